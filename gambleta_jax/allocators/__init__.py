@@ -1,0 +1,22 @@
+"""Time allocators: from runtime distributions to a share."""
+
+from gambleta_jax.allocators.base import Allocator, Step
+from gambleta_jax.allocators.fixed import fixed_share, single_algorithm, uniform
+from gambleta_jax.allocators.optimiser import Descent, optimise_share
+from gambleta_jax.allocators.optimising import contract, expected_time, quantile
+from gambleta_jax.allocators.portfolio import portfolio_probability, portfolio_quantile
+
+__all__ = [
+    "Allocator",
+    "Descent",
+    "Step",
+    "contract",
+    "expected_time",
+    "fixed_share",
+    "optimise_share",
+    "portfolio_probability",
+    "portfolio_quantile",
+    "quantile",
+    "single_algorithm",
+    "uniform",
+]

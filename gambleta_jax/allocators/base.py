@@ -1,0 +1,60 @@
+"""The interface that every time allocator has."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from gambleta_jax.models import Forecast, Problem, Progress
+from gambleta_jax.numerics import TINY
+
+SHARE_FLOOR = 1e-3  # spread over all algorithms, so that none is starved for ever
+
+
+class Step(NamedTuple):
+    """A share, and the wall-clock time until the allocator is asked again."""
+
+    share: Float[ArrayLike, " K"]
+    duration: Float[ArrayLike, ""] = float("inf")
+
+
+Plan = Callable[[Problem, Forecast, Progress], Step]
+
+
+@dataclasses.dataclass(frozen=True)
+class Allocator:
+    """A time allocator: one arm of GambleTA.
+
+    Attributes:
+        plan: ``(problem, forecast, progress) -> Step``. Shares lie in [0, 1] and sum to at most
+            ``problem.cpus``. Plans that are ``jax.tree_util.Partial`` objects of one function are
+            compiled once, with their arguments as data.
+        uses_features: Whether it reads the forecast, and so pays for the features.
+    """
+
+    name: str
+    plan: Plan
+    uses_features: bool = True
+
+
+def spread(weights: Float[Array, " K"], cpus: int) -> Float[Array, " K"]:
+    """Scale weights to shares that sum to ``cpus`` with none above 1; a zero weight stays zero."""
+    weights = weights / weights.sum()
+    if cpus == 1:
+        return weights
+    # With the j largest weights capped, the rest must fill cpus − j; the right j scales most.
+    rest = jnp.cumsum(jnp.sort(weights))[::-1][:cpus]
+    scale = jnp.max((cpus - jnp.arange(cpus)) / jnp.maximum(rest, TINY**0.5))
+    return jnp.minimum(weights * scale, 1.0)
+
+
+def with_floor(weights: Float[Array, " K"]) -> Float[Array, " K"]:
+    """Normalise weights and lift each above zero; all zeros become equal weights."""
+    return weights / jnp.maximum(weights.sum(), TINY) + SHARE_FLOOR / len(weights)
+
+
+def time_left(problem: Problem, progress: Progress) -> Float[Array, ""]:
+    """Return what is left of the cutoff, which may be infinite."""
+    return jnp.maximum(problem.cutoff - progress.elapsed, TINY)

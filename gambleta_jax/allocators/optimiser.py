@@ -1,0 +1,123 @@
+"""Gradient descent on a softmax-parameterised simplex."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float
+
+from gambleta_jax.allocators.base import SHARE_FLOOR, spread, with_floor
+from gambleta_jax.allocators.envelope import allot
+from gambleta_jax.allocators.portfolio import Outlook, hazard_for, log_quantile_near
+from gambleta_jax.errors import check_integer
+from gambleta_jax.models import Forecast
+from gambleta_jax.numerics import HUGE, TINY
+
+# From a share and the lowest value so far to the value to minimise.
+Objective = Callable[[Float[Array, " K"], Float[Array, ""]], Float[Array, ""]]
+
+DEFAULT_STEPS = 4
+_NEWTON_STEPS = 3
+_MIN_IMPROVEMENT = 1e-4  # less is rounding, and must not decide between shares
+# The large epsilon keeps Adam from magnifying gradients that are only rounding.
+_ADAM = optax.adam(learning_rate=0.1, eps=1e-3)
+
+
+@dataclasses.dataclass(frozen=True)
+class Descent:
+    """How many steps to take, and with which optax optimiser (by default Adam at rate 0.1)."""
+
+    steps: int = DEFAULT_STEPS
+    optimiser: optax.GradientTransformation = _ADAM
+
+    def __post_init__(self) -> None:
+        check_integer("steps", self.steps, 0, 100_000)
+
+
+class Optimum(NamedTuple):
+    """The best share found, and its value."""
+
+    share: Float[Array, " K"]
+    value: Float[Array, ""]
+
+
+def descend(
+    objective: Objective, weights: Float[Array, " K"], known: Float[Array, ""], cpus: int, descent: Descent
+) -> Optimum:
+    """Descend from positive ``weights``, whose value is at most ``known``; keep the best iterate."""
+
+    def evaluate(logits: Float[Array, " K"], lowest: Float[Array, ""]) -> tuple[Array, Array]:
+        share = spread(jnp.exp(logits), cpus)  # softmax, capped if there are several CPUs
+        return objective(share, lowest), share
+
+    def step(_: int, carried: tuple[Array, Any, Optimum]) -> tuple[Array, Any, Optimum]:
+        logits, state, best = carried
+        (value, share), gradient = jax.value_and_grad(evaluate, has_aux=True)(logits, best.value)
+        updates, state = descent.optimiser.update(gradient, state, logits)
+        better = value < best.value - _MIN_IMPROVEMENT
+        best = Optimum(jnp.where(better, share, best.share), jnp.where(better, value, best.value))
+        logits = optax.apply_updates(logits, updates)
+        return jnp.maximum(logits - logits.max(), jnp.log(SHARE_FLOOR**2 / len(logits))), state, best
+
+    logits = jnp.log(weights)
+    start = logits, descent.optimiser.init(logits), Optimum(spread(weights, cpus), known)
+    # One pass more than steps, so that the last iterate is evaluated too.
+    return lax.fori_loop(0, descent.steps + 1, step, start)[2]
+
+
+def starting_weights(outlook: Outlook, times: Float[Array, " K"], cpus: int) -> Float[Array, " K"]:
+    """Turn allotted times into weights; spare CPUs go to the next most promising algorithms."""
+    if cpus == 1:
+        return with_floor(times)
+    promise, _ = outlook.gain(jnp.full_like(times, times.max()))
+    return with_floor(with_floor(times) + 0.1 * with_floor(promise**2))
+
+
+def optimise_share(
+    forecast: Forecast,
+    alpha: Float[ArrayLike, ""],
+    spent: Float[ArrayLike, " K"] | None = None,
+    *,
+    time_limit: Float[ArrayLike, ""] = float("inf"),
+    cpus: int = 1,
+    descent: Descent = Descent(),  # noqa: B008 (it is immutable)
+) -> Optimum:
+    """Equation 3: the share that minimises the ``alpha``-quantile of the portfolio's runtime.
+
+    The objective is not convex, so the descent starts from a pass over the concave envelopes of
+    the cumulative hazards. If that pass cannot reach ``alpha`` within ``time_limit``, ``alpha``
+    is lowered to the probability that it can reach; if that is zero, the share is uniform.
+
+    Returns:
+        The share and its quantile, which is ``inf`` if ``alpha`` had to be lowered.
+
+    >>> from gambleta_jax.models import Forecast, TimeGrid
+    >>> forecast = Forecast.from_hazards(TimeGrid(1.0, 100.0, 3), [[0.5, 0, 0], [0, 0, 9]])
+    >>> shares, _ = jax.vmap(optimise_share, (None, 0))(forecast, jnp.array([0.3, 0.9]))
+    >>> [round(float(share), 2) for share in shares[:, 0]]
+    [1.0, 0.04]
+    """
+    check_integer("cpus", cpus, 1, len(forecast.rate))
+    optimum, reached = minimise_quantile(Outlook.after(forecast, spent), hazard_for(alpha), time_limit, cpus, descent)
+    return Optimum(optimum.share, jnp.where(reached, optimum.value, jnp.inf))
+
+
+def minimise_quantile(
+    outlook: Outlook, target: Float[Array, ""], time_limit: Float[ArrayLike, ""], cpus: int, descent: Descent
+) -> tuple[Optimum, Array]:
+    """Return the optimum for the hazard that is within reach, and whether that is ``target``."""
+    allotted = allot(outlook, target, jnp.minimum(jnp.asarray(time_limit, dtype=float) * cpus, HUGE))
+    gain = allotted.gain.sum()
+    weights = starting_weights(outlook, allotted.time, cpus)
+    enough_time = jnp.maximum(jnp.max(allotted.time / spread(weights, cpus)), TINY)
+
+    def log_quantile(share: Float[Array, " K"], lowest: Float[Array, ""]) -> Float[Array, ""]:
+        value = log_quantile_near(outlook, share, jnp.minimum(gain, target), jnp.exp(lowest), _NEWTON_STEPS)
+        return jnp.where(gain > 0, value, jnp.inf)
+
+    share, value = descend(log_quantile, weights, jnp.log(enough_time), cpus, descent)
+    return Optimum(share, jnp.exp(value)), gain >= target * (1 - 1e-4)

@@ -1,0 +1,118 @@
+"""The paper's model-based allocators: quantile, expected time and contract."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.tree_util import Partial
+from jaxtyping import Array, Float
+
+from gambleta_jax.allocators.base import Allocator, Step, spread, time_left
+from gambleta_jax.allocators.envelope import allot
+from gambleta_jax.allocators.optimiser import DEFAULT_STEPS, Descent, descend, minimise_quantile, starting_weights
+from gambleta_jax.allocators.portfolio import Outlook, hazard_for
+from gambleta_jax.errors import check_flag, check_number
+from gambleta_jax.models import Forecast, Problem, Progress
+from gambleta_jax.numerics import HUGE, TINY
+
+# The first share holds for this part of the time that it was planned for. Any sooner, and
+# conditioning would have next to nothing to go on.
+FIRST_UPDATE = 0.25
+_STARTING_QUANTILES = (0.3, 0.6, 0.9, 0.99)
+_INTEGRATION_POINTS = 32
+
+# Returns a share, and the time that it was planned for.
+Rule = Callable[[Array, Problem, Outlook, Progress, Descent], tuple[Float[Array, " K"], Float[Array, ""]]]
+
+
+def quantile(alpha: float, static: bool = False, steps: int = DEFAULT_STEPS) -> Allocator:
+    """Minimise the ``alpha``-quantile of the time to a solution (equation 3).
+
+    Unless ``static``, the share is chosen again each time the running time doubles, with every
+    distribution conditioned on the time that its algorithm has spent. ``steps`` is the length of
+    the descent.
+    """
+    check_number("alpha", alpha, 0, 1, exclusive=True)
+    return _allocator(f"quantile:{alpha:g}", _least_quantile, alpha, static, steps)
+
+
+def expected_time(static: bool = False, steps: int = 10) -> Allocator:
+    """Minimise the expected cost: up to the cutoff and its penalty, or else to the grid's end."""
+    return _allocator("expected-time", _least_expected_time, 0.0, static, steps)
+
+
+def contract(time: float, static: bool = False, steps: int = DEFAULT_STEPS) -> Allocator:
+    """Maximise the chance of a solution within ``time``; once that is over, by the next update."""
+    check_number("the contract's time", time, 0, HUGE, exclusive=True)
+    return _allocator(f"contract:{time:g}", _most_likely_in_time, time, static, steps)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Planner:
+    """Equal planners count as one function, so the nine quantile arms are one computation."""
+
+    rule: Rule
+    static: bool
+    descent: Descent
+
+    def __call__(self, parameter: Array, problem: Problem, forecast: Forecast, progress: Progress) -> Step:
+        outlook = Outlook.after(forecast, progress.spent)
+        share, horizon = self.rule(jnp.asarray(parameter), problem, outlook, progress, self.descent)
+        if self.static:
+            return Step(share)
+        running = progress.spent.sum() / problem.cpus
+        first = jnp.maximum(FIRST_UPDATE * horizon, forecast.grid.low)
+        return Step(share, jnp.where(running > 0, running, first))
+
+
+def _allocator(name: str, rule: Rule, parameter: float, static: bool, steps: int) -> Allocator:
+    check_flag("static", static)
+    plan = Partial(_Planner(rule, static, Descent(steps)), float(parameter))
+    suffix = f"{',' if ':' in name else ':'}static=true" if static else ""
+    return Allocator(name + suffix, plan)
+
+
+def _least_quantile(
+    alpha: Array, problem: Problem, outlook: Outlook, progress: Progress, descent: Descent
+) -> tuple[Array, Array]:
+    optimum, _ = minimise_quantile(outlook, hazard_for(alpha), time_left(problem, progress), problem.cpus, descent)
+    return optimum
+
+
+def _least_expected_time(
+    _: Array, problem: Problem, outlook: Outlook, progress: Progress, descent: Descent
+) -> tuple[Array, Array]:
+    grid, cpus = outlook.forecast.grid, problem.cpus
+    horizon = jnp.minimum(time_left(problem, progress), grid.high * problem.num_algorithms)
+    times = horizon * np.append(0, np.geomspace(grid.low / grid.high, 1, _INTEGRATION_POINTS - 1))
+    penalty = (problem.penalty - 1) * problem.cutoff if math.isfinite(problem.cutoff) else 0.0
+
+    def log_cost(share: Float[Array, " K"], _: object = None) -> Float[Array, ""]:
+        survival = jnp.exp(-jax.vmap(lambda time: outlook.gain(share * time)[0].sum())(times))
+        return jnp.log(jnp.trapezoid(survival, times) + penalty * survival[-1] + TINY)
+
+    targets = hazard_for(jnp.array(_STARTING_QUANTILES))
+    allotted = jax.vmap(allot, (None, 0, None))(outlook, targets, horizon * cpus).time
+    starts = jax.vmap(lambda times: starting_weights(outlook, times, cpus))(allotted)
+    values = jax.vmap(lambda weights: log_cost(spread(weights, cpus)))(starts)
+    share, _value = descend(log_cost, starts[values.argmin()], values.min(), cpus, descent)
+    return share, allotted[0].sum() / cpus
+
+
+def _most_likely_in_time(
+    time: Array, problem: Problem, outlook: Outlook, progress: Progress, descent: Descent
+) -> tuple[Array, Array]:
+    cpus = problem.cpus
+    horizon = jnp.where(progress.elapsed < time, time - progress.elapsed, progress.elapsed)
+    horizon = jnp.minimum(horizon, time_left(problem, progress))
+
+    def minus_log_hazard(share: Float[Array, " K"], _: object = None) -> Float[Array, ""]:
+        return -jnp.log(outlook.gain(share * horizon)[0].sum() + 1e-6)
+
+    allotted = allot(outlook, jnp.asarray(HUGE), horizon * cpus)
+    weights = starting_weights(outlook, allotted.time, cpus)
+    share, _ = descend(minus_log_hazard, weights, minus_log_hazard(spread(weights, cpus)), cpus, descent)
+    return share, horizon

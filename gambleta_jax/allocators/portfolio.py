@@ -1,0 +1,103 @@
+"""The runtime distribution of a portfolio (equation 2 of the paper), and its quantile."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float
+
+from gambleta_jax.models import Forecast
+from gambleta_jax.numerics import HUGE, TINY
+
+_BISECTIONS = 40  # narrows sixty decades to float32's precision
+_TOLERANCE = 1e-4  # a hazard this close below the target reaches it
+
+
+class Outlook(NamedTuple):
+    """A forecast, conditioned on each algorithm having run for ``spent`` without success."""
+
+    forecast: Forecast
+    spent: Float[Array, " K"]
+    hazard_so_far: Float[Array, " K"]
+
+    @classmethod
+    def after(cls, forecast: Forecast, spent: Float[ArrayLike, " K"] | None) -> "Outlook":
+        """Condition a forecast."""
+        spent = jnp.zeros(len(forecast.rate)) if spent is None else jnp.asarray(spent, dtype=float)
+        return cls(forecast, spent, forecast.hazard_at(spent)[0])
+
+    def gain(self, more: Float[Array, " K"]) -> tuple[Float[Array, " K"], Float[Array, " K"]]:
+        """Return the hazard that each algorithm gains in ``more`` time, and its slope there."""
+        hazard, rate = self.forecast.hazard_at(self.spent + more)
+        return jnp.maximum(hazard - self.hazard_so_far, 0), rate
+
+
+def hazard_for(alpha: Float[ArrayLike, ""]) -> Float[Array, ""]:
+    """Return the total hazard at which a portfolio has finished with probability ``alpha``."""
+    return -jnp.log1p(-jnp.asarray(alpha, dtype=float))
+
+
+def portfolio_probability(
+    forecast: Forecast,
+    share: Float[ArrayLike, " K"],
+    time: Float[ArrayLike, ""],
+    spent: Float[ArrayLike, " K"] | None = None,
+) -> Float[Array, ""]:
+    """Equation 2: ``1 − Π_k (1 − F_k(s_k t))``, each ``F_k`` conditioned on ``spent``."""
+    gain, _ = Outlook.after(forecast, spent).gain(jnp.asarray(share) * time)
+    return -jnp.expm1(-gain.sum())
+
+
+def portfolio_quantile(
+    forecast: Forecast,
+    share: Float[ArrayLike, " K"],
+    alpha: Float[ArrayLike, ""],
+    spent: Float[ArrayLike, " K"] | None = None,
+) -> Float[Array, ""]:
+    """Return the time at which equation 2 reaches ``alpha``, or ``inf`` if it never does.
+
+    The root is found by bisection, and differentiated implicitly.
+    """
+    outlook, share, target = Outlook.after(forecast, spent), jnp.asarray(share), hazard_for(alpha)
+    fixed = lax.stop_gradient((outlook, share, target))
+
+    def bisect(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, high = bracket
+        middle = jnp.sqrt(low) * jnp.sqrt(high)
+        reached = fixed[0].gain(fixed[1] * middle)[0].sum() >= fixed[2]
+        return jnp.where(reached, low, middle), jnp.where(reached, middle, high)
+
+    start = jnp.full((), TINY, target.dtype), jnp.full((), HUGE, target.dtype)
+    _, root = lax.fori_loop(0, _BISECTIONS, bisect, start)
+    gain, rate = outlook.gain(share * root)
+    excess, slope = gain.sum() - target, lax.stop_gradient(jnp.sum(rate * share))
+    correction = (excess - lax.stop_gradient(excess)) / jnp.where(slope > 0, slope, jnp.inf)
+    return jnp.where(root < HUGE, root - correction, jnp.inf)
+
+
+def log_quantile_near(
+    outlook: Outlook, share: Float[Array, " K"], target: Float[Array, ""], guess: Float[Array, ""], steps: int
+) -> Float[Array, ""]:
+    """Return the log of the quantile from a few guarded Newton steps, for use inside a descent.
+
+    The value is never below the true one, and is ``inf`` if no step reached the target. The
+    gradient is the implicit one, ``−h_k / Σ s h`` for hazard rates ``h``, at the last step.
+    """
+    fixed = lax.stop_gradient(share)
+
+    def newton_step(_: int, search: tuple[Array, ...]) -> tuple[Array, ...]:
+        low, high, time, _rate = search
+        gain, rate = outlook.gain(fixed * time)
+        shortfall = target - gain.sum()
+        reached = shortfall <= _TOLERANCE * target
+        low, high = jnp.where(reached, low, time), jnp.where(reached, time, high)
+        proposal = time + shortfall / jnp.maximum(jnp.sum(rate * fixed), TINY)
+        fallback = jnp.minimum((low + high) / 2, 2 * time)
+        trusted = (proposal > low) & (proposal <= jnp.minimum(high * (1 + _TOLERANCE), 2 * time))
+        return low, high, jnp.where(trusted, proposal, fallback), rate
+
+    start = jnp.zeros_like(guess), jnp.full_like(guess, jnp.inf), guess, jnp.zeros_like(fixed)
+    _, high, _, rate = jax.lax.fori_loop(0, steps, newton_step, start)
+    gradient = -rate / jnp.maximum(jnp.sum(rate * fixed), TINY)
+    return jnp.log(high) + jnp.sum(gradient * (share - fixed))

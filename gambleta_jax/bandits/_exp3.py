@@ -1,0 +1,39 @@
+"""Exp3, with a guessed bound on losses."""
+
+import math
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from gambleta_jax.bandits.base import Bandit, check_game, checked, importance_weighted
+
+
+def exploration_rate(num_arms: int, num_experts: int, num_trials: int) -> float:
+    """Return the ``γ`` that Auer et al. (2002) derive for Exp3 and Exp4."""
+    return min(1.0, math.sqrt(num_arms * math.log(num_experts) / ((math.e - 1) * num_trials)))
+
+
+def exp3(num_arms: int, num_trials: int, loss_bound: float = 1.0) -> Bandit:
+    """Exp3 of Auer, Cesa-Bianchi, Freund and Schapire (2002), on the reward ``1 − loss / guess``.
+
+    ``p_j = (1 − γ) w_j / Σw + γ / N``. Here ``loss_bound`` is a guess: a larger loss is clipped
+    rather than refused, and the bound ``2 𝓛 √((e − 1) M N log N)`` then no longer holds.
+    """
+    check_game(num_arms, num_trials, loss_bound)
+    exploration = exploration_rate(num_arms, num_arms, num_trials)
+
+    def probabilities(log_weights: Float[Array, " N"]) -> Float[Array, " N"]:
+        weights = jnp.exp(log_weights)
+        return (1 - exploration) * weights / weights.sum() + exploration / num_arms
+
+    def update(log_weights: Float[Array, " N"], arm: Int[Array, ""], loss: Float[Array, ""]) -> Float[Array, " N"]:
+        reward = 1 - jnp.minimum(loss, loss_bound) / loss_bound
+        estimate = importance_weighted(probabilities(log_weights), arm, reward)
+        log_weights += exploration / num_arms * estimate
+        return log_weights - log_weights.max()
+
+    def regret_bound(largest_loss: float, _: float) -> float | None:
+        bound = 2 * math.sqrt((math.e - 1) * num_trials * num_arms * math.log(num_arms))
+        return loss_bound * bound if largest_loss <= loss_bound * (1 + 1e-6) else None
+
+    return Bandit(lambda: jnp.zeros(num_arms), probabilities, checked(update, num_arms), None, regret_bound)

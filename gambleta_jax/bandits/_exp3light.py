@@ -1,0 +1,124 @@
+"""Exp3Light, and its two variants for an unknown bound on losses."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from gambleta_jax.bandits.base import Bandit, check_game, checked, importance_weighted
+from gambleta_jax.bandits.bounds import exp3light_a_bound, exp3light_bound
+from gambleta_jax.numerics import CompensatedSum, ceil_power_of_four, ceil_power_of_two, smallest
+
+
+class Exp3LightState(NamedTuple):
+    """Estimates are in units of ``𝓛``, and split so that float32 keeps their differences."""
+
+    gaps: Float[Array, " N"]  # (L̃_j − L̃*) / 𝓛
+    lowest: CompensatedSum  # L̃* / 𝓛
+    loss_bound: Float[Array, ""]  # 𝓛, or 2^u
+    horizon: Int[Array, ""]  # M in equation 1
+    trials_played: Int[Array, ""]
+
+
+def exp3light(num_arms: int, num_trials: int, loss_bound: float = 1.0) -> Bandit:
+    """Algorithm 2 of Gagliolo and Schmidhuber (2008), for losses up to a known ``loss_bound``.
+
+    ``p_j ∝ exp(−η L̃_j / 𝓛)`` with ``η = √(2 (log N + N log M) / (N 4^r))``, where ``4^r`` is the
+    first power of four that is not below the lowest estimate ``L̃* / 𝓛``.
+    """
+    check_game(num_arms, num_trials, loss_bound)
+    return Bandit(
+        lambda: _start(num_arms, num_trials, loss_bound),
+        _probabilities,
+        checked(_learn, num_arms, loss_bound),
+        loss_bound,
+        lambda _, best_loss: exp3light_bound(num_arms, num_trials, loss_bound, best_loss),
+    )
+
+
+def exp3light_a(num_arms: int, num_trials: int) -> Bandit:
+    """Algorithm 3 of Gagliolo and Schmidhuber (2008), for an unknown bound on losses.
+
+    Exp3Light starts with the bound 1. A loss above the bound restarts it for the remaining trials
+    with the next power of two; that loss is not passed on.
+
+    >>> bandit = exp3light_a(num_arms=2, num_trials=100)
+    >>> state = bandit.update(bandit.init(), 0, 0.25)
+    >>> [round(float(p), 2) for p in bandit.probabilities(state)]
+    [0.17, 0.83]
+    """
+    check_game(num_arms, num_trials)
+
+    def update(state: Exp3LightState, arm: Int[Array, ""], loss: Float[Array, ""]) -> Exp3LightState:
+        restart = loss > state.loss_bound
+        kept = jnp.where(restart, 0.0, 1.0)
+        learned = _learn(state, arm, loss * kept)
+        remaining = jnp.maximum(num_trials - learned.trials_played, 1)  # keeps log M finite
+        return Exp3LightState(
+            learned.gaps * kept,
+            learned.lowest.scale(kept),
+            jnp.where(restart, ceil_power_of_two(loss), state.loss_bound),
+            jnp.where(restart, remaining, state.horizon),
+            learned.trials_played,
+        )
+
+    return Bandit(
+        lambda: _start(num_arms, num_trials, 1.0),
+        _probabilities,
+        checked(update, num_arms),
+        regret_bound=lambda largest, best: exp3light_a_bound(num_arms, num_trials, largest, best),
+    )
+
+
+def exp3light_a_anytime(num_arms: int, num_trials: int | None = None) -> Bandit:
+    """The variant in the paper's conclusion, for which no bound is proved.
+
+    ``η`` uses the current trial in place of ``M``. A loss above the bound raises the bound, and
+    that loss and all earlier ones are kept. ``num_trials`` is not used.
+    """
+    check_game(num_arms, num_trials)
+
+    def update(state: Exp3LightState, arm: Int[Array, ""], loss: Float[Array, ""]) -> Exp3LightState:
+        loss_bound = jnp.maximum(state.loss_bound, ceil_power_of_two(loss))
+        learned = _learn(state, arm, loss, loss_bound)
+        return learned._replace(horizon=learned.trials_played + 1)
+
+    return Bandit(lambda: _start(num_arms, 1, 1.0), _probabilities, checked(update, num_arms))
+
+
+def _start(num_arms: int, horizon: int, loss_bound: ArrayLike) -> Exp3LightState:
+    return Exp3LightState(
+        jnp.zeros(num_arms),
+        CompensatedSum.zeros(),
+        jnp.zeros(()) + loss_bound,
+        jnp.int32(horizon),
+        jnp.int32(0),
+    )
+
+
+def _probabilities(state: Exp3LightState) -> Float[Array, " N"]:
+    num_arms = len(state.gaps)
+    # The lowest estimate never falls, so the epoch r follows from it and needs no counter.
+    epoch_bound = ceil_power_of_four(jnp.maximum(state.lowest.value, 1.0))
+    spread = math.log(num_arms) + num_arms * jnp.log(state.horizon.astype(state.gaps.dtype))
+    learning_rate = jnp.sqrt(2 * spread / (num_arms * epoch_bound))
+    weights = jnp.exp(-learning_rate * state.gaps)
+    return weights / weights.sum()
+
+
+def _learn(
+    state: Exp3LightState,
+    arm: Int[Array, ""],
+    loss: Float[Array, ""],
+    new_bound: Float[Array, ""] | None = None,
+) -> Exp3LightState:
+    probabilities = _probabilities(state)
+    if new_bound is not None:
+        shrink = state.loss_bound / new_bound
+        state = state._replace(gaps=state.gaps * shrink, lowest=state.lowest.scale(shrink), loss_bound=new_bound)
+    gaps = state.gaps + importance_weighted(probabilities, arm, loss / state.loss_bound)
+    rise = smallest(gaps)
+    return state._replace(
+        gaps=gaps - rise, lowest=state.lowest.add(rise), trials_played=state.trials_played + 1
+    )

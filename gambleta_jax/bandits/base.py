@@ -1,0 +1,101 @@
+"""The interface that every bandit has."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from gambleta_jax.errors import InputError, check_integer, check_number
+from gambleta_jax.numerics import TINY, first_true, running_sum
+from gambleta_jax.tables.limits import MAX_LOSS, describe_loss_fault
+
+Update = Callable[[Any, Any, Any], Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class Bandit:
+    """A solver of the bandit game with losses, as pure functions over an immutable state.
+
+    Attributes:
+        init: ``() -> state``.
+        probabilities: ``state -> [N]``, the distribution of the next arm.
+        update: ``(state, arm, loss) -> state``.
+        loss_bound: The largest loss that it accepts, if it has to know one.
+        regret_bound: ``(largest loss, loss of the best arm) -> bound`` on the expected regret, or
+            None where nothing is proved.
+    """
+
+    init: Callable[[], Any]
+    probabilities: Callable[[Any], Float[Array, " N"]]
+    update: Update
+    loss_bound: float | None = None
+    regret_bound: Callable[[float, float], float | None] | None = None
+
+
+BanditFactory = Callable[[int, int], Bandit]
+
+
+def draw_arm(probabilities: Float[Array, " N"], uniform: Float[ArrayLike, ""]) -> Int[Array, ""]:
+    """Turn a uniform number in [0, 1) into an arm; one of probability 0 is never drawn."""
+    possible = probabilities > 0
+    cumulative = running_sum(probabilities)
+    arm = first_true(possible & (cumulative > uniform))
+    last_possible = jnp.where(possible, jnp.arange(len(possible), dtype=jnp.int32), 0).max()
+    return jnp.minimum(arm, last_possible)  # the sum can round to just below the draw
+
+
+def importance_weighted(
+    probabilities: Float[Array, " N"], arm: Int[Array, ""], value: Float[Array, ""]
+) -> Float[Array, " N"]:
+    """Return the unbiased estimate: ``value / p`` for the arm that was pulled, else 0."""
+    pulled = jnp.arange(len(probabilities)) == arm
+    return jnp.where(pulled, value / jnp.maximum(probabilities, TINY), 0.0)
+
+
+def check_game(num_arms: int, num_trials: int | None, loss_bound: float | None = None) -> None:
+    """Check the arguments that all factories share."""
+    check_integer("num_arms", num_arms, 1, 100_000)
+    if num_trials is not None:
+        check_integer("num_trials", num_trials, 1)
+    if loss_bound is not None:
+        check_number("loss_bound", loss_bound, 1 / MAX_LOSS, MAX_LOSS)
+
+
+def checked(update: Update, num_arms: int, loss_bound: float | None = None) -> Update:
+    """Refuse a bad arm or loss wherever its value is known; under ``jit`` the engine does it."""
+
+    def checked_update(state: Any, arm: Int[ArrayLike, ""], loss: Float[ArrayLike, ""]) -> Any:
+        if not isinstance(arm, jax.core.Tracer):
+            check_integer("the arm", np.asarray(arm).item(), 0, num_arms - 1)
+        if not isinstance(loss, jax.core.Tracer):
+            check_loss(float(np.asarray(loss)), loss_bound)
+        return update(state, jnp.asarray(arm), jnp.asarray(loss, dtype=float))
+
+    return checked_update
+
+
+def check_loss(loss: float, loss_bound: float | None) -> None:
+    """Refuse a negative, NaN or infinite loss, or one above a declared bound, in float32."""
+    if not 0 <= loss <= max(MAX_LOSS, float(np.float32(MAX_LOSS))):
+        raise InputError(describe_loss_fault(loss))
+    if loss_bound is not None and np.float32(loss) > np.float32(loss_bound):
+        raise InputError(
+            f"the loss {loss:g} is above the declared bound of {loss_bound:g}. Raise loss_bound, "
+            "or use a bandit that needs none, such as exp3light-a."
+        )
+
+
+def check_arms(bandit: Bandit, num_arms: int) -> None:
+    """Refuse a bandit that was made for another number of arms."""
+    shape = jax.eval_shape(lambda: bandit.probabilities(bandit.init())).shape
+    if shape != (num_arms,):
+        raise InputError(f"the game has {num_arms} arms, but the bandit's probabilities have shape {shape}.")
+
+
+def is_distribution(probabilities: Float[Array, " N"]) -> Bool[Array, ""]:
+    """Whether probabilities are not negative or NaN, and sum to 1."""
+    return jnp.abs(jnp.where(probabilities >= 0, probabilities, 2).sum() - 1) < 1e-3

@@ -1,0 +1,1 @@
+"""The scan over instances, the bandit-only simulator, and their batching over devices."""

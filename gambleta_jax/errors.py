@@ -1,0 +1,48 @@
+"""The one error and the one warning for bad input, and the checks that raise them."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """A file, argument or setting that cannot be used; the message says why."""
+
+
+class InputWarning(UserWarning):
+    """Input that was used under an assumption which the user should check."""
+
+
+def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
+    """Build the error for an unknown name, with the nearest valid one."""
+    choices = list(valid)
+    nearest = difflib.get_close_matches(str(name), choices, n=1, cutoff=0.3)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    listed = ", ".join(choices[:40]) + (", ..." if len(choices) > 40 else "")
+    return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {listed or '(none)'}.")
+
+
+def check_integer(name: str, value: object, low: int, high: int = 2**31 - 1) -> None:
+    """Refuse anything but a whole number from ``low`` to ``high``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
+
+
+def check_number(
+    name: str, value: object, low: float, high: float = math.inf, *, exclusive: bool = False
+) -> None:
+    """Refuse anything but a finite number in the range, whose ends count unless ``exclusive``."""
+    if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+        number = float(value)
+        if low < number < high or (not exclusive and number in (low, high)):
+            return
+    lower = f"{'above' if exclusive else 'at least'} {low:g}"
+    upper = f" and {'below' if exclusive else 'at most'} {high:g}" if high < math.inf else ""
+    raise InputError(f"{name} must be a finite number {lower}{upper}, not {value!r}.")
+
+
+def check_flag(name: str, value: object) -> None:
+    """Refuse anything but a boolean, as the text ``"no"`` would count as true."""
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r}.")

@@ -1,0 +1,51 @@
+"""The interface that every method has."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from gambleta_jax.allocators import Step
+from gambleta_jax.models import Observation, Problem, Progress
+
+
+class Decision(NamedTuple):
+    """What a method settles before it starts on an instance."""
+
+    briefing: Any  # passed on to ``plan`` and ``learn``
+    uses_features: Bool[Array, ""]
+    arm: Int[Array, ""]
+    probabilities: Float[Array, " N"]
+
+
+class Player(NamedTuple):
+    """A method set up for one problem. None of its functions is ever given a runtime to come.
+
+    Attributes:
+        arms: The names of the ``N`` things that it chooses among.
+        init: ``() -> state``.
+        begin: ``(state, instance, key) -> Decision``.
+        plan: ``(briefing, progress) -> (Step, note)``, called until the instance ends.
+        learn: ``(state, briefing, last note, observation) -> state``.
+        loss_bound: The highest cost that it accepts, if there is one.
+    """
+
+    arms: tuple[str, ...]
+    init: Callable[[], Any]
+    begin: Callable[[Any, Int[Array, ""], PRNGKeyArray], Decision]
+    plan: Callable[[Any, Progress], tuple[Step, Any]]
+    learn: Callable[[Any, Any, Any, Observation], Any]
+    loss_bound: float | None = None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Method:
+    """An online selection method: a name, and ``start: problem -> Player``."""
+
+    name: str
+    start: Callable[[Problem], Player]
+
+    def named(self, name: str) -> "Method":
+        """Return the same method under another name."""
+        return Method(name, self.start)

@@ -1,0 +1,91 @@
+"""Running one instance under a schedule of shares: the only code that reads runtimes."""
+
+import enum
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from gambleta_jax.allocators import Step
+from gambleta_jax.models import Observation, Problem, Progress
+from gambleta_jax.numerics import first_true, pick, smallest
+
+MAX_STEPS = 10_000  # on one instance; the built-in allocators take a few dozen at most
+# A third is not a float32, so t / s can round to just inside a cutoff that it really meets.
+_DIVISION_SLACK = 1 + 2.0**-22
+
+
+class Status(enum.IntEnum):
+    """Where an instance stands. Everything after ``TIMEOUT`` is a fault."""
+
+    RUNNING = 0
+    SOLVED = 1
+    TIMEOUT = 2
+    ENDLESS = 3
+    BAD_STEP = 4
+    TOO_MANY_STEPS = 5
+    LOSS_ABOVE_BOUND = 6
+    BAD_PROBABILITIES = 7
+
+
+class Truth(NamedTuple):
+    """What the table knows of one instance, in one ordering."""
+
+    runtimes: Float[Array, " K"]
+    feature_cost: Float[Array, ""]
+    presolved: Bool[Array, ""]
+
+
+class Run(NamedTuple):
+    """The state of one instance."""
+
+    progress: Progress
+    status: Int[Array, ""]
+    winner: Int[Array, ""]
+    num_steps: Int[Array, ""]
+
+
+def start_run(problem: Problem, truth: Truth, uses_features: Bool[Array, ""]) -> Run:
+    """Compute the features if they are wanted, which may use up the cutoff or presolve."""
+    elapsed = jnp.where(uses_features, jnp.minimum(truth.feature_cost, problem.cutoff), 0.0)
+    status = jnp.where(uses_features & truth.presolved, Status.SOLVED.value, Status.RUNNING.value)
+    status = jnp.where(elapsed >= problem.cutoff, Status.TIMEOUT.value, status)
+    progress = Progress(jnp.zeros_like(truth.runtimes), elapsed, uses_features)
+    return Run(progress, status.astype(jnp.int32), jnp.int32(-1), jnp.int32(0))
+
+
+def advance(problem: Problem, runtimes: Float[Array, " K"], run: Run, step: Step) -> Run:
+    """Run under one share until an algorithm finishes, the step ends or the cutoff comes."""
+    spent, elapsed, has_features = run.progress
+    share, duration = jnp.asarray(step.share, spent.dtype), jnp.asarray(step.duration, spent.dtype)
+    waits = jnp.where(share > 0, jnp.abs(jnp.maximum(runtimes - spent, 0) / share), jnp.inf)
+    wait = smallest(waits)
+    winner = jnp.minimum(first_true(waits == wait), len(waits) - 1)
+    slack = jnp.where(pick(share, winner) < 1, _DIVISION_SLACK, 1.0)
+    solved = (wait <= duration) & (elapsed + wait * slack < problem.cutoff)
+    left = problem.cutoff - elapsed
+    passed = jnp.where(solved, wait, jnp.minimum(duration, left))
+
+    status = jnp.where(run.num_steps + 1 >= MAX_STEPS, Status.TOO_MANY_STEPS.value, Status.RUNNING.value)
+    out_of_time = Status.TIMEOUT if math.isfinite(problem.cutoff) else Status.ENDLESS
+    status = jnp.where((duration >= left) | (elapsed + passed >= problem.cutoff), out_of_time.value, status)
+    status = jnp.where(solved, Status.SOLVED.value, status)
+    status = jnp.where(_is_valid(share, duration, problem.cpus), status, Status.BAD_STEP.value)
+
+    won = solved & (jnp.arange(len(spent)) == winner)
+    progress = Progress(jnp.where(won, runtimes, spent + share * passed), elapsed + passed, has_features)
+    return Run(progress, status.astype(jnp.int32), jnp.where(solved, winner, -1), run.num_steps + 1)
+
+
+def observe(problem: Problem, instance: Int[Array, ""], truth: Truth, run: Run) -> Observation:
+    """Say what a finished run has shown."""
+    spent, elapsed, paid = run.progress
+    cost = jnp.where(run.status == Status.SOLVED.value, elapsed, problem.penalty * problem.cutoff)
+    feature_cost = jnp.where(paid, jnp.minimum(truth.feature_cost, problem.cutoff), 0.0)
+    return Observation(instance, spent, run.winner, cost, paid | (truth.feature_cost == 0), feature_cost)
+
+
+def _is_valid(share: Float[Array, " K"], duration: Float[Array, ""], cpus: int) -> Bool[Array, ""]:
+    in_range = jnp.all((share >= 0) & (share <= 1 + 1e-4))
+    return in_range & (share.sum() <= cpus * (1 + 1e-4)) & (duration > 0)

@@ -1,0 +1,121 @@
+"""Two published online selectors, which run one algorithm for each CPU on each instance."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from gambleta_jax.allocators import Step
+from gambleta_jax.errors import check_number
+from gambleta_jax.methods.base import Decision, Method, Player
+from gambleta_jax.models import Observation, Problem, Progress
+from gambleta_jax.models.linear import Regressions, RunningMean
+from gambleta_jax.numerics import HUGE, first_true
+
+_IMPUTATION_DRAWS = 20
+_ZERO_RUNTIME = 0.01  # stands in for a runtime of zero, which has no logarithm
+
+
+class State(NamedTuple):
+    """What is carried from one instance to the next."""
+
+    regressions: Regressions
+    feature_means: RunningMean
+    tried: Bool[Array, " K"]
+
+
+class Briefing(NamedTuple):
+    """What is fixed while one instance runs."""
+
+    chosen: Int[Array, " C"]
+    context: Float[Array, " F"]
+    target_if_stopped: Float[Array, " C"]
+
+
+# From the regressions, the context and a key to a score for each algorithm (the lowest runs),
+# and the target to learn if the algorithm does not finish.
+Scorer = Callable[[Problem, Regressions, Array, PRNGKeyArray], tuple[Float[Array, " K"], Float[Array, " K"]]]
+
+
+def thompson(ridge: float = 0.5, sigma: float = 1.0) -> Method:
+    """Thompson sampling with Buckley–James imputation (Tornede, Bengs and Hüllermeier, 2022).
+
+    Each algorithm has a Bayesian linear regression on log runtime, and the lowest posterior
+    sample runs. A timeout is learned as the first of 20 posterior draws that is above the cutoff,
+    or else as the cutoff.
+    """
+    check_number("ridge", ridge, 1e-8, 1e8)
+    check_number("sigma", sigma, 0, 1e8)
+
+    def score(problem: Problem, regressions: Regressions, context: Array, key: PRNGKeyArray) -> tuple[Array, Array]:
+        mean, spread = regressions.mean(context), sigma * regressions.spread(context)
+        noise = jax.random.normal(key, (problem.num_algorithms + _IMPUTATION_DRAWS,), jnp.float32)
+        draws = mean[:, None] + spread[:, None] * noise[problem.num_algorithms :]
+        limit = math.log(min(problem.cutoff, HUGE))
+        draws = jnp.pad(draws, ((0, 0), (0, 1)), constant_values=limit)
+        imputed = draws[jnp.arange(len(draws)), first_true(draws >= limit)]
+        return mean + spread * noise[: problem.num_algorithms], imputed
+
+    return _selector("thompson", score, lambda time: jnp.log(jnp.where(time > 0, time, _ZERO_RUNTIME)), ridge, intercept=False)
+
+
+def epsilon_greedy(epsilon: float = 0.05, ridge: float = 1e-6) -> Method:
+    """After Degroote et al.: least squares with an intercept on runtime clipped at the cutoff.
+
+    The lowest prediction runs, or with probability ``epsilon`` a random algorithm. The tiny
+    ``ridge`` only picks among the solutions while there are fewer runs than features.
+    """
+    check_number("epsilon", epsilon, 0, 1)
+    check_number("ridge", ridge, 1e-8, 1e8)
+
+    def score(problem: Problem, regressions: Regressions, context: Array, key: PRNGKeyArray) -> tuple[Array, Array]:
+        draws = jax.random.uniform(key, (problem.num_algorithms + 1,), jnp.float32)
+        scores = jnp.where(draws[0] < epsilon, draws[1:], regressions.mean(context))
+        return scores, jnp.full_like(scores, problem.cutoff)
+
+    return _selector("epsilon-greedy", score, lambda time: time, ridge, intercept=True)
+
+
+def _selector(name: str, score: Scorer, transform: Callable[[Array], Array], ridge: float, *, intercept: bool) -> Method:
+    def start(problem: Problem) -> Player:
+        num_algorithms, num_features = problem.num_algorithms, problem.features.shape[1]
+        # With no features, one constant feature lets each regression learn a mean.
+        features = problem.features if num_features else jnp.ones((problem.num_instances, 1))
+
+        def init() -> State:
+            size = features.shape[1]
+            regressions = Regressions.start(num_algorithms, size + intercept, ridge)
+            return State(regressions, RunningMean(*jnp.zeros((2, size))), jnp.zeros(num_algorithms, bool))
+
+        def begin(state: State, instance: Int[Array, ""], key: PRNGKeyArray) -> Decision:
+            context = state.feature_means.unit_vector(features[instance])
+            context = jnp.append(context, 1.0) if intercept else context
+            scores, if_stopped = score(problem, state.regressions, context, key)
+            _, chosen = lax.top_k(jnp.where(state.tried, -scores, jnp.inf), problem.cpus)
+            picked = jax.nn.one_hot(chosen[0], num_algorithms)
+            return Decision(Briefing(chosen, context, if_stopped[chosen]), jnp.array(True), chosen[0], picked)
+
+        def plan(briefing: Briefing, progress: Progress) -> tuple[Step, None]:
+            return Step(jax.nn.one_hot(briefing.chosen, num_algorithms).sum(axis=0)), None
+
+        def learn(state: State, briefing: Briefing, _: None, observation: Observation) -> State:
+            regressions, timed_out = state.regressions, _timed_out(problem, observation)
+            for algorithm, if_stopped in zip(briefing.chosen, briefing.target_if_stopped, strict=True):
+                won = algorithm == observation.winner
+                # A run that something else cut short teaches nothing: a zero context is a no-op.
+                target = jnp.where(won, transform(observation.spent[algorithm]), jnp.where(timed_out, if_stopped, 0))
+                regressions = regressions.update(algorithm, briefing.context * (won | timed_out), target)
+            feature_means = state.feature_means.update(features[observation.instance])
+            return State(regressions, feature_means, state.tried.at[briefing.chosen].set(True))
+
+        return Player(problem.algorithms, init, begin, plan, learn)
+
+    return Method(name, start)
+
+
+def _timed_out(problem: Problem, observation: Observation) -> Bool[Array, ""]:
+    return (observation.cost >= problem.cutoff) & (observation.feature_cost < problem.cutoff)

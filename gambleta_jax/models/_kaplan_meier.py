@@ -1,0 +1,64 @@
+"""The paper's model: a product-limit estimate, weighted over the nearest instances."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from gambleta_jax.errors import check_number
+from gambleta_jax.models.base import Model, Observation, Problem
+from gambleta_jax.models.grid import Forecast, TimeGrid
+from gambleta_jax.models.ledger import NUM_NEIGHBOURS, Counts, add_counts, counts_of, make_ledger, make_record, no_counts
+from gambleta_jax.numerics import TINY
+
+_MAX_CHANCE = 1 - 2.0**-10  # keeps the hazard finite in a bin where every run finished
+
+
+class KaplanMeierState(NamedTuple):
+    """Counts over all instances, and the ledger for neighbourhoods."""
+
+    overall: Counts
+    ledger: Any
+    num_seen: Float[Array, ""]
+
+
+def kaplan_meier(problem: Problem, bins: int = 32, shrinkage: float = 1.0) -> Model:
+    """The conditional Kaplan–Meier estimate ``1 − F_k(t | x) = Π_g (1 − d_kg / n_kg)``.
+
+    Events ``d`` and runs at risk ``n`` are weighted by a triangular kernel over the nearest
+    ``2 √seen`` instances, 32 at most. Each bin also gets ``shrinkage`` pseudo-observations that
+    finish at the algorithm's overall rate.
+    """
+    check_number("shrinkage", shrinkage, 0, 1e6)
+    grid = TimeGrid(*problem.span, bins)
+    ledger = make_ledger(problem, bins)
+
+    def init() -> KaplanMeierState:
+        return KaplanMeierState(no_counts(problem.num_algorithms, bins), ledger.init(), jnp.zeros(()))
+
+    def predict(state: KaplanMeierState, instance: Int[Array, ""], key: Array) -> Forecast:
+        reach = jnp.minimum(2 * jnp.sqrt(state.num_seen + 1), NUM_NEIGHBOURS)
+        local = ledger.near(state.ledger, instance, lambda nearer, _: jnp.maximum(1 - nearer / reach, 0)[None])
+        events, exposure = jax.tree.map(lambda counts: counts[0], local)
+        shrunk = Counts(events + shrinkage * _chance(state.overall), exposure + shrinkage)
+        return product_limit(grid, shrunk)
+
+    def update(state: KaplanMeierState, observation: Observation) -> KaplanMeierState:
+        record = make_record(grid, observation.spent, observation.winner, whole_bin=True)
+        return KaplanMeierState(
+            add_counts(state.overall, counts_of(record, bins)),
+            ledger.add(state.ledger, observation, record),
+            state.num_seen + observation.has_features,
+        )
+
+    return Model(init, predict, update)
+
+
+def product_limit(grid: TimeGrid, counts: Counts) -> Forecast:
+    """Turn counts into the Kaplan–Meier estimate."""
+    return Forecast.from_hazards(grid, -jnp.log1p(-jnp.minimum(_chance(counts), _MAX_CHANCE)))
+
+
+def _chance(counts: Counts) -> Float[Array, "K G"]:
+    return counts.events / jnp.maximum(counts.exposure, TINY)

@@ -1,0 +1,78 @@
+"""What a method may know, and the interface of a runtime model."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+from jaxtyping import Array, Bool, Float, Int
+
+from gambleta_jax.models.grid import Forecast
+from gambleta_jax.models.neighbours import Neighbours
+
+
+def _static() -> Any:
+    return dataclasses.field(metadata={"static": True})
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    """All that is known before the first instance. It holds no runtimes.
+
+    Attributes:
+        cutoff: The budget for an instance; ``inf`` if there is none.
+        span: The range of times to model: up to the cutoff, or else the table's range, rounded
+            out to powers of ten.
+        features: Raw values, NaN where missing.
+    """
+
+    num_instances: int = _static()
+    algorithms: tuple[str, ...] = _static()
+    cpus: int = _static()
+    cutoff: float = _static()
+    penalty: float = _static()
+    span: tuple[float, float] = _static()
+    features: Float[Array, "M F"]
+    neighbours: Neighbours
+
+    @property
+    def num_algorithms(self) -> int:
+        """``K``."""
+        return len(self.algorithms)
+
+
+class Progress(NamedTuple):
+    """How far the work on an unsolved instance has come."""
+
+    spent: Float[Array, " K"]  # each algorithm's own running time
+    elapsed: Float[Array, ""]  # wall-clock time, that for features included
+    has_features: Bool[Array, ""]
+
+
+class Observation(NamedTuple):
+    """All that a method learns from an instance: one runtime at most, and lower bounds."""
+
+    instance: Int[Array, ""]
+    spent: Float[Array, " K"]  # the winner's runtime; right-censored for the others
+    winner: Int[Array, ""]  # -1 if no algorithm finished
+    cost: Float[Array, ""]
+    has_features: Bool[Array, ""]  # paid for, or free
+    feature_cost: Float[Array, ""]  # what was paid
+
+
+class Model(NamedTuple):
+    """A runtime model, as pure functions over an immutable state.
+
+    Attributes:
+        init: ``() -> state``.
+        predict: ``(state, instance, key) -> Forecast``.
+        update: ``(state, observation) -> state``.
+    """
+
+    init: Callable[[], Any]
+    predict: Callable[[Any, Int[Array, ""], Array], Forecast]
+    update: Callable[[Any, Observation], Any]
+
+
+ModelFactory = Callable[[Problem], Model]

@@ -1,0 +1,83 @@
+"""The logarithmic time grid, and runtime distributions on it."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from gambleta_jax.errors import InputError, check_integer, check_number
+from gambleta_jax.numerics import pick, running_sum
+
+
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class TimeGrid:
+    """``bins`` intervals: one from 0 to ``low``, then equal ratios up to ``high``."""
+
+    low: float
+    high: float
+    bins: int
+
+    def __post_init__(self) -> None:
+        check_integer("bins", self.bins, 2, 1024)
+        check_number("low", self.low, 0, exclusive=True)
+        if not self.low < self.high < math.inf:
+            raise InputError(f"high must be finite and above low, not {self.high!r}.")
+
+    @property
+    def edges(self) -> Float[np.ndarray, " G+1"]:
+        """The bins' limits, starting with 0."""
+        return np.concatenate([[0.0], np.geomspace(self.low, self.high, self.bins)])
+
+    @property
+    def log_ratio(self) -> float:
+        """The width of a bin in log time."""
+        return math.log(self.high / self.low) / (self.bins - 1)
+
+    def bin_of(self, time: Float[Array, "*shape"]) -> Int[Array, "*shape"]:
+        """Return each time's bin. Rounding decides at an edge, and the last bin is open."""
+        steps = jnp.log(jnp.maximum(time / self.low, 1e-30)) / self.log_ratio
+        return jnp.clip(steps + 1, 0, self.bins - 1).astype(jnp.int32)
+
+    def covered(self, time: Float[Array, "*shape"]) -> Float[Array, "*shape G"]:
+        """Return the part of each bin that lies below each time."""
+        edges = self.edges
+        return jnp.clip((time[..., None] - edges[:-1]) / np.diff(edges), 0, 1)
+
+    def bin_ending(self, time: Float[Array, ""]) -> Int[Array, ""]:
+        """Return the bin of an event, exactly: an edge belongs to the bin that it ends."""
+        return jnp.sum(time > self.edges[1:-1], dtype=jnp.int32)
+
+
+class Forecast(NamedTuple):
+    """Every algorithm's runtime distribution on one instance, ``F_k(t | x) = 1 − exp(−H_k(t))``.
+
+    The cumulative hazard ``H_k`` is linear inside a bin, so that quantiles have a gradient, and
+    flat past the grid, so ``F_k(∞) < 1``.
+    """
+
+    grid: TimeGrid
+    cumulative_hazard: Float[Array, "K G"]  # at the end of each bin
+    rate: Float[Array, "K G"]  # its slope in each bin
+
+    @classmethod
+    def from_hazards(cls, grid: TimeGrid, hazard: Float[ArrayLike, "K G"]) -> "Forecast":
+        """Build a forecast from the rise of ``H_k`` over each bin."""
+        hazard = jnp.asarray(hazard, dtype=float)
+        return cls(grid, running_sum(hazard), hazard / np.diff(grid.edges))
+
+    def hazard_at(self, time: Float[Array, " K"]) -> tuple[Float[Array, " K"], Float[Array, " K"]]:
+        """Return ``H_k`` and its slope at a time for each algorithm."""
+        index = self.grid.bin_of(jax.lax.stop_gradient(time))
+        bin_end = jnp.asarray(self.grid.edges[1:]).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        rate = jnp.where(time > self.grid.high, 0.0, pick(self.rate, index))
+        return pick(self.cumulative_hazard, index) - rate * jnp.maximum(bin_end - time, 0), rate
+
+    def probability(self, time: Float[ArrayLike, "*#K"]) -> Float[Array, " K"]:
+        """Return ``F_k``, the chance that each algorithm finishes within its time."""
+        times = jnp.broadcast_to(jnp.asarray(time, dtype=float), self.rate.shape[:1])
+        return -jnp.expm1(-jnp.maximum(self.hazard_at(times)[0], 0))

@@ -1,0 +1,60 @@
+"""Recursive ridge regression, one for each algorithm, as the published selectors use it."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from gambleta_jax.numerics import TINY, matmul
+
+
+class Regressions(NamedTuple):
+    """``root rootᵀ`` is the inverse of ``ridge I + Σ x xᵀ``; in float32 the root stays sound."""
+
+    weights: Float[Array, "K F"]
+    root: Float[Array, "K F F"]
+
+    @classmethod
+    def start(cls, num_algorithms: int, num_features: int, ridge: float) -> "Regressions":
+        """Begin with no observations."""
+        root = jnp.eye(num_features) / ridge**0.5
+        return cls(jnp.zeros((num_algorithms, num_features)), jnp.tile(root, (num_algorithms, 1, 1)))
+
+    def mean(self, features: Float[Array, " F"]) -> Float[Array, " K"]:
+        """Predict for each algorithm."""
+        return matmul(self.weights, features)
+
+    def spread(self, features: Float[Array, " F"]) -> Float[Array, " K"]:
+        """Return the posterior standard deviation of each prediction, for unit noise."""
+        return jnp.linalg.norm(matmul(self.root.mT, features), axis=-1)
+
+    def update(self, algorithm: Int[Array, ""], features: Float[Array, " F"], target: Float[Array, ""]) -> "Regressions":
+        """Add one observation by Potter's rank-one update."""
+        root = self.root[algorithm]
+        projected = matmul(features, root)
+        variance = 1 + jnp.sum(projected**2)
+        direction = matmul(root, projected)
+        error = target - jnp.sum(self.weights[algorithm] * features)
+        return Regressions(
+            self.weights.at[algorithm].add(direction * (error / variance)),
+            self.root.at[algorithm].add(jnp.outer(direction / -(variance + jnp.sqrt(variance)), projected)),
+        )
+
+
+class RunningMean(NamedTuple):
+    """The mean of each feature over the instances seen so far where it was not missing."""
+
+    mean: Float[Array, " F"]
+    count: Float[Array, " F"]
+
+    def update(self, features: Float[Array, " F"]) -> "RunningMean":
+        """Add one instance."""
+        known = ~jnp.isnan(features)
+        count = self.count + known
+        return RunningMean(self.mean + jnp.where(known, (features - self.mean) / count, 0), count)
+
+    def unit_vector(self, features: Float[Array, " F"]) -> Float[Array, " F"]:
+        """Fill missing features with their mean, and scale the vector to unit length."""
+        filled = jnp.where(jnp.isnan(features), self.mean, features)
+        filled /= jnp.maximum(jnp.abs(filled).max(), TINY)  # so that squares cannot overflow
+        return filled / jnp.maximum(jnp.linalg.norm(filled), TINY)

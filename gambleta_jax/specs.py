@@ -1,0 +1,61 @@
+"""Names with settings, such as ``quantile:0.5,static=true``: one grammar for every catalogue."""
+
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from gambleta_jax.errors import InputError, unknown
+
+Made = TypeVar("Made")
+
+
+def parse_spec(
+    text: str, kind: str, catalogue: Mapping[str, Callable[..., Made]], supplied: int = 0
+) -> tuple[Callable[..., Made], dict[str, Any]]:
+    """Return the named factory and its keyword arguments.
+
+    Values without a key fill the first setting, and several values in a row make a list. The
+    factory's first ``supplied`` parameters are the caller's, and are not settings.
+    """
+    name, _, rest = text.partition(":")
+    name = name.strip()
+    if name not in catalogue:
+        raise unknown(kind, name, catalogue)
+    parameters = list(inspect.signature(catalogue[name]).parameters.values())[supplied:]
+    valid = [parameter.name for parameter in parameters]
+    values: dict[str, list[Any]] = {}
+    key = valid[0] if valid else rest
+    for part in filter(None, map(str.strip, rest.split(","))):
+        if keyed := re.fullmatch(r"([\w-]+)\s*=\s*(.*)", part):
+            key, part = keyed[1].replace("-", "_"), keyed[2]
+            if key in values:
+                raise InputError(f"{text}: {key} is given twice.")
+        if key not in valid:
+            raise unknown(f"setting of {name}", key, valid)
+        values.setdefault(key, []).append(_read_value(part))
+    for parameter in parameters:
+        if parameter.default is parameter.empty and parameter.name not in values:
+            raise InputError(f"{name} needs its {parameter.name}, as in {name}:VALUE.")
+    return catalogue[name], {key: items[0] if len(items) == 1 else items for key, items in values.items()}
+
+
+def format_spec(name: str, settings: Mapping[str, Any]) -> str:
+    """Write a name and settings as ``parse_spec`` reads them."""
+    parts = [f"{key}={_write_value(value)}" for key, value in settings.items()]
+    return f"{name}{',' if ':' in name else ':'}{','.join(parts)}" if parts else name
+
+
+def _read_value(text: str) -> Any:
+    for convert in (int, float):
+        try:
+            return convert(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(text.casefold(), text)
+
+
+def _write_value(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ",".join(map(_write_value, value))
+    return str(value).lower() if isinstance(value, bool) else str(value)

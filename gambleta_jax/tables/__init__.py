@@ -1,0 +1,1 @@
+"""The runtime table, its readers, and the bundled data."""

@@ -1,0 +1,28 @@
+"""Size limits: far above real use, and low enough to refuse a wrong file at once."""
+
+import math
+
+from gambleta_jax.errors import InputError
+
+MAX_FILE_BYTES = 512 * 2**20  # after decompression
+MAX_CELLS = 100_000_000  # in a file, and in instances × algorithms × repetitions
+MAX_ALGORITHMS = 10_000
+MAX_RUNTIME = 1e18  # leaves float32 room for penalties and sums
+MAX_LOSS = 1e30
+
+
+def check_size(what: str, size: int, limit: int) -> None:
+    """Refuse ``size`` above ``limit``; ``what`` names the source and the unit."""
+    if size > limit:
+        raise InputError(f"{what} exceeds the limit of {limit:,}. Split it, or use a sample.")
+
+
+def describe_loss_fault(loss: float) -> str:
+    """Say what is wrong with a loss outside the allowed range."""
+    if math.isnan(loss):
+        kind = "missing or NaN"
+    elif loss < 0:
+        kind = f"negative ({loss:g})"
+    else:
+        kind = "infinite" if math.isinf(loss) else f"too large ({loss:g})"
+    return f"the loss is {kind}. Losses must be numbers from 0 to {MAX_LOSS:g}."

@@ -1,0 +1,59 @@
+"""Loss matrices for bandit games: a row for each trial, a column for each arm."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from gambleta_jax.errors import InputError, InputWarning
+from gambleta_jax.tables import limits, vocabulary
+from gambleta_jax.tables.arrays import as_numbers, is_array
+from gambleta_jax.tables.columns import check_has_header, is_row_index
+from gambleta_jax.tables.formats import read_sheet
+from gambleta_jax.tables.load import read_options
+from gambleta_jax.tables.numbers import infinity, read_numbers
+from gambleta_jax.tables.options import ReadLog
+from gambleta_jax.tables.sheet import Sheet
+
+_COUNTER_NAMES = ("trial", "round", "step", "t", "time")
+
+
+def load_losses(source: object, **options: Any) -> Float[np.ndarray, "M N"]:
+    """Read losses from a file, a DataFrame or an array, refusing any that no bandit can take."""
+    reading, log = read_options(options), ReadLog()
+    if is_array(source):
+        losses = as_numbers(source, "the losses", (2,))
+        if fault := _first_fault(losses):
+            raise InputError(f"row {fault[0]}, column {fault[1]}: {fault[2]}")
+        return losses
+    sheet = read_sheet(source, reading, log)
+    check_has_header(sheet)
+    if all(map(vocabulary.is_value, sheet.header)):
+        log.warnings.append(f"{sheet.source}: the first row is read as the arms' names.")
+    columns = [column for column in range(len(sheet.header)) if not _is_counter(sheet, column)]
+    if not sheet.names(columns):
+        raise InputError(f"{sheet.source}: there is no column of losses.")
+    advice = "If the column is not an arm, leave it out with --ignore-column."
+    losses = read_numbers(sheet, columns, reading.decimal, log, read_word=infinity, advice=advice)
+    if fault := _first_fault(losses):
+        raise InputError(f"{sheet.where(fault[0], columns[fault[1]])}: {fault[2]}")
+    for message in log.warnings:
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return losses
+
+
+def _first_fault(losses: Float[np.ndarray, "M N"]) -> tuple[int, int, str] | None:
+    faulty = np.argwhere(~((losses >= 0) & (losses <= limits.MAX_LOSS)))
+    if not len(faulty):
+        return None
+    row, column = faulty[0]
+    return int(row), int(column), limits.describe_loss_fault(losses[row, column])
+
+
+def _is_counter(sheet: Sheet, column: int) -> bool:
+    """Whether the first column only numbers the trials."""
+    if column or vocabulary.word(sheet.header[0]) not in _COUNTER_NAMES:
+        return is_row_index(sheet, column)
+    cells = list(sheet.cells[:, 0])
+    return any(cells == [str(start + row) for row in range(len(cells))] for start in (0, 1))

@@ -1,0 +1,85 @@
+"""The runtime table."""
+
+import dataclasses
+import hashlib
+import json
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from gambleta_jax.errors import InputError
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class RuntimeTable:
+    """Recorded runtimes of ``K`` algorithms on ``M`` instances; made by ``load_table``.
+
+    Attributes:
+        runtimes: ``inf`` for a run that never finishes. A pair with fewer than ``P`` repetitions
+            is padded at the end with NaN.
+        features: NaN where a value is missing.
+        feature_costs: The time that computing an instance's features takes.
+        presolved: Whether computing the features solved the instance.
+        cutoff: The budget of the whole portfolio on one instance, if there is one.
+        notes: How the source was read.
+        warnings: What was assumed, and should be checked.
+    """
+
+    name: str
+    instances: tuple[str, ...]
+    algorithms: tuple[str, ...]
+    runtimes: Float[np.ndarray, "M K P"]
+    feature_names: tuple[str, ...]
+    features: Float[np.ndarray, "M F"]
+    feature_costs: Float[np.ndarray, " M"]
+    presolved: Bool[np.ndarray, " M"]
+    cutoff: float | None
+    unit: str = "table units"
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return (
+            f"RuntimeTable({self.name!r}, instances={len(self.instances)}, algorithms="
+            f"{len(self.algorithms)}, features={len(self.feature_names)}, cutoff={self.cutoff})"
+        )
+
+    @cached_property
+    def repetitions(self) -> Int[np.ndarray, "M K"]:
+        """How many runs each pair has."""
+        return np.sum(~np.isnan(self.runtimes), axis=2)
+
+    @cached_property
+    def digest(self) -> str:
+        """A SHA-256 hash of all that a replay can depend on, however the file was spelled."""
+        names = [self.instances, self.algorithms, self.feature_names, self.cutoff]
+        digest = hashlib.sha256(json.dumps(names).encode())
+        for values in (self.runtimes, self.features, self.feature_costs, self.presolved):
+            canonical = np.where(np.isnan(values), np.nan, values + 0.0)
+            digest.update(canonical.astype("<f8").tobytes())
+        return digest.hexdigest()
+
+    def select(self, keep: Bool[np.ndarray, " M"]) -> "RuntimeTable":
+        """Return the table of the instances where ``keep`` is true."""
+        return dataclasses.replace(
+            self,
+            instances=tuple(name for name, kept in zip(self.instances, keep, strict=True) if kept),
+            runtimes=self.runtimes[keep],
+            features=self.features[keep],
+            feature_costs=self.feature_costs[keep],
+            presolved=self.presolved[keep],
+        )
+
+
+def check_finishes(table: RuntimeTable) -> None:
+    """Refuse a table without a cutoff in which some draw of repetitions never ends."""
+    stuck = np.flatnonzero(np.isinf(table.runtimes).any(axis=2).all(axis=1))
+    if table.cutoff is None and len(stuck):
+        others = f" (and {len(stuck) - 1} more)" if len(stuck) > 1 else ""
+        always = " in every repetition" if table.runtimes.shape[2] > 1 else ""
+        raise InputError(
+            f"{table.name}: no algorithm solves instance {table.instances[stuck[0]]!r}{others}"
+            f"{always}, and there is no cutoff, so a replay would never end. Give --cutoff, "
+            "or --drop-unsolvable."
+        )

@@ -1,0 +1,86 @@
+"""From a path to text: the one place that opens, decompresses and decodes input."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from pathlib import Path
+
+import charset_normalizer
+
+from gambleta_jax.errors import InputError
+from gambleta_jax.tables import limits
+from gambleta_jax.tables.options import ReadLog
+
+# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950"]
+
+
+def read_bytes(path: Path) -> bytes:
+    """Read a file, and decompress it if it is gzip."""
+    what = f"{path}: the size in bytes"
+    try:
+        limits.check_size(what, path.stat().st_size, limits.MAX_FILE_BYTES)
+        with path.open("rb") as file:
+            compressed = file.peek(2)[:2] == b"\x1f\x8b"
+            stream = gzip.GzipFile(fileobj=file) if compressed else file
+            content = io.BytesIO()
+            while block := stream.read(2**24):
+                limits.check_size(what, content.tell() + len(block), limits.MAX_FILE_BYTES)
+                content.write(block)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file or folder.") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip data is damaged ({error}). Copy it again.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    return content.getvalue()
+
+
+def decode(content: bytes, source: str, encoding: str | None, log: ReadLog) -> str:
+    """Decode a file's bytes, with ``\\n`` for every kind of line ending."""
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    chosen = marked or encoding or _detect(content, source, log)
+    try:
+        text = content.decode(chosen)
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{source}, line {_line_of(content, error.start)}: not valid {chosen}. Save the file "
+            "as UTF-8, or name its encoding with --encoding."
+        ) from None
+    if "\0" in text:
+        raise InputError(f"{source}: not a text file. Save it as CSV, .xlsx or Parquet.")
+    log.notes.append(f"{source}: decoded as {chosen}")
+    # Joined files carry marks in the middle, and DOS tools end a file with Ctrl-Z.
+    return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a")
+
+
+def _detect(content: bytes, source: str, log: ReadLog) -> str:
+    sample = content[:4096]
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError as error:
+        matches = charset_normalizer.from_bytes(content, cp_isolation=_CODE_PAGES)
+        plausible = [name for match in matches for name in match.could_be_from_charset]
+        guess = "cp1252" if "cp1252" in plausible or not plausible else plausible[0]
+        log.warnings.append(
+            f"{source}, line {_line_of(content, error.start)}: not UTF-8, so read as {guess}. "
+            "If names look wrong, give --encoding."
+        )
+        return guess
+    return "utf-8"
+
+
+def _line_of(content: bytes, offset: int) -> int:
+    return len((content[:offset] + b" ").splitlines())

@@ -1,0 +1,1 @@
+"""Measurement scripts; run them from the repository's root with ``python -m``."""
