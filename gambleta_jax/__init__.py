@@ -1,0 +1,59 @@
+"""Replay online algorithm selection on recorded solver runtimes, in JAX.
+
+Names are imported on first use, so that the command starts, and stored results open, without JAX.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from gambleta_jax.errors import InputError, InputWarning
+from gambleta_jax.version import __version__
+
+if TYPE_CHECKING:
+    from gambleta_jax import allocators, bandits, methods, models
+    from gambleta_jax.reports.report import write_report
+    from gambleta_jax.results.collection import Results
+    from gambleta_jax.results.regret_result import RegretResult
+    from gambleta_jax.results.replay_result import ReplayResult
+    from gambleta_jax.results.store import load_results, save_results
+    from gambleta_jax.studies.games import regret, sweep_regret
+    from gambleta_jax.studies.replays import replay
+    from gambleta_jax.studies.study import run_study
+    from gambleta_jax.tables.load import load_table
+    from gambleta_jax.tables.losses import load_losses
+    from gambleta_jax.tables.table import RuntimeTable
+
+__all__ = [
+    "InputError", "InputWarning", "RegretResult", "ReplayResult", "Results", "RuntimeTable", "__version__",
+    "allocators", "bandits", "load_losses", "load_results", "load_table", "methods", "models", "regret", "replay", "run_study",
+    "save_results", "sweep_regret", "write_report",
+]
+
+_PACKAGES = ("allocators", "bandits", "methods", "models")
+_HOMES = {
+    "RegretResult": "results.regret_result",
+    "ReplayResult": "results.replay_result",
+    "Results": "results.collection",
+    "RuntimeTable": "tables.table",
+    "load_losses": "tables.losses",
+    "load_results": "results.store",
+    "load_table": "tables.load",
+    "regret": "studies.games",
+    "replay": "studies.replays",
+    "run_study": "studies.study",
+    "save_results": "results.store",
+    "sweep_regret": "studies.games",
+    "write_report": "reports.report",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return importlib.import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -5,7 +5,7 @@ import math
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from gambleta_jax.bandits.base import Bandit, check_game, checked, importance_weighted
+from gambleta_jax.bandits.base import ROUNDING, Bandit, check_game, checked, importance_weighted
 
 
 def exploration_rate(num_arms: int, num_experts: int, num_trials: int) -> float:
@@ -34,6 +34,6 @@ def exp3(num_arms: int, num_trials: int, loss_bound: float = 1.0) -> Bandit:
 
     def regret_bound(largest_loss: float, _: float) -> float | None:
         bound = 2 * math.sqrt((math.e - 1) * num_trials * num_arms * math.log(num_arms))
-        return loss_bound * bound if largest_loss <= loss_bound * (1 + 1e-6) else None
+        return loss_bound * bound if largest_loss <= loss_bound * ROUNDING else None
 
     return Bandit(lambda: jnp.zeros(num_arms), probabilities, checked(update, num_arms), None, regret_bound)

@@ -13,6 +13,10 @@ from gambleta_jax.errors import InputError, check_integer, check_number
 from gambleta_jax.numerics import TINY, first_true, running_sum
 from gambleta_jax.tables.limits import MAX_LOSS, describe_loss_fault
 
+# JAX draws multiples of 2⁻²³. Centring them keeps a draw of 0 from favouring the first arm.
+_HALF_STEP = 2.0**-24
+ROUNDING = 1 + 1e-6  # a loss at its bound may land just above it in float32
+
 Update = Callable[[Any, Any, Any], Any]
 
 
@@ -43,7 +47,7 @@ def draw_arm(probabilities: Float[Array, " N"], uniform: Float[ArrayLike, ""]) -
     """Turn a uniform number in [0, 1) into an arm; one of probability 0 is never drawn."""
     possible = probabilities > 0
     cumulative = running_sum(probabilities)
-    arm = first_true(possible & (cumulative > uniform))
+    arm = first_true(possible & (cumulative > uniform + _HALF_STEP))
     last_possible = jnp.where(possible, jnp.arange(len(possible), dtype=jnp.int32), 0).max()
     return jnp.minimum(arm, last_possible)  # the sum can round to just below the draw
 
@@ -79,10 +83,10 @@ def checked(update: Update, num_arms: int, loss_bound: float | None = None) -> U
 
 
 def check_loss(loss: float, loss_bound: float | None) -> None:
-    """Refuse a negative, NaN or infinite loss, or one above a declared bound, in float32."""
-    if not 0 <= loss <= max(MAX_LOSS, float(np.float32(MAX_LOSS))):
+    """Refuse a negative, NaN or infinite loss, or one above a declared bound."""
+    if not 0 <= loss <= MAX_LOSS * ROUNDING:
         raise InputError(describe_loss_fault(loss))
-    if loss_bound is not None and np.float32(loss) > np.float32(loss_bound):
+    if loss_bound is not None and loss > loss_bound * ROUNDING:
         raise InputError(
             f"the loss {loss:g} is above the declared bound of {loss_bound:g}. Raise loss_bound, "
             "or use a bandit that needs none, such as exp3light-a."

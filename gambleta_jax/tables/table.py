@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import json
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -59,6 +60,20 @@ class RuntimeTable:
             canonical = np.where(np.isnan(values), np.nan, values + 0.0)
             digest.update(canonical.astype("<f8").tobytes())
         return digest.hexdigest()
+
+    def describe(self) -> dict[str, Any]:
+        """Return the name, sizes and hash, as plain JSON values."""
+        return {
+            "name": self.name,
+            "instances": len(self.instances),
+            "algorithms": len(self.algorithms),
+            "features": len(self.feature_names),
+            "cutoff": self.cutoff,
+            "repetitions": self.runtimes.shape[2],
+            "unit": self.unit,
+            "algorithm_names": list(self.algorithms),
+            "sha256": self.digest,
+        }
 
     def select(self, keep: Bool[np.ndarray, " M"]) -> "RuntimeTable":
         """Return the table of the instances where ``keep`` is true."""

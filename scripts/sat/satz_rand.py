@@ -42,18 +42,30 @@ def solve(formula: Formula, generator: Generator) -> tuple[bool, int, Bool[np.nd
         np.zeros(2, np.int64),
     )
     search.value[0], search.value[1] = -1, 1
-    untried = [(0, 0) for _ in range(0)]  # the other branch of each decision, and its trail size
-    while True:
-        literal = _look_ahead(formula, search, generator)
-        if literal == SATISFIED:
-            return True, search.counts[STEPS], search.value[::2] == 1
-        if literal >= 0:
-            untried.append((literal ^ 1, search.counts[TRAIL_SIZE]))
-        while literal == CONFLICT or (literal >= 0 and _assign(formula, search, literal) < 0):
-            if not untried:
-                return False, search.counts[STEPS], search.value[::2] == 1
-            literal, trail_size = untried.pop()
-            _undo(search, trail_size)
+    untried = np.zeros((size, 2), np.int64)  # each decision's other literal, and its trail size
+    return _search(formula, search, untried, generator), search.counts[STEPS], search.value[::2] == 1
+
+
+@njit(_nrt=False)  # counting references to the arrays would cost more than the search
+def _search(formula: Formula, search: Search, untried: Int[np.ndarray, "variables 2"], generator: Generator) -> bool:
+    depth = 0
+    outcome = LOOK_AGAIN
+    while outcome != SATISFIED:
+        if outcome == LOOK_AGAIN:
+            outcome = _look_ahead(formula, search, generator)
+            continue
+        if outcome != CONFLICT:
+            literal = outcome
+            untried[depth, 0], untried[depth, 1] = literal ^ 1, search.counts[TRAIL_SIZE]
+            depth += 1
+        elif depth > 0:
+            depth -= 1
+            literal = untried[depth, 0]
+            _undo(search, untried[depth, 1])
+        else:
+            return False
+        outcome = CONFLICT if _assign(formula, search, literal) == CONFLICT else LOOK_AGAIN
+    return True
 
 
 @njit(inline="always")
@@ -71,7 +83,7 @@ def _undo(search: Search, trail_size: int) -> None:
     search.counts[TRAIL_SIZE] = trail_size
 
 
-@njit(inline="always")
+@njit(_nrt=False)
 def _assign(formula: Formula, search: Search, literal: int) -> int:
     """Set a literal and propagate units; return the new binary clauses, or CONFLICT."""
     head = search.counts[TRAIL_SIZE]
@@ -95,7 +107,7 @@ def _assign(formula: Formula, search: Search, literal: int) -> int:
     return new_binary
 
 
-@njit(_nrt=False)  # counting references to the arrays would cost more than the search
+@njit(_nrt=False)
 def _count_binary(formula: Formula, search: Search) -> int:
     """Count occurrences in binary clauses; return how many clauses are not yet satisfied."""
     for literal in range(len(search.binary)):

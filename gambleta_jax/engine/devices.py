@@ -1,0 +1,142 @@
+"""Choosing devices, compiling for them, and sizing chunks to fit their memory."""
+
+import dataclasses
+import functools
+import os
+import re
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import psutil
+
+from gambleta_jax.errors import InputError, check_integer, unknown
+
+_PLATFORMS = {"cpu": "cpu", "gpu": "gpu", "cuda": "gpu", "rocm": "gpu", "tpu": "tpu"}
+_UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
+# What one chunk may take. It is fixed, so that results do not depend on the memory that is free.
+_CHUNK_BYTES = {"cpu": 2**29, "gpu": 2**32, "tpu": 2**32}
+_USABLE_PART = 0.8
+# YNNPACK's set-up costs more than it saves on arrays this small.
+_CPU_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_prefer_vector_width": 512}
+
+
+@dataclasses.dataclass(frozen=True)
+class Hardware:
+    """Where to compute.
+
+    Attributes:
+        device: ``cpu``, ``gpu`` or ``tpu``; JAX's default if None.
+        memory: A budget in bytes or as text like ``"2GB"``; most of what is free if None.
+        threads: How many chunks may run at once; one for each core or accelerator if None.
+    """
+
+    device: str | None = None
+    memory: int | str | None = None
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.device is not None and self.device not in _PLATFORMS:
+            raise unknown("device", self.device, _PLATFORMS)
+        if self.threads is not None:
+            check_integer("threads", self.threads, 1, 4096)
+        _parse_bytes(self.memory)
+
+    @property
+    def platform(self) -> str:
+        """``cpu``, ``gpu`` or ``tpu``, whether or not this machine has one."""
+        name = self.device or jax.default_backend()
+        return _PLATFORMS.get(name, name)
+
+    def devices(self) -> list[Any]:
+        """Return the local devices of the platform."""
+        try:
+            return jax.local_devices(backend=self.device)
+        except RuntimeError:
+            raise InputError(
+                f"JAX finds no {self.device} here, only {jax.default_backend()}. Leave out "
+                "--device, or install JAX for that device (the 'cuda' extra, for NVIDIA)."
+            ) from None
+
+    def describe(self) -> str:
+        """Name the devices, for the record."""
+        devices = self.devices()
+        return f"{self.platform}: {len(devices)} × {devices[0].device_kind}"
+
+    def budget(self) -> int:
+        """Return the bytes of host memory that a job may use."""
+        return _parse_bytes(self.memory) or int(_USABLE_PART * psutil.virtual_memory().available)
+
+    def chunk_size(self, preferred: int, bytes_per_lane: int) -> int:
+        """Halve the preferred number of lanes until a chunk is within its allowance."""
+        allowance = _CHUNK_BYTES.get(self.platform, _CHUNK_BYTES["cpu"])
+        allowance = min(allowance, (_parse_bytes(self.memory) or 2 * allowance) // 2)
+        lanes = preferred
+        while lanes > 1 and lanes * bytes_per_lane > allowance:
+            lanes //= 2
+        return lanes
+
+    def concurrency(self, chunk_bytes: int, result_bytes: int) -> int:
+        """Return how many chunks to run at once, or refuse a job that cannot fit."""
+        budget, devices = self.budget(), self.devices()
+        if result_bytes > budget / 2:
+            raise InputError(
+                f"the results need about {format_bytes(2 * result_bytes)}, and the memory budget "
+                f"is {format_bytes(budget)}. Ask for fewer orderings or runs, leave out traces, "
+                "or raise --memory."
+            )
+        room = budget - result_bytes
+        if self.platform != "cpu":
+            room = int(_USABLE_PART * (devices[0].memory_stats() or {}).get("bytes_limit", room))
+        if chunk_bytes > room:
+            raise InputError(
+                f"one chunk of work needs about {format_bytes(chunk_bytes)}, and there is room "
+                f"for {format_bytes(room)}. Use fewer features, algorithms or instances, or set "
+                "--memory: a lower budget gives smaller chunks, down to one ordering."
+            )
+        if self.platform != "cpu":
+            return self.threads or len(devices)
+        return min(self.threads or max(_usable_cores(), len(devices)), room // max(chunk_bytes, 1))
+
+
+def compile_for(device: Any, function: Any, arguments: tuple[Any, ...], **static: Any) -> Callable[..., Any]:
+    """Compile a jitted function for one device, or find it compiled."""
+    leaves, structure = jax.tree.flatten(arguments)
+    shapes = tuple((leaf.shape, jax.dtypes.canonicalize_dtype(leaf.dtype)) for leaf in leaves)
+    return _compile(device, function, structure, shapes, tuple(static.items()), jax.dtypes.canonicalize_dtype(float))
+
+
+@functools.lru_cache(maxsize=32)
+def _compile(device: Any, function: Any, structure: Any, shapes: Any, static: Any, _precision: Any) -> Callable[..., Any]:
+    sharding = jax.sharding.SingleDeviceSharding(device)
+    arguments = structure.unflatten([jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes])
+    lowered = function.lower(*arguments, **dict(static))
+    try:
+        return lowered.compile(_CPU_OPTIONS if device.platform == "cpu" else None)
+    except jax.errors.JaxRuntimeError as error:
+        if not any(option in str(error) for option in _CPU_OPTIONS):
+            raise
+        return lowered.compile()  # a later XLA has dropped an option; they only affect speed
+
+
+def size_in_bytes(tree: Any) -> int:
+    """Add up the sizes of the arrays, or shapes of arrays, in a pytree."""
+    return sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
+
+
+def format_bytes(size: float) -> str:
+    """Write a size for a message."""
+    return f"{size / 2**30:,.1f} GB" if size >= 2**30 else f"{size / 2**20:,.2f} MB"
+
+
+def _parse_bytes(memory: int | str | None) -> int | None:
+    if memory is None:
+        return None
+    match = re.fullmatch(r"(\d+\.?\d*)\s*([kmgt]?)(?:i?b)?", str(memory).strip().lower())
+    if not match or float(match[1]) * _UNITS[match[2]] < 2**20:
+        raise InputError(f"memory must be a size of at least 1MB, such as 2GB, not {memory!r}.")
+    return int(float(match[1]) * _UNITS[match[2]])
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

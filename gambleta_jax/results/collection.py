@@ -1,0 +1,80 @@
+"""Several results together: what a study gives, and what a results folder holds."""
+
+import dataclasses
+from typing import Any
+
+import pandas as pd
+
+from gambleta_jax.results.regret_result import RegretResult
+from gambleta_jax.results.replay_result import ReplayResult
+
+Result = ReplayResult | RegretResult
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Results:
+    """Replays and regret games, by name.
+
+    Attributes:
+        failures: The message of each table or game that could not be computed.
+        complete: False for a study that was stopped, or that has failures.
+        recipe: The ``command`` or the ``study`` file that made the results, where known.
+    """
+
+    tables: dict[str, ReplayResult] = dataclasses.field(default_factory=dict)
+    games: dict[str, RegretResult] = dataclasses.field(default_factory=dict)
+    failures: dict[str, str] = dataclasses.field(default_factory=dict)
+    complete: bool = True
+    recipe: dict[str, str] = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def of(cls, results: "Result | Results") -> "Results":
+        """Wrap a single result."""
+        if isinstance(results, ReplayResult):
+            return cls(tables={results.name: results})
+        return cls(games={results.name: results}) if isinstance(results, RegretResult) else results
+
+    def summary(self) -> pd.DataFrame:
+        """Stack the summaries of all tables or, if there are none, of all games."""
+        return self.table_summary() if self.tables else self.game_summary()
+
+    def table_summary(self) -> pd.DataFrame:
+        """Stack the tables' summaries."""
+        return _stack({name: result.summary() for name, result in self.tables.items()}, "table")
+
+    def game_summary(self) -> pd.DataFrame:
+        """Stack the games' summaries, with each game's arms, trials and scale."""
+        sizes = ("losses", "arms", "trials", "scale")
+        summaries = {name: result.summary().assign(**{key: result.game[key] for key in sizes}) for name, result in self.games.items()}
+        return _stack(summaries, "game")
+
+    def ranks(self) -> pd.DataFrame:
+        """Rank methods and baselines by mean cost over the tables on which all of them ran."""
+        if not self.tables:
+            return pd.DataFrame()
+        summary = self.table_summary().drop("oracle", level="method")
+        names = summary.index.unique("method")
+        costs = summary["mean_cost"].unstack("method")[names]
+        shared = summary["solved"].notna().unstack("method", fill_value=False).drop(columns="single_best").all(axis=1)
+        costs = costs[shared].astype(float).fillna(float("inf")).map(lambda cost: float(f"{cost:.12g}"))
+        gaps = summary["gap_closed"].unstack("method")[names][shared]
+        columns = {
+            "mean_rank": costs.rank(axis=1).mean(),
+            "mean_gap_closed": gaps.mean(),
+            "worst_gap_closed": gaps.min(),
+            "beats_single_best": costs.lt(costs["single_best"], axis=0).sum(),
+            "tables": int(shared.sum()),
+        }
+        return pd.DataFrame(columns).sort_values("mean_rank", kind="stable")
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return what ``gambleta study --json`` prints."""
+        return {
+            "tables": {name: result.as_dict() for name, result in self.tables.items()},
+            "games": {name: result.as_dict() for name, result in self.games.items()},
+            "failures": self.failures,
+        }
+
+
+def _stack(summaries: dict[str, pd.DataFrame], level: str) -> pd.DataFrame:
+    return pd.concat(summaries, names=[level]) if summaries else pd.DataFrame()

@@ -1,0 +1,69 @@
+"""Writing files so that a crash loses nothing, and a user's names stay plain text."""
+
+import contextlib
+import hashlib
+import os
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import pandas as pd
+
+PARTIAL_SUFFIX = ".partial"
+
+
+@contextlib.contextmanager
+def atomic_write(path: Path) -> Iterator[BinaryIO]:
+    """Write a file that appears whole or not at all."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}{PARTIAL_SUFFIX}")
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic_write(path) as file:
+        file.write(text.encode(errors="replace"))
+
+
+def write_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
+    """Write an ``.npz`` file atomically."""
+    with atomic_write(path) as file:
+        np.savez(file, allow_pickle=False, **arrays)
+
+
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    """Read a whole ``.npz`` file, which also checks its checksums."""
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        return dict(archive)
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Write a table, with a named index as its first columns."""
+    table = table.reset_index() if any(table.index.names) else table.copy()
+    for name in table.select_dtypes(exclude="number"):
+        table[name] = table[name].map(_not_a_formula)
+    with atomic_write(path) as file:
+        table.rename(columns=_not_a_formula).to_csv(file, index=False, lineterminator="\n")
+
+
+def _not_a_formula(cell: object) -> object:
+    """A spreadsheet would evaluate text that starts like a formula; a quote keeps it text."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+@-]|[\t\r]", cell) else cell
+
+
+def safe_name(name: str) -> str:
+    """Return one path component that is valid on every system, and differs for different names."""
+    plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name).strip("_-")[:60]
+    if plain == name and not re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d|", name, re.IGNORECASE):
+        return name
+    return f"{plain or 'unnamed'}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"

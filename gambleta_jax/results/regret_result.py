@@ -1,0 +1,101 @@
+"""The result of playing bandits in one game."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from gambleta_jax.results.statistics import frame, interval, mean_and_margin, paired_differences
+
+QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class BanditOutcome:
+    """What one bandit did in each of ``R`` runs.
+
+    Attributes:
+        regret: Against the arm that is best in hindsight, at each checkpoint.
+        best_loss: That arm's total loss at the end.
+        bound: The proved bound on the expected final regret, if there is one.
+    """
+
+    regret: Float[np.ndarray, "R C"]
+    best_loss: Float[np.ndarray, " R"]
+    bound: float | None
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class RegretResult:
+    """Bandits on the same random numbers in one game.
+
+    Attributes:
+        game: Its name, source of losses, arms, trials, scale and bound on losses.
+        checkpoints: The numbers of trials at which regret is recorded.
+        provenance: Library versions, and the device.
+    """
+
+    game: dict[str, Any]
+    settings: dict[str, Any]
+    checkpoints: Int[np.ndarray, " C"]
+    bandits: dict[str, BanditOutcome]
+    timing: dict[str, float]
+    provenance: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return f"RegretResult({self.name!r}, bandits={list(self.bandits)}, runs={self.runs})"
+
+    @property
+    def name(self) -> str:
+        """The game's name."""
+        return self.game["name"]
+
+    @property
+    def runs(self) -> int:
+        """``R``."""
+        return len(next(iter(self.bandits.values())).regret)
+
+    def summary(self) -> pd.DataFrame:
+        """Return the final regret: its mean with a 95% interval, its bound and its quantiles."""
+        return frame({"bandit": name, **_figures(outcome)} for name, outcome in self.bandits.items()).set_index("bandit")
+
+    def regrets(self) -> pd.DataFrame:
+        """Return the final regret of each run."""
+        final = {name: outcome.regret[:, -1] for name, outcome in self.bandits.items()}
+        return pd.DataFrame(final).rename_axis("run")
+
+    def compare(self) -> pd.DataFrame:
+        """Return paired differences in final regret."""
+        return paired_differences({name: outcome.regret[:, -1] for name, outcome in self.bandits.items()})
+
+    def curves(self) -> pd.DataFrame:
+        """Return regret at each checkpoint: the mean, its 95% margin, and quantiles over runs."""
+        rows = []
+        for name, outcome in self.bandits.items():
+            for trials, regret in zip(self.checkpoints, outcome.regret.T, strict=True):
+                mean, margin = mean_and_margin(regret)
+                rows.append({"bandit": name, "trials": trials, "regret": mean, "margin": margin, **_quantiles(regret)})
+        return pd.DataFrame(rows)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return what ``gambleta regret --json`` prints."""
+        return {
+            "game": self.game,
+            "settings": self.settings | {"runs": self.runs},
+            "bandits": {name: _figures(outcome) for name, outcome in self.bandits.items()},
+            "comparisons": self.compare().to_dict("records"),
+            "timing": self.timing,
+        }
+
+
+def _quantiles(regret: Float[np.ndarray, " R"]) -> dict[str, float]:
+    values = np.quantile(regret.astype(np.float64), list(QUANTILES.values()))
+    return dict(zip(QUANTILES, values.tolist(), strict=True))
+
+
+def _figures(outcome: BanditOutcome) -> dict[str, Any]:
+    mean, ci95 = interval(outcome.regret[:, -1])
+    best_loss = float(outcome.best_loss.mean(dtype=np.float64))
+    return {"mean_regret": mean, "ci95": ci95, "bound": outcome.bound, **_quantiles(outcome.regret[:, -1]), "best_loss": best_loss}

@@ -1,0 +1,55 @@
+"""Means with intervals, paired differences, and figures that may be undefined."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+from scipy.special import stdtrit
+
+
+def mean_and_margin(samples: Float[np.ndarray, "R *shape"]) -> tuple[Any, Any]:
+    """Return the mean over the first axis, and half its 95% Student interval (NaN if R = 1)."""
+    count, mean = len(samples), samples.mean(axis=0, dtype=np.float64)
+    if count < 2:
+        return mean, mean * np.nan
+    return mean, stdtrit(count - 1, 0.975) * samples.std(axis=0, ddof=1, dtype=np.float64) / math.sqrt(count)
+
+
+def interval(samples: Float[np.ndarray, " R"]) -> tuple[float, list[float] | None]:
+    """Return the mean, and its 95% interval if there is more than one sample."""
+    mean, margin = map(float, mean_and_margin(samples))
+    return mean, [mean - margin, mean + margin] if math.isfinite(margin) else None
+
+
+def ratio(numerator: float, denominator: float, scale: float) -> float | None:
+    """Divide, unless the denominator is zero to within the rounding of numbers of this scale."""
+    return numerator / denominator if abs(denominator) > 1e-12 * abs(scale) else None
+
+
+def frame(rows: Iterable[dict[str, Any]], columns: list[str] | None = None) -> pd.DataFrame:
+    """Build a table in which ``ci95`` is two columns and an undefined figure is ``pd.NA``."""
+    flat = []
+    for row in rows:
+        flat.append({})
+        for key, value in row.items():
+            if key == "ci95":
+                flat[-1]["ci95_low"], flat[-1]["ci95_high"] = value or (None, None)
+            else:
+                flat[-1][key] = value
+    table = pd.DataFrame(flat, columns=columns)
+    figures = [name for name in table if table[name].dtype == float or table[name].isna().all()]
+    return table.astype(dict.fromkeys(figures, "Float64"))
+
+
+def paired_differences(samples: Mapping[str, Float[np.ndarray, " R"]], pairs: Iterable[tuple[str, str]] | None = None) -> pd.DataFrame:
+    """Compare on common random numbers; a negative difference favours ``first``."""
+    rows = []
+    for first, second in itertools.combinations(samples, 2) if pairs is None else pairs:
+        differences = samples[first].astype(np.float64) - samples[second]
+        mean, ci95 = interval(differences)
+        rows.append({"first": first, "second": second, "difference": mean, "ci95": ci95, "first_wins": float(np.mean(differences < 0))})
+    return frame(rows, ["first", "second", "difference", "ci95_low", "ci95_high", "first_wins"])

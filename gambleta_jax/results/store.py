@@ -1,0 +1,106 @@
+"""Saving and loading results. docs/formats.md describes the format."""
+
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from gambleta_jax.errors import InputError
+from gambleta_jax.results.collection import Result, Results
+from gambleta_jax.results.encoding import decode, encode
+from gambleta_jax.results.files import read_arrays, safe_name, write_arrays, write_csv
+from gambleta_jax.results.folder import claim, read_manifest, write_manifest
+from gambleta_jax.results.regret_result import RegretResult
+from gambleta_jax.results.replay_result import ReplayResult
+
+_ARRAYS = "arrays.npz"
+_OWN_FILES = (
+    _ARRAYS, "summary.csv", "orderings.csv", "runs.csv", "curves.csv", "comparisons.csv", "ranks.csv", "games.csv",
+    "cumulative-time.png", "cumulative-overhead.png", "arm-probabilities.png", "solver-time.png", "regret.png", "sweep.png", "report.html",
+)
+
+
+def save_results(results: Result | Results, folder: str | Path, *, overwrite: bool = False) -> None:
+    """Store results in a new or empty folder; ``overwrite`` lets them replace earlier results."""
+    with claim(Path(folder)) as manifest:
+        check_replaceable(Path(folder), manifest, overwrite)
+        write_results(Results.of(results), Path(folder), manifest)
+
+
+def load_results(folder: str | Path) -> Results:
+    """Read what ``run``, ``regret``, ``study`` or ``save_results`` stored."""
+    folder = Path(folder)
+    manifest = read_manifest(folder)
+    try:
+        results = [decode(entry, read_arrays(_inside(folder, entry) / _ARRAYS)) for entry in manifest["entries"]]
+        return Results(
+            {result.name: result for result in results if isinstance(result, ReplayResult)},
+            {result.name: result for result in results if isinstance(result, RegretResult)},
+            manifest["failures"], manifest["complete"], manifest["recipe"],
+        )
+    except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
+        raise InputError(f"{folder}: the results are damaged ({type(error).__name__}: {error}).") from None
+
+
+def check_replaceable(folder: Path, manifest: dict[str, Any] | None, overwrite: bool) -> None:
+    """Refuse to write over a study, or over other results without being told to."""
+    if manifest is not None and "plan" in manifest:
+        raise InputError(f"{folder} holds a study. Name another folder.")
+    if manifest is not None and manifest.get("entries") and not overwrite:
+        raise InputError(f"{folder} already holds results. Name another folder, or give --overwrite.")
+
+
+def write_results(results: Results, folder: Path, replaced: dict[str, Any] | None) -> None:
+    """Write into a claimed folder. One result goes at its top, and several in folders below."""
+    notes = {"failures": results.failures, "recipe": results.recipe}
+    write_manifest(folder, {"complete": False, "entries": [], **notes})
+    for place in {folder, *(_inside(folder, entry) for entry in (replaced or {}).get("entries", []))}:
+        for name in _OWN_FILES:
+            (place / name).unlink(missing_ok=True)
+    members: list[Result] = [*results.tables.values(), *results.games.values()]
+    places = ["."] if len(members) == 1 else entry_folders([(type(member), member.name) for member in members])
+    entries = [write_entry(member, folder, place) for member, place in zip(members, places, strict=True)]
+    if len(members) > 1:
+        write_overview(results, folder)
+    write_manifest(folder, {"complete": results.complete, "entries": entries, **notes})
+
+
+def entry_folders(members: list[tuple[type, str]]) -> list[str]:
+    """Give each result a folder of its own, even where the file system ignores letter case."""
+    places: list[str] = []
+    for kind, name in members:
+        place = f"{'tables' if kind is ReplayResult else 'games'}/{safe_name(name)}"
+        taken = place.casefold() in map(str.casefold, places)
+        places.append(f"{place}.{len(places)}" if taken else place)
+    return places
+
+
+def write_entry(result: Result, folder: Path, place: str) -> dict[str, Any]:
+    """Write one result's files, and return its entry for the manifest."""
+    description, arrays = encode(result)
+    target = folder / place
+    write_arrays(target / _ARRAYS, arrays)
+    write_csv(target / "summary.csv", result.summary())
+    write_csv(target / "curves.csv", result.curves())
+    write_csv(target / "comparisons.csv", result.compare())
+    if isinstance(result, ReplayResult):
+        write_csv(target / "orderings.csv", result.costs())
+    else:
+        write_csv(target / "runs.csv", result.regrets())
+    return {"folder": place, **description}
+
+
+def write_overview(results: Results, folder: Path) -> None:
+    """Write the tables that span several results."""
+    if results.tables or results.games:
+        write_csv(folder / "summary.csv", results.summary())
+    if results.tables:
+        write_csv(folder / "ranks.csv", results.ranks())
+    if results.tables and results.games:
+        write_csv(folder / "games.csv", results.game_summary())
+
+
+def _inside(folder: Path, entry: dict[str, Any]) -> Path:
+    place = Path(entry["folder"])
+    if place.is_absolute() or ".." in place.parts:
+        raise InputError(f"{folder}: its manifest points outside it, to {place}.")
+    return folder / place

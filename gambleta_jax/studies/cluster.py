@@ -1,0 +1,96 @@
+"""Sending work units to Dask distributed. Workers need the package, but none of the files."""
+
+import contextlib
+import itertools
+import threading
+import uuid
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+
+from gambleta_jax.engine.devices import Hardware
+from gambleta_jax.engine.jobs import Arrays
+from gambleta_jax.errors import InputError
+from gambleta_jax.studies.entries import Entry
+from gambleta_jax.studies.experiment import Experiment, versions
+
+_UNITS_PER_THREAD = 3  # in flight, so that no worker waits and few results are held
+_MIN_IN_FLIGHT = 16  # also for workers that join later
+_KEPT_EXPERIMENTS = 2
+_experiments: dict[str, Experiment[Any]] = {}  # a worker's, with their compiled code
+_building = threading.Lock()
+
+
+@contextlib.contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """Open a client to a running scheduler."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs the 'dask' extra: pip install 'dask[distributed]'") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client
+
+
+class RemoteEntry:
+    """One table or game on a cluster."""
+
+    def __init__(self, client: Any, entry: Entry, hardware: Hardware) -> None:
+        self.client, self._entry, self._hardware = client, entry, hardware
+        self._token, self._package = uuid.uuid4().hex, None
+
+    def run_spans(self, place: int, spans: list[range]) -> Iterator[tuple[range, Arrays]]:
+        """Compute spans of one job, yielding them as they finish."""
+        from distributed import as_completed
+
+        if self._package is None:
+            # A task, unlike scattered data, can be computed again when its worker dies.
+            package = _Package(self._entry, self._hardware, self._token, _numeric_versions())
+            self._package = self.client.submit(_keep, package, key=f"gambleta-entry-{self._token}")
+        waiting = iter(spans)
+        running = as_completed(loop=self.client.loop)
+        try:
+            while True:
+                room = max(_UNITS_PER_THREAD * sum(self.client.nthreads().values()), _MIN_IN_FLIGHT)
+                for span in itertools.islice(waiting, max(room - running.count(), 0)):
+                    key = f"gambleta-unit-{self._token}-{place}-{span.start}"
+                    running.add(self.client.submit(_run_unit, self._package, place, span.start, span.stop, key=key))
+                if running.is_empty():
+                    return
+                start, stop, arrays = next(running).result()
+                yield range(start, stop), arrays
+        finally:
+            running.clear()
+
+
+class _Package:
+    """All that a worker needs; Dask does not look inside a plain object."""
+
+    def __init__(self, entry: Entry, hardware: Hardware, token: str, expected: dict[str, str]) -> None:
+        self.entry, self.hardware, self.token, self.expected = entry, hardware, token, expected
+
+
+def _numeric_versions() -> dict[str, str]:
+    found = {name: version for name, version in versions().items() if name in ("gambleta_jax", "jax", "jaxlib", "optax")}
+    return found | {"precision": jax.dtypes.canonicalize_dtype(float).name}
+
+
+def _keep(package: _Package) -> _Package:
+    return package
+
+
+def _run_unit(package: _Package, place: int, start: int, stop: int) -> tuple[int, int, Arrays]:
+    with _building:
+        if package.token not in _experiments:
+            if _numeric_versions() != package.expected:
+                raise InputError(f"a worker has {_numeric_versions()}, but the study needs {package.expected}.")
+            while len(_experiments) >= _KEPT_EXPERIMENTS:
+                del _experiments[next(iter(_experiments))]
+            _experiments[package.token] = package.entry.experiment(package.hardware)
+        job = _experiments[package.token].jobs[place]
+    return start, stop, job.run(range(start, stop))

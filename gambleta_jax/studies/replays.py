@@ -1,0 +1,96 @@
+"""``replay``: methods and baselines on one table."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax
+
+from gambleta_jax.allocators import Allocator
+from gambleta_jax.engine.devices import Hardware
+from gambleta_jax.engine.jobs import Arrays
+from gambleta_jax.engine.replay_jobs import PROBABILITY_UNIT, BaselineJob, MethodJob
+from gambleta_jax.engine.setting import Rules, Setting
+from gambleta_jax.methods import Method
+from gambleta_jax.methods.catalogue import make_method
+from gambleta_jax.results.encoding import make_outcome, with_prefix
+from gambleta_jax.results.replay_result import BASELINES, ReplayResult
+from gambleta_jax.studies.experiment import Experiment, OnProgress, by_name
+from gambleta_jax.tables.table import RuntimeTable
+
+MethodChoice = str | Method | Allocator
+DEFAULT_METHODS = ("gambleta3", "gambleta-plus")
+DEFAULT_ORDERINGS = 100
+
+
+def replay(
+    table: RuntimeTable,
+    methods: MethodChoice | Sequence[MethodChoice] | Mapping[str, MethodChoice] = DEFAULT_METHODS,
+    orderings: int = DEFAULT_ORDERINGS,
+    seed: int = 0,
+    *,
+    penalty: float = 10.0,
+    cpus: int = 1,
+    presolve: bool = False,
+    traces: bool = False,
+    device: str | None = None,
+    memory: int | str | None = None,
+    threads: int | None = None,
+    progress: OnProgress | None = None,
+) -> ReplayResult:
+    """Replay online methods on random orderings of a table, beside the baselines.
+
+    Args:
+        methods: Names such as ``"gambleta3"`` or ``"quantile:0.5"``, ``Method`` or ``Allocator``
+            values, or a mapping from labels to any of these.
+        seed: Ordering ``i`` depends on the seed and ``i`` alone.
+        penalty: An instance that reaches the cutoff costs so many cutoffs.
+        cpus: Shares sum to this with none above 1, and costs are wall-clock time.
+        presolve: End an instance that computing the features has solved.
+        traces: Keep each instance's cost, arm, probabilities, winner and time spent.
+        device: ``cpu``, ``gpu`` or ``tpu``.
+        memory: A budget, in bytes or as text like ``"2GB"``.
+        threads: How many chunks of orderings may run at once.
+        progress: Called with a method's name, the orderings done, and their total.
+
+    >>> from gambleta_jax import load_table
+    >>> table = load_table([[1.0, 30.0], [50.0, 2.0]])
+    >>> replay(table, ["share:3,1"], orderings=4).summary()["mean_cost"].round(2).to_dict()
+    {'oracle': 1.5, 'single_best': 16.0, 'uniform': 3.0, 'share:3,1': 4.67}
+    """
+    setting = Setting(table, Rules(seed, penalty, cpus, presolve))
+    return Replay(setting, methods, orderings, Hardware(device, memory, threads), traces).run(progress)
+
+
+class Replay(Experiment[ReplayResult]):
+    """The baselines' job, and a job for each method."""
+
+    def __init__(self, setting: Setting, methods: Any, orderings: int, hardware: Hardware, traces: bool = False) -> None:
+        super().__init__("orderings", orderings, hardware)
+        chosen = by_name("method", methods, lambda choice: make_method(choice).name)
+        made = [make_method(choice) for choice in chosen.values()]
+        self.setting, self.name = setting, setting.table.name
+        self._baselines = BaselineJob(setting, hardware)
+        self._methods = {name: MethodJob(setting, method, hardware, traces) for name, method in zip(chosen, made, strict=True)}
+        self.labels, self.jobs = ["baselines", *self._methods], [self._baselines, *self._methods.values()]
+
+    def fingerprint(self) -> dict[str, Any]:
+        """Return all that the numbers depend on, apart from how many are asked for."""
+        return {"table": self.setting.table.digest, **self._settings()}
+
+    def assemble(self, arrays: list[Arrays], timing: dict[str, float], provenance: dict[str, Any]) -> ReplayResult:
+        """Make the result from each job's arrays."""
+        baselines = {name: make_outcome(own) for name in BASELINES if (own := with_prefix(arrays[0], name))}
+        methods = {}
+        for (name, job), own in zip(self._methods.items(), arrays[1:], strict=True):
+            probabilities = own["probability_sum"] * PROBABILITY_UNIT / self.size
+            methods[name] = make_outcome(own | {"arm_probabilities": probabilities}, job.arms)
+        table = self.setting.table
+        description = table.describe() | {"single_best": [table.algorithms[index] for index in self._baselines.single_best]}
+        return ReplayResult(description, self._settings(), self._baselines.checkpoints, baselines, methods, timing, provenance)
+
+    def _settings(self) -> dict[str, Any]:
+        return dataclasses.asdict(self.setting.rules) | {
+            "precision": jax.dtypes.canonicalize_dtype(float).name,
+            "chunk_sizes": {name: job.chunk_size for name, job in self._methods.items()},
+        }
