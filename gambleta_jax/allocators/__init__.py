@@ -1,5 +1,6 @@
 """Time allocators: from runtime distributions to a share."""
 
+from gambleta_jax.allocators._index import index
 from gambleta_jax.allocators.base import Allocator, Step
 from gambleta_jax.allocators.fixed import fixed_share, single_algorithm, uniform
 from gambleta_jax.allocators.optimiser import Descent, optimise_share
@@ -13,6 +14,7 @@ __all__ = [
     "contract",
     "expected_time",
     "fixed_share",
+    "index",
     "optimise_share",
     "portfolio_probability",
     "portfolio_quantile",

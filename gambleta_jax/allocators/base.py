@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from gambleta_jax.errors import check_number
 from gambleta_jax.models import Forecast, Problem, Progress
 from gambleta_jax.numerics import TINY
 
@@ -32,11 +33,20 @@ class Allocator:
             ``problem.cpus``. Plans that are ``jax.tree_util.Partial`` objects of one function are
             compiled once, with their arguments as data.
         uses_features: Whether it reads the forecast, and so pays for the features.
+        opening: Before the features are computed and ``plan`` is first asked, all algorithms
+            run side by side for this part of the mean cost of the instances so far, ...
+        patience: ... or for this part of the mean cost of the features, if that is longer.
     """
 
     name: str
     plan: Plan
     uses_features: bool = True
+    opening: float = 0.0
+    patience: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_number("opening", self.opening, 0, 1e6)
+        check_number("patience", self.patience, 0, 1e6)
 
 
 def spread(weights: Float[Array, " K"], cpus: int) -> Float[Array, " K"]:

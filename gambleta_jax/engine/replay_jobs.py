@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from gambleta_jax.engine import baselines
+from gambleta_jax.tables import baselines
 from gambleta_jax.engine.devices import Hardware, compile_for, size_in_bytes
 from gambleta_jax.engine.draws import Draws, draw_orderings
 from gambleta_jax.engine.jobs import Arrays, Job
@@ -65,7 +65,7 @@ class BaselineJob(_OrderingJob):
 
     def __init__(self, setting: Setting, hardware: Hardware) -> None:
         super().__init__(setting, hardware)
-        self.single_best = baselines.best_algorithms(setting)
+        self.single_best = baselines.best_algorithms(setting.table, setting.cpus, setting.rules.penalty)
         self.result_bytes = 3 * 8 * (NUM_CHECKPOINTS + 1)
         self._choose_size(0)
 
@@ -74,10 +74,10 @@ class BaselineJob(_OrderingJob):
 
     def _run(self, prepared: Any, indices: np.ndarray, wanted: np.ndarray) -> Arrays:
         draws = jax.tree.map(lambda drawn: np.asarray(drawn)[wanted], prepared(indices))
-        arrays = {}
-        for name, times in baselines.times(self.setting, self.single_best, draws.repetition).items():
+        table, arrays = self.setting.table, {}
+        for name, times in baselines.times(table, self.setting.cpus, self.single_best, draws.repetition).items():
             times = np.take_along_axis(times, draws.order, axis=1)
-            arrays[f"{name}.cumulative_cost"] = self._curve(self.setting.cost_of(times))
+            arrays[f"{name}.cumulative_cost"] = self._curve(table.cost_of(times, self.setting.rules.penalty))
             arrays[f"{name}.solved"] = np.sum(times < self.setting.cutoff, axis=1)
         return arrays
 

@@ -61,11 +61,11 @@ def replay_chunk(
         (state, totals), (position, instance, slot) = carried, place
         truth = jax.vmap(_look_up, (None, 0, 0))(hidden, instance, draws.repetition)
         decision = jax.vmap(player.begin)(state, instance, jax.vmap(jax.random.fold_in, (0, None))(keys, position))
-        run = jax.vmap(start_run, (None, 0, 0))(problem, truth, decision.uses_features)
+        run = jax.vmap(start_run, (None, 0, 0, 0))(problem, truth, decision.uses_features, decision.opening)
         run = run._replace(status=jnp.where(wanted, run.status, Status.TIMEOUT.value))
-        run, note = _run_to_end(problem, player, decision.briefing, truth.runtimes, run, block)
+        run, note = _run_to_end(problem, player, decision, truth.runtimes, run, block)
         conclude = functools.partial(_conclude, problem, player, slot, traces)
-        state, totals, played = jax.vmap(conclude)(state, totals, instance, truth, decision, run, note)
+        state, totals, played = jax.vmap(conclude)(state, totals, instance, decision, run, note)
         return (state, totals), played
 
     def init(_: PRNGKeyArray) -> tuple[Any, Totals]:
@@ -86,10 +86,10 @@ def _look_up(hidden: Hidden, instance: Int[Array, ""], repetition: Int[Array, "M
 
 def _conclude(
     problem: Problem, player: Player, slot: Int[Array, ""], traces: bool,
-    state: Any, totals: Totals, instance: Int[Array, ""], truth: Truth, decision: Decision, run: Run, note: Any,
+    state: Any, totals: Totals, instance: Int[Array, ""], decision: Decision, run: Run, note: Any,
 ) -> tuple[Any, Totals, Played]:
     """Let the method learn from a finished instance, and keep the books."""
-    observation = observe(problem, instance, truth, run)
+    observation = observe(problem, instance, run)
     status = jnp.where(is_distribution(decision.probabilities), run.status, Status.BAD_PROBABILITIES.value)
     if player.loss_bound is not None:
         too_high = (observation.cost > player.loss_bound) & (status <= Status.TIMEOUT.value)
@@ -104,19 +104,16 @@ def _conclude(
 
 
 def _run_to_end(
-    problem: Problem, player: Player, briefing: Any, runtimes: Float[Array, "R K"], run: Run, block: int
+    problem: Problem, player: Player, decision: Decision, runtimes: Float[Array, "R K"], run: Run, block: int
 ) -> tuple[Run, Any]:
     """Alternate planning and running until every ordering's instance has ended."""
 
     @jax.vmap
-    @jax.jit  # traced once, although it is needed twice
-    def step(briefing: Any, runtimes: Float[Array, " K"], run: Run) -> tuple[Run, Any]:
-        planned, note = player.plan(briefing, run.progress)
+    def step(briefing: Any, runtimes: Float[Array, " K"], run: Run, note: Any) -> tuple[Run, Any]:
+        planned, note = player.plan(briefing, note, run.progress)
         return advance(problem, runtimes, run, planned), note
 
-    _, note = jax.eval_shape(step, briefing, runtimes, run)
-    note = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), note)
-    return _while_running(step, (briefing, runtimes), (run, note), block)
+    return _while_running(step, (decision.briefing, runtimes), (run, decision.note), block)
 
 
 def _while_running(step: Callable[..., tuple[Run, Any]], fixed: tuple[Any, ...], start: tuple[Run, Any], block: int) -> tuple[Run, Any]:
@@ -131,7 +128,7 @@ def _while_running(step: Callable[..., tuple[Run, Any]], fixed: tuple[Any, ...],
 
     def step_block(carried: tuple[Run, Any]) -> tuple[Run, Any]:
         lanes = _first_lanes(running(carried), block)
-        chosen = jax.tree.map(lambda leaf: leaf.at[lanes].get(mode="clip"), (*fixed, carried[0]))
+        chosen = jax.tree.map(lambda leaf: leaf.at[lanes].get(mode="clip"), (*fixed, *carried))
         return jax.tree.map(lambda old, new: old.at[lanes].set(new, mode="drop"), carried, step(*chosen))
 
     return lax.while_loop(lambda carried: running(carried).any(), step_block, start)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
 from gambleta_jax.engine.scan import Hidden
 from gambleta_jax.errors import InputError, check_flag, check_integer, check_number
@@ -82,10 +82,6 @@ class Setting:
     def repetitions(self) -> Int[np.ndarray, "M K"] | None:
         """How many runs each pair has, or None if there is nothing to draw."""
         return self.table.repetitions.astype(np.int32) if self.table.runtimes.shape[2] > 1 else None
-
-    def cost_of(self, time: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
-        """Apply the cutoff and its penalty to wall-clock times."""
-        return np.where(time < self.cutoff, time, self.rules.penalty * self.cutoff)
 
 
 def _float_type() -> type[np.floating]:

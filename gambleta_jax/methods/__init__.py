@@ -4,6 +4,6 @@ from gambleta_jax.methods._gambleta import gambleta
 from gambleta_jax.methods.base import Method
 from gambleta_jax.methods.mixture import mixed_gambleta
 from gambleta_jax.methods.peers import epsilon_greedy, thompson
-from gambleta_jax.methods.presets import gambleta3, gambleta4
+from gambleta_jax.methods.presets import gambleta3, gambleta4, gambleta_plus
 
-__all__ = ["Method", "epsilon_greedy", "gambleta", "gambleta3", "gambleta4", "mixed_gambleta", "thompson"]
+__all__ = ["Method", "epsilon_greedy", "gambleta", "gambleta3", "gambleta4", "gambleta_plus", "mixed_gambleta", "thompson"]

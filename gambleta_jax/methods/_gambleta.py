@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from gambleta_jax.allocators import Allocator, Step
 from gambleta_jax.bandits import Bandit, draw_arm
@@ -17,12 +17,29 @@ from gambleta_jax.methods.base import Decision, Method, Player
 from gambleta_jax.models import Forecast, Observation, Problem, Progress, kaplan_meier
 from gambleta_jax.models.base import ModelFactory
 
+_LONGEST_OPENING = 0.1  # of the cutoff
+
+
+class MeanCosts(NamedTuple):
+    """Running means of the cost of an instance, and of features where they were computed."""
+
+    values: Float[Array, "2"]
+    counts: Float[Array, "2"]
+
+    def update(self, observation: Observation) -> "MeanCosts":
+        """Add an instance."""
+        known = jnp.array([True, observation.has_features | (observation.feature_cost > 0)])
+        change = jnp.array([observation.cost, observation.feature_cost]) - self.values
+        counts = self.counts + known
+        return MeanCosts(self.values + jnp.where(known, change / counts, 0), counts)
+
 
 class State(NamedTuple):
     """What is carried from one instance to the next."""
 
     bandit: Any
     model: Any
+    means: MeanCosts
 
 
 class Briefing(NamedTuple):
@@ -64,17 +81,29 @@ def gambleta(
             probabilities = solver.probabilities(state.bandit)
             arm = draw_arm(probabilities, jax.random.uniform(arm_key, dtype=jnp.float32))
             briefing = Briefing(arm, learner.predict(state.model, instance, model_key))
-            return Decision(briefing, jnp.asarray(arms.uses_features)[arm], arm, probabilities)
+            trail = learner.follow(None, jnp.zeros(problem.num_algorithms))
+            opening = _opening(problem, jnp.asarray(arms.openings)[arm], state.means) if arms.openings.any() else None
+            return Decision(briefing, jnp.asarray(arms.uses_features)[arm], arm, probabilities, trail, opening)
 
-        def plan(briefing: Briefing, progress: Progress) -> tuple[Step, None]:
-            return arms.plan_one(briefing.arm, problem, briefing.forecast, progress), None
+        def plan(briefing: Briefing, trail: Any, progress: Progress) -> tuple[Step, Any]:
+            return arms.plan_one(briefing.arm, problem, briefing.forecast, progress), learner.follow(trail, progress.spent)
 
-        def learn(state: State, briefing: Briefing, _: None, observation: Observation) -> State:
+        def learn(state: State, briefing: Briefing, trail: Any, observation: Observation) -> State:
+            observation = observation._replace(trail=learner.follow(trail, observation.spent))
             return State(
                 solver.update(state.bandit, briefing.arm, observation.cost),
                 learner.update(state.model, observation),
+                state.means.update(observation),
             )
 
-        return Player(arms.names, lambda: State(solver.init(), learner.init()), begin, plan, learn, solver.loss_bound)
+        def init() -> State:
+            # One free computation is assumed, so that a single dear one cannot rule features out.
+            return State(solver.init(), learner.init(), MeanCosts(jnp.zeros(2), jnp.array([0.0, 1.0])))
+
+        return Player(arms.names, init, begin, plan, learn, solver.loss_bound)
 
     return Method(name, start)
+
+
+def _opening(problem: Problem, parts: Float[Array, "2"], means: MeanCosts) -> Float[Array, ""]:
+    return jnp.minimum(jnp.max(parts * means.values), _LONGEST_OPENING * problem.cutoff)

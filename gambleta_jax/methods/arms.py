@@ -26,6 +26,7 @@ class Arms:
             raise InputError(f"expected one or more allocators, not {allocators!r}.")
         self.names = tuple(allocator.name for allocator in allocators)
         self.uses_features = np.array([allocator.uses_features for allocator in allocators])
+        self.openings = np.array([[allocator.opening, allocator.patience] for allocator in allocators])
         self._plans = [arm.plan if isinstance(arm.plan, Partial) else Partial(arm.plan) for arm in allocators]
         groups: dict[object, list[int]] = {}
         for arm, plan in enumerate(self._plans):

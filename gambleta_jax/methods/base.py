@@ -17,6 +17,8 @@ class Decision(NamedTuple):
     uses_features: Bool[Array, ""]
     arm: Int[Array, ""]
     probabilities: Float[Array, " N"]
+    note: Any = None  # carried from step to step
+    opening: Float[Array, ""] | None = None  # time for a uniform share, before any features
 
 
 class Player(NamedTuple):
@@ -26,7 +28,7 @@ class Player(NamedTuple):
         arms: The names of the ``N`` things that it chooses among.
         init: ``() -> state``.
         begin: ``(state, instance, key) -> Decision``.
-        plan: ``(briefing, progress) -> (Step, note)``, called until the instance ends.
+        plan: ``(briefing, note, progress) -> (Step, note)``, called until the instance ends.
         learn: ``(state, briefing, last note, observation) -> state``.
         loss_bound: The highest cost that it accepts, if there is one.
     """
@@ -34,7 +36,7 @@ class Player(NamedTuple):
     arms: tuple[str, ...]
     init: Callable[[], Any]
     begin: Callable[[Any, Int[Array, ""], PRNGKeyArray], Decision]
-    plan: Callable[[Any, Progress], tuple[Step, Any]]
+    plan: Callable[[Any, Any, Progress], tuple[Step, Any]]
     learn: Callable[[Any, Any, Any, Observation], Any]
     loss_bound: float | None = None
 

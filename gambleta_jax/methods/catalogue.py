@@ -16,10 +16,12 @@ ALLOCATORS: dict[str, Callable[..., Allocator]] = {
     "quantile": allocators.quantile,
     "expected-time": allocators.expected_time,
     "contract": allocators.contract,
+    "index": allocators.index,
 }
 METHODS: dict[str, Callable[..., Method]] = {
     "gambleta3": methods.gambleta3,
     "gambleta4": methods.gambleta4,
+    "gambleta-plus": methods.gambleta_plus,
     "thompson": methods.thompson,
     "epsilon-greedy": methods.epsilon_greedy,
 }

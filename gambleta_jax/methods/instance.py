@@ -4,6 +4,7 @@ import enum
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
@@ -44,20 +45,31 @@ class Run(NamedTuple):
     status: Int[Array, ""]
     winner: Int[Array, ""]
     num_steps: Int[Array, ""]
+    has_features: Bool[Array, ""]
+    feature_cost: Float[Array, ""]
 
 
-def start_run(problem: Problem, truth: Truth, uses_features: Bool[Array, ""]) -> Run:
-    """Compute the features if they are wanted, which may use up the cutoff or presolve."""
-    elapsed = jnp.where(uses_features, jnp.minimum(truth.feature_cost, problem.cutoff), 0.0)
-    status = jnp.where(uses_features & truth.presolved, Status.SOLVED.value, Status.RUNNING.value)
-    status = jnp.where(elapsed >= problem.cutoff, Status.TIMEOUT.value, status)
-    progress = Progress(jnp.zeros_like(truth.runtimes), elapsed, uses_features)
-    return Run(progress, status.astype(jnp.int32), jnp.int32(-1), jnp.int32(0))
+def start_run(problem: Problem, truth: Truth, uses_features: Bool[Array, ""], opening: Float[Array, ""] | None) -> Run:
+    """Play the opening, if any. Then compute the features if they are wanted and still needed."""
+    progress = Progress(jnp.zeros_like(truth.runtimes), jnp.zeros(()))
+    run = Run(progress, jnp.int32(Status.RUNNING.value), jnp.int32(-1), jnp.int32(0), jnp.array(False), jnp.zeros(()))
+    if opening is not None:
+        uniform = jnp.full(problem.num_algorithms, problem.cpus / problem.num_algorithms)
+        opened = advance(problem, truth.runtimes, run, Step(uniform, opening))
+        run = jax.tree.map(lambda new, old: jnp.where(opening > 0, new, old), opened, run)
+    pays = uses_features & (run.status == Status.RUNNING.value)
+    elapsed = run.progress.elapsed + jnp.where(pays, truth.feature_cost, 0.0)
+    status = jnp.where(pays & truth.presolved, Status.SOLVED.value, run.status)
+    status = jnp.where(pays & (elapsed >= problem.cutoff), Status.TIMEOUT.value, status)
+    progress = Progress(run.progress.spent, jnp.minimum(elapsed, problem.cutoff))
+    paid = jnp.where(pays, jnp.minimum(truth.feature_cost, problem.cutoff - run.progress.elapsed), 0.0)
+    known = (pays & (elapsed < problem.cutoff)) | (truth.feature_cost == 0)
+    return run._replace(progress=progress, status=status, has_features=known, feature_cost=paid)
 
 
 def advance(problem: Problem, runtimes: Float[Array, " K"], run: Run, step: Step) -> Run:
     """Run under one share until an algorithm finishes, the step ends or the cutoff comes."""
-    spent, elapsed, has_features = run.progress
+    spent, elapsed = run.progress
     share, duration = jnp.asarray(step.share, spent.dtype), jnp.asarray(step.duration, spent.dtype)
     waits = jnp.where(share > 0, jnp.abs(jnp.maximum(runtimes - spent, 0) / share), jnp.inf)
     wait = smallest(waits)
@@ -74,16 +86,15 @@ def advance(problem: Problem, runtimes: Float[Array, " K"], run: Run, step: Step
     status = jnp.where(_is_valid(share, duration, problem.cpus), status, Status.BAD_STEP.value)
 
     won = solved & (jnp.arange(len(spent)) == winner)
-    progress = Progress(jnp.where(won, runtimes, spent + share * passed), elapsed + passed, has_features)
-    return Run(progress, status.astype(jnp.int32), jnp.where(solved, winner, -1), run.num_steps + 1)
+    progress = Progress(jnp.where(won, runtimes, spent + share * passed), elapsed + passed)
+    return run._replace(progress=progress, status=status.astype(jnp.int32), winner=jnp.where(solved, winner, -1), num_steps=run.num_steps + 1)
 
 
-def observe(problem: Problem, instance: Int[Array, ""], truth: Truth, run: Run) -> Observation:
+def observe(problem: Problem, instance: Int[Array, ""], run: Run) -> Observation:
     """Say what a finished run has shown."""
-    spent, elapsed, paid = run.progress
+    spent, elapsed = run.progress
     cost = jnp.where(run.status == Status.SOLVED.value, elapsed, problem.penalty * problem.cutoff)
-    feature_cost = jnp.where(paid, jnp.minimum(truth.feature_cost, problem.cutoff), 0.0)
-    return Observation(instance, spent, run.winner, cost, paid | (truth.feature_cost == 0), feature_cost)
+    return Observation(instance, spent, run.winner, cost, run.has_features, run.feature_cost)
 
 
 def _is_valid(share: Float[Array, " K"], duration: Float[Array, ""], cpus: int) -> Bool[Array, ""]:

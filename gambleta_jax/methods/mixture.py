@@ -31,13 +31,20 @@ class Briefing(NamedTuple):
     forecast: Forecast
 
 
+class Note(NamedTuple):
+    """What is carried from step to step."""
+
+    credit: Float[Array, "N K"]  # each allocator's share, over the mixture's
+    trail: Any
+
+
 def mixed_gambleta(allocators: Sequence[Allocator], model: ModelFactory = kaplan_meier, name: str = "mixture") -> Method:
     """The original GambleTA (Gagliolo and Schmidhuber, 2006), with Exp4 (Auer et al., 2002).
 
     The share is ``(1 − γ) Σ_j q_j s⁽ʲ⁾ + γ / K``. The algorithm ``k`` that wins at time ``t`` earns
     ``x = (log t_max − log t) / (log t_max − log t_min)`` over the model's span, clipped to [0, 1],
     and allocator ``j``'s log weight rises by ``γ x s⁽ʲ⁾_k / (K s_k)`` for the shares then in force.
-    The paper does not give the reward; this one is our reconstruction.
+    The paper does not give the reward; this one is our reconstruction. Openings are not played.
     """
     arms = Arms(allocators)
 
@@ -49,16 +56,18 @@ def mixed_gambleta(allocators: Sequence[Allocator], model: ModelFactory = kaplan
         def begin(state: State, instance: Int[Array, ""], key: PRNGKeyArray) -> Decision:
             trust = jax.nn.softmax(state.log_weights)
             briefing = Briefing(trust, learner.predict(state.model, instance, key))
-            return Decision(briefing, jnp.asarray(arms.uses_features.any()), jnp.int32(-1), trust)
+            note = Note(jnp.zeros((num_arms, num_algorithms)), learner.follow(None, jnp.zeros(num_algorithms)))
+            return Decision(briefing, jnp.asarray(arms.uses_features.any()), jnp.int32(-1), trust, note)
 
-        def plan(briefing: Briefing, progress: Progress) -> tuple[Step, Float[Array, "N K"]]:
+        def plan(briefing: Briefing, note: Note, progress: Progress) -> tuple[Step, Note]:
             advice, durations = arms.plan_all(problem, briefing.forecast, progress)
             share = (1 - exploration) * jnp.sum(briefing.trust[:, None] * advice, axis=0)
             share += exploration * problem.cpus / num_algorithms
-            return Step(share, jnp.min(durations)), advice / jnp.maximum(share, TINY)
+            return Step(share, jnp.min(durations)), Note(advice / jnp.maximum(share, TINY), learner.follow(note.trail, progress.spent))
 
-        def learn(state: State, _: Briefing, credit: Float[Array, "N K"], observation: Observation) -> State:
-            gain = _reward(problem, observation) * credit[:, observation.winner]
+        def learn(state: State, _: Briefing, note: Note, observation: Observation) -> State:
+            observation = observation._replace(trail=learner.follow(note.trail, observation.spent))
+            gain = _reward(problem, observation) * note.credit[:, observation.winner]
             log_weights = state.log_weights + exploration / num_algorithms * gain
             return State(log_weights - log_weights.max(), learner.update(state.model, observation))
 

@@ -99,7 +99,7 @@ def _selector(name: str, score: Scorer, transform: Callable[[Array], Array], rid
             picked = jax.nn.one_hot(chosen[0], num_algorithms)
             return Decision(Briefing(chosen, context, if_stopped[chosen]), jnp.array(True), chosen[0], picked)
 
-        def plan(briefing: Briefing, progress: Progress) -> tuple[Step, None]:
+        def plan(briefing: Briefing, _: None, progress: Progress) -> tuple[Step, None]:
             return Step(jax.nn.one_hot(briefing.chosen, num_algorithms).sum(axis=0)), None
 
         def learn(state: State, briefing: Briefing, _: None, observation: Observation) -> State:
@@ -109,7 +109,7 @@ def _selector(name: str, score: Scorer, transform: Callable[[Array], Array], rid
                 # A run that something else cut short teaches nothing: a zero context is a no-op.
                 target = jnp.where(won, transform(observation.spent[algorithm]), jnp.where(timed_out, if_stopped, 0))
                 regressions = regressions.update(algorithm, briefing.context * (won | timed_out), target)
-            feature_means = state.feature_means.update(features[observation.instance])
+            feature_means = state.feature_means.update(jnp.where(observation.has_features, features[observation.instance], jnp.nan))
             return State(regressions, feature_means, state.tried.at[briefing.chosen].set(True))
 
         return Player(problem.algorithms, init, begin, plan, learn)
@@ -118,4 +118,4 @@ def _selector(name: str, score: Scorer, transform: Callable[[Array], Array], rid
 
 
 def _timed_out(problem: Problem, observation: Observation) -> Bool[Array, ""]:
-    return (observation.cost >= problem.cutoff) & (observation.feature_cost < problem.cutoff)
+    return (observation.cost >= problem.cutoff) & observation.has_features

@@ -1,14 +1,19 @@
-"""The paper's systems, put together from their parts."""
+"""The paper's two systems and GambleTA-plus, put together from their parts."""
 
 import functools
 
-from gambleta_jax import allocators
+from gambleta_jax import allocators, bandits
+from gambleta_jax.allocators._index import OPENING, PATIENCE
+from gambleta_jax.errors import check_number
+from gambleta_jax.models.pooled import LAG, SAMPLING, SMOOTHING
 from gambleta_jax.allocators import Allocator
 from gambleta_jax.allocators.optimiser import DEFAULT_STEPS
 from gambleta_jax.methods._gambleta import gambleta
 from gambleta_jax.methods.base import Method
 from gambleta_jax.methods.mixture import mixed_gambleta
-from gambleta_jax.models import kaplan_meier
+from gambleta_jax.models import kaplan_meier, pooled_hazards
+
+_BANDIT_RATE = 0.05  # slow, as the few losses of a small table say little about the arms
 
 
 def paper_allocators(static: bool = False, steps: int = DEFAULT_STEPS) -> list[Allocator]:
@@ -27,3 +32,28 @@ def gambleta4(static: bool = False, steps: int = DEFAULT_STEPS, bins: int = 32) 
     """GambleTA4: Exp4 mixes the shares of the paper's ten allocators."""
     model = functools.partial(kaplan_meier, bins=bins)
     return mixed_gambleta(paper_allocators(static, steps), model, "gambleta4")
+
+
+def gambleta_plus(
+    opening: float = OPENING,
+    patience: float = PATIENCE,
+    lag: float = LAG,
+    sampling: float = SAMPLING,
+    smoothing: float = SMOOTHING,
+    neighbourhoods: int = 2,
+    uniform_weight: float = 0.002,
+    bandit: str | None = None,
+    bins: int = 32,
+) -> Method:
+    """GambleTA-plus: a scale-free bandit over the uniform and index allocators, on pooled hazards.
+
+    The defaults are meant for every table; the settings exist to take it apart. See
+    ``allocators.index`` and ``models.pooled_hazards`` for them. ``uniform_weight`` is the uniform
+    arm's prior weight, unless ``bandit`` names another bandit.
+    """
+    check_number("uniform_weight", uniform_weight, 1e-9, 1 - 1e-9)
+    arms = [allocators.uniform(), allocators.index(lag, opening, patience)]
+    prior = (uniform_weight, 1 - uniform_weight)
+    scale_free = functools.partial(bandits.scale_free, prior=prior, rate=_BANDIT_RATE)
+    model = functools.partial(pooled_hazards, bins=bins, lag=lag, sampling=sampling, smoothing=smoothing, neighbourhoods=neighbourhoods)
+    return gambleta(arms, bandit or scale_free, model, "gambleta-plus")

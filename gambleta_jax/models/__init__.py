@@ -1,7 +1,8 @@
 """Runtime distributions, learned online from censored observations."""
 
 from gambleta_jax.models._kaplan_meier import kaplan_meier
+from gambleta_jax.models.pooled import pooled_hazards
 from gambleta_jax.models.base import Model, Observation, Problem, Progress
 from gambleta_jax.models.grid import Forecast, TimeGrid
 
-__all__ = ["Forecast", "Model", "Observation", "Problem", "Progress", "TimeGrid", "kaplan_meier"]
+__all__ = ["Forecast", "Model", "Observation", "Problem", "Progress", "TimeGrid", "kaplan_meier", "pooled_hazards"]

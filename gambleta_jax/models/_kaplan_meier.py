@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 from gambleta_jax.errors import check_number
 from gambleta_jax.models.base import Model, Observation, Problem
 from gambleta_jax.models.grid import Forecast, TimeGrid
-from gambleta_jax.models.ledger import NUM_NEIGHBOURS, Counts, add_counts, counts_of, make_ledger, make_record, no_counts
+from gambleta_jax.models.ledger import NUM_NEIGHBOURS, Counts, add_counts, counts_of, make_ledger, Record, event_cell, no_counts
 from gambleta_jax.numerics import TINY
 
 _MAX_CHANCE = 1 - 2.0**-10  # keeps the hazard finite in a bin where every run finished
@@ -32,7 +32,7 @@ def kaplan_meier(problem: Problem, bins: int = 32, shrinkage: float = 1.0) -> Mo
     """
     check_number("shrinkage", shrinkage, 0, 1e6)
     grid = TimeGrid(*problem.span, bins)
-    ledger = make_ledger(problem, bins)
+    ledger = make_ledger(problem, bins, by_bin=False)
 
     def init() -> KaplanMeierState:
         return KaplanMeierState(no_counts(problem.num_algorithms, bins), ledger.init(), jnp.zeros(()))
@@ -45,7 +45,7 @@ def kaplan_meier(problem: Problem, bins: int = 32, shrinkage: float = 1.0) -> Mo
         return product_limit(grid, shrunk)
 
     def update(state: KaplanMeierState, observation: Observation) -> KaplanMeierState:
-        record = make_record(grid, observation.spent, observation.winner, whole_bin=True)
+        record = make_record(grid, observation.spent, observation.winner)
         return KaplanMeierState(
             add_counts(state.overall, counts_of(record, bins)),
             ledger.add(state.ledger, observation, record),
@@ -53,6 +53,13 @@ def kaplan_meier(problem: Problem, bins: int = 32, shrinkage: float = 1.0) -> Mo
         )
 
     return Model(init, predict, update)
+
+
+def make_record(grid: TimeGrid, spent: Float[Array, " K"], winner: Int[Array, ""]) -> Record:
+    """Place an observation on the grid. The winner is at risk for the whole of its last bin."""
+    event = event_cell(grid, spent, winner)
+    won = jnp.arange(len(spent)) == winner
+    return Record(jnp.where(won, event % grid.bins + 1, grid.covered(spent).sum(axis=-1)), event)
 
 
 def product_limit(grid: TimeGrid, counts: Counts) -> Forecast:

@@ -47,7 +47,6 @@ class Progress(NamedTuple):
 
     spent: Float[Array, " K"]  # each algorithm's own running time
     elapsed: Float[Array, ""]  # wall-clock time, that for features included
-    has_features: Bool[Array, ""]
 
 
 class Observation(NamedTuple):
@@ -59,6 +58,7 @@ class Observation(NamedTuple):
     cost: Float[Array, ""]
     has_features: Bool[Array, ""]  # paid for, or free
     feature_cost: Float[Array, ""]  # what was paid
+    trail: Any = None  # what the model's ``follow`` has gathered
 
 
 class Model(NamedTuple):
@@ -68,11 +68,14 @@ class Model(NamedTuple):
         init: ``() -> state``.
         predict: ``(state, instance, key) -> Forecast``.
         update: ``(state, observation) -> state``.
+        follow: ``(trail, spent) -> trail``, for a model that needs to know in which order time
+            was spent. It is called with ``trail=None`` at the start, and again after each step.
     """
 
     init: Callable[[], Any]
     predict: Callable[[Any, Int[Array, ""], Array], Forecast]
     update: Callable[[Any, Observation], Any]
+    follow: Callable[[Any, Float[Array, " K"]], Any] = lambda trail, spent: None
 
 
 ModelFactory = Callable[[Problem], Model]

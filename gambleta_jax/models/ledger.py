@@ -26,9 +26,9 @@ class Counts(NamedTuple):
 
 
 class Record(NamedTuple):
-    """One observation, compactly."""
+    """One observation. Where it can, its exposure is just the number of bins at risk."""
 
-    position: Float[Array, "*n K"]  # how many bins each algorithm was at risk in
+    exposure: Float[Array, "*n K"] | Float[Array, "*n K G"]
     event: Int[Array, " *n"]  # k G + g for the winner k and its bin g; K G if nobody won
 
 
@@ -40,30 +40,30 @@ class Ledger(NamedTuple):
     near: Callable[[Any, Int[Array, ""], Kernel], Counts]
 
 
-def make_record(grid: TimeGrid, spent: Float[Array, " K"], winner: Int[Array, ""], *, whole_bin: bool) -> Record:
-    """Place an observation on the grid; ``whole_bin`` keeps the winner at risk to its bin's end."""
-    position = grid.covered(spent).sum(axis=-1)
-    final_bin = grid.bin_ending(spent[winner])
-    if whole_bin:
-        position = jnp.where(jnp.arange(len(spent)) == winner, final_bin + 1, position)
-    return Record(position, jnp.where(winner < 0, len(spent) * grid.bins, winner * grid.bins + final_bin))
+def event_cell(grid: TimeGrid, spent: Float[Array, " K"], winner: Int[Array, ""]) -> Int[Array, ""]:
+    """Return the ``event`` of a record."""
+    cell = winner * grid.bins + grid.bin_ending(spent[winner])
+    return jnp.where(winner < 0, len(spent) * grid.bins, cell).astype(jnp.int32)
 
 
 def counts_of(record: Record, bins: int) -> Counts:
     """Return the counts of one record."""
-    exposure = jnp.clip(record.position[:, None] - jnp.arange(bins), 0, 1)
+    exposure = record.exposure if record.exposure.ndim == 2 else _by_bin(record.exposure, bins)
     events = jnp.arange(exposure.size).reshape(exposure.shape) == record.event
     return Counts(events.astype(exposure.dtype), exposure)
 
 
 def weighted_counts(records: Record, weights: Float[Array, "L n"], bins: int) -> Counts:
     """Sum ``n`` records under each of ``L`` rows of weights."""
-    num_algorithms = records.position.shape[1]
-    at_risk = jnp.clip(records.position[:, :, None] - jnp.arange(bins), 0, 1)
+    at_risk = records.exposure if records.exposure.ndim == 3 else _by_bin(records.exposure, bins)
     exposure = matmul(weights, at_risk.reshape(len(at_risk), -1))
     events = jnp.zeros_like(exposure).at[:, records.event].add(weights, mode="drop")
-    shape = (len(weights), num_algorithms, bins)
+    shape = (len(weights), *at_risk.shape[1:])
     return Counts(events.reshape(shape), exposure.reshape(shape))
+
+
+def _by_bin(bins_at_risk: Float[Array, "*shape"], bins: int) -> Float[Array, "*shape G"]:
+    return jnp.clip(bins_at_risk[..., None] - jnp.arange(bins), 0, 1)
 
 
 def no_counts(*shape: int) -> Counts:
@@ -76,11 +76,11 @@ def add_counts(left: Counts, right: Counts) -> Counts:
     return jax.tree.map(jnp.add, left, right)
 
 
-def make_ledger(problem: Problem, bins: int) -> Ledger:
+def make_ledger(problem: Problem, bins: int, *, by_bin: bool) -> Ledger:
     """Choose the store that suits the table. It keeps no instance whose features are unknown."""
     if jnp.shape(problem.neighbours.nearest)[0] <= MAX_SHARED_SITES:
         return _counts_by_site(problem, bins)
-    return _records_by_instance(problem, bins)
+    return _records_by_instance(problem, bins, (bins,) if by_bin else ())
 
 
 def _counts_by_site(problem: Problem, bins: int) -> Ledger:
@@ -104,18 +104,18 @@ def _counts_by_site(problem: Problem, bins: int) -> Ledger:
     return Ledger(lambda: (jnp.zeros(num_sites), jnp.zeros((num_sites, *shape))), add, near)
 
 
-def _records_by_instance(problem: Problem, bins: int) -> Ledger:
+def _records_by_instance(problem: Problem, bins: int, bin_axis: tuple[int, ...]) -> Ledger:
     _, nearest, distance = map(jnp.asarray, problem.neighbours)
     num_instances, width = nearest.shape
 
     def init() -> Record:
         unseen = jnp.full(num_instances, -1, jnp.int32)
-        return Record(jnp.zeros((num_instances, problem.num_algorithms)), unseen)
+        return Record(jnp.zeros((num_instances, problem.num_algorithms, *bin_axis)), unseen)
 
     def add(records: Record, observation: Observation, record: Record) -> Record:
         event = jnp.where(observation.has_features, record.event, -1).astype(jnp.int32)
         return Record(
-            records.position.at[observation.instance].set(record.position),
+            records.exposure.at[observation.instance].set(record.exposure),
             records.event.at[observation.instance].set(event),
         )
 
@@ -126,6 +126,6 @@ def _records_by_instance(problem: Problem, bins: int) -> Ledger:
         found, place = place < width, jnp.minimum(place, width - 1)
         chosen = nearest[instance, place]
         weights = kernel(nearer, distance[instance, place]) * found
-        return weighted_counts(Record(records.position[chosen], records.event[chosen]), weights, bins)
+        return weighted_counts(Record(records.exposure[chosen], records.event[chosen]), weights, bins)
 
     return Ledger(init, add, near)

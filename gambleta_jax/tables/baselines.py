@@ -3,20 +3,21 @@
 import itertools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from gambleta_jax.engine.setting import Setting
+from gambleta_jax.tables.table import RuntimeTable
 
 _SEARCH_EFFORT = 3e8  # numbers to look at before the search for the best set turns to swaps
 
 
 def times(
-    setting: Setting, single_best: tuple[int, ...], repetition: Int[np.ndarray, "R M K"] | None
+    table: RuntimeTable, cpus: int, single_best: tuple[int, ...], repetition: Int[np.ndarray, "R M K"] | None
 ) -> dict[str, Float[np.ndarray, "#R M"]]:
     """Return each baseline's wall-clock time on each instance, before the cutoff is applied."""
-    runtimes = setting.table.runtimes[None]
+    runtimes = table.runtimes[None]
     if repetition is not None:
         runtimes = np.take_along_axis(runtimes, repetition[..., None], axis=3)
     drawn = runtimes[..., 0]
@@ -24,17 +25,16 @@ def times(
     found = {"oracle": fastest}
     if single_best:
         found["single_best"] = drawn[:, :, single_best].min(axis=2)
-    return found | {"uniform": fastest * drawn.shape[2] / setting.cpus}
+    return found | {"uniform": fastest * drawn.shape[2] / cpus}
 
 
-def best_algorithms(setting: Setting) -> tuple[int, ...]:
+def best_algorithms(table: RuntimeTable, cpus: int, penalty: float) -> tuple[int, ...]:
     """Choose in hindsight the best algorithm or, with several CPUs, the best one for each.
 
     Returns nothing if every choice would run for ever on some instance.
     """
-    runtimes, size = setting.table.runtimes, setting.cpus
-    num_algorithms = runtimes.shape[1]
-    costs = np.where(np.isnan(runtimes), np.nan, setting.cost_of(runtimes)).transpose(1, 0, 2).copy()
+    num_algorithms, size = len(table.algorithms), cpus
+    costs = _by_algorithm(table, table.runtimes, penalty)
 
     def total(chosen: tuple[int, ...]) -> tuple[int, float]:
         expected = _expected_minimum(costs[list(chosen)])
@@ -46,6 +46,36 @@ def best_algorithms(setting: Setting) -> tuple[int, ...]:
     else:
         best = _search_by_swaps(total, num_algorithms, size)
     return () if total(best)[0] else tuple(sorted(best))
+
+
+def profile(table: RuntimeTable, penalty: float = 10.0) -> dict[str, Any]:
+    """Return the baselines, exactly averaged over repetitions, and how each algorithm does."""
+    costs = _by_algorithm(table, table.runtimes, penalty)
+    means = np.nanmean(costs, axis=2)
+    solved = np.isfinite(table.runtimes).sum(axis=2) / table.repetitions
+    fastest = (means == means.min(axis=0)) & (solved.T > 0)
+    algorithms = {
+        name: {"mean_cost": _finite(means[index].mean()), "solved": solved[:, index].mean(), "fastest": fastest[index].mean()}
+        for index, name in enumerate(table.algorithms)
+    }
+    oracle, single_best = float(_expected_minimum(costs).mean()), _finite(means.mean(axis=1).min())
+    uniform = _expected_minimum(_by_algorithm(table, table.runtimes * len(costs), penalty)).mean()
+    return {
+        "table": table.describe(),
+        "baselines": {"oracle": oracle, "single_best": single_best, "uniform": float(uniform)},
+        "algorithms": algorithms,
+        "unsolvable": int(np.sum(~solved.any(axis=1))),
+        "mean_feature_cost": _finite(table.feature_costs.mean()),
+        "possible_gain": round(1 - oracle / single_best, 12) if single_best else None,
+    }
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _by_algorithm(table: RuntimeTable, times: Float[np.ndarray, "M K P"], penalty: float) -> Float[np.ndarray, "K M P"]:
+    return np.where(np.isnan(times), np.nan, table.cost_of(times, penalty)).transpose(1, 0, 2).copy()
 
 
 def _expected_minimum(costs: Float[np.ndarray, "C M P"]) -> Float[np.ndarray, " M"]:

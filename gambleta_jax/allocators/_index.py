@@ -1,0 +1,64 @@
+"""The index allocator: run whatever promises the most probability of finishing for its time."""
+
+import jax.numpy as jnp
+from jax import lax
+from jax.tree_util import Partial
+from jaxtyping import Array, Float
+
+from gambleta_jax.allocators.base import Allocator, Step, spread, time_left, with_floor
+from gambleta_jax.errors import check_number
+from gambleta_jax.models import Forecast, Problem, Progress
+from gambleta_jax.models.pooled import LAG, lag_discount
+from gambleta_jax.numerics import HUGE, TINY, largest, near_argmax, pick, running_sum
+
+OPENING = 0.004
+PATIENCE = 0.2
+_SHARPNESS = 10  # an index a tenth below the best gets about a third of its slice
+_LEAST_GROWTH = 0.15  # each step adds at least this part to the time so far, which bounds their number
+
+
+def index(lag: float = LAG, opening: float = OPENING, patience: float = PATIENCE) -> Allocator:
+    """Run the slices with the highest ratio of ``P(finish)`` to the expected time used.
+
+    Each algorithm's index is its best ratio over slices that end within the cutoff. The best
+    algorithm runs its slice, near rivals run a part of theirs beside it, and then all are
+    conditioned on their failure.
+
+    Args:
+        lag: How strongly one algorithm's long failure lowers the others' early hazards.
+        opening, patience: See ``Allocator``.
+    """
+    check_number("lag", lag, 0, 10)
+    return Allocator("index", Partial(_plan, float(lag)), True, opening, patience)
+
+
+def _plan(lag: Float[Array, ""], problem: Problem, forecast: Forecast, progress: Progress) -> Step:
+    indices, slices = _best_slices(forecast, progress.spent, time_left(problem, progress), lag)
+    best = near_argmax(indices)
+    if problem.cpus == 1:
+        weights = slices * (indices / jnp.maximum(largest(indices), TINY)) ** _SHARPNESS
+    else:
+        bar = lax.top_k(indices, problem.cpus)[0][-1]
+        weights = jnp.minimum(indices / jnp.maximum(bar, TINY), 1) ** _SHARPNESS
+    share = spread(with_floor(weights), problem.cpus)
+    shortest = jnp.maximum(_LEAST_GROWTH * progress.elapsed, forecast.grid.low)
+    return Step(share, jnp.maximum(pick(slices, best) / pick(share, best), shortest))
+
+
+def _best_slices(
+    forecast: Forecast, spent: Float[Array, " K"], left: Float[Array, ""], lag: Float[Array, ""]
+) -> tuple[Float[Array, " K"], Float[Array, " K"]]:
+    """Return each algorithm's index, and the length of the slice that has it."""
+    grid = forecast.grid
+    # A hair past the present, so that no slice is only the rounding left over from the last one.
+    start = spent[:, None] * 1.0001
+    ends = jnp.clip(grid.edges[1:] - start, 0, jnp.minimum(left, HUGE))
+    lengths = ends - jnp.clip(grid.edges[:-1] - start, 0, jnp.minimum(left, HUGE))
+    rises = forecast.rate * lag_discount(grid, spent, lag) * lengths
+    hazard = running_sum(rises)
+    survival = jnp.exp(-hazard)
+    used = running_sum(lengths * (survival + jnp.exp(rises - hazard)) / 2)
+    finished = jnp.where(hazard < 1e-2, hazard * (1 - hazard / 2), 1 - survival)
+    ratios = finished / jnp.maximum(used, TINY)
+    last_bin = near_argmax(ratios)
+    return pick(ratios, last_bin), pick(ends, last_bin) + spent * 0.0001

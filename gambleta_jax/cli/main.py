@@ -1,0 +1,45 @@
+"""The entry point: the commands, and how errors become messages and exit statuses."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from gambleta_jax.cli import inspect, regret, report, run, study
+from gambleta_jax.cli.terminal import say
+from gambleta_jax.errors import InputError, InputWarning
+from gambleta_jax.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _command in (run.run, inspect.inspect, regret.regret, study.study, report.report):
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gambleta {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)] = False,
+) -> None:
+    """Replay online algorithm selection on recorded solver runtimes."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command. Bad input exits with 2, and other failures with 1."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        try:
+            app(arguments, prog_name="gambleta", obj=arguments)
+        except InputError as error:
+            say(f"error: {error.args[0]}")
+            sys.exit(2)
+        except OSError as error:
+            say(f"error: {error}. Mend that, and run the same command again.")
+            sys.exit(1)

@@ -1,0 +1,52 @@
+"""What the computing commands do before and after their work."""
+
+import contextlib
+import dataclasses
+import os
+import shlex
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import jax
+
+from gambleta_jax.cli.terminal import say
+from gambleta_jax.results.collection import Results
+from gambleta_jax.results.folder import claim
+from gambleta_jax.results.store import check_replaceable, write_results
+
+_CACHE_BYTES = 2**29
+
+
+def use_compilation_cache() -> None:
+    """Keep compiled code between commands, unless the user has set JAX's cache up already."""
+    if jax.config.values["jax_compilation_cache_dir"] is not None:
+        return
+    with contextlib.suppress(OSError, RuntimeError):  # no home, or a read-only one: just compile
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gambleta-jax"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            jax.config.update("jax_compilation_cache_dir", str(folder))
+            jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+
+
+@contextlib.contextmanager
+def output_folder(out: Path | None, overwrite: bool, arguments: list[str]) -> Iterator[Callable[[Results], None]]:
+    """Claim ``--out`` before the work starts, and yield a function that fills it."""
+    if out is None:
+        yield lambda results: None
+        return
+    with claim(out) as manifest:
+        check_replaceable(out, manifest, overwrite)
+
+        def save(results: Results) -> None:
+            from gambleta_jax.reports.report import overview_figures, result_figures, save_figure
+
+            recipe = {"command": shlex.join(["gambleta", *arguments])}
+            write_results(dataclasses.replace(results, recipe=recipe), out, manifest)
+            only, *others = *results.tables.values(), *results.games.values()
+            for name, figure in (overview_figures(results) if others else result_figures(only)).items():
+                save_figure(figure, out / f"{name}.png")
+            say(f"Wrote {out}. For a page and exports: gambleta report {shlex.quote(str(out))}")
+
+        yield save

@@ -1,0 +1,45 @@
+"""``gambleta study``."""
+
+import contextlib
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from gambleta_jax.cli import options
+from gambleta_jax.cli.terminal import progress_bar, say, show_json, show_result, show_table
+
+
+def study(
+    file: Annotated[Path, Argument(help="The study, in TOML.", show_default=False)],
+    out: Annotated[Path, Option(help="A new or empty folder, or this study's own to go on with.")],
+    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler to compute on.")] = None,
+    json: options.Json = False,
+    device: options.Device = None,
+    memory: options.Memory = None,
+    threads: options.Threads = None,
+) -> None:
+    """Run many tables, methods and games; resume after a stop."""
+    from gambleta_jax import run_study
+    from gambleta_jax.cli.session import use_compilation_cache
+    from gambleta_jax.reports.tables import rank_table
+    from gambleta_jax.studies.cluster import connect
+
+    use_compilation_cache()
+    try:
+        with connect(scheduler) if scheduler else contextlib.nullcontext() as client, progress_bar() as progress:
+            results = run_study(file, out, client=client, device=device, memory=memory, threads=threads, progress=progress)
+    except KeyboardInterrupt:
+        say("Stopped. Finished work is stored, and the same command goes on from there.")
+        raise Exit(130) from None
+    if json:
+        show_json(results.as_dict())
+    else:
+        for result in (*results.tables.values(), *results.games.values()):
+            show_result(result)
+        if len(results.tables) > 1:
+            show_table(rank_table(results))
+    for name, message in results.failures.items():
+        say(f"error: {name} failed: {message}")
+    if results.failures:
+        raise Exit(1)

@@ -1,0 +1,74 @@
+"""Printing. Results go to standard output, and all else to standard error, never as markup."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gambleta_jax.reports.tables import TextTable
+    from gambleta_jax.results.collection import Result
+
+
+def say(message: str) -> None:
+    """Print one line to standard error."""
+    print(_plain(message), file=sys.stderr)
+
+
+def show(line: str = "") -> None:
+    """Print one line to standard output, in whatever it can encode."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(_plain(line).encode(encoding, "replace").decode(encoding))
+
+
+def show_json(content: dict[str, Any]) -> None:
+    """Print strict JSON."""
+    print(json.dumps(content, indent=2, allow_nan=False))
+
+
+def show_table(table: "TextTable") -> None:
+    """Print aligned columns; nothing is cut to fit the terminal."""
+    from rich.cells import cell_len
+
+    widths = [max(map(cell_len, column)) for column in zip(table.header, *table.rows, strict=True)]
+    for row in (table.header, ["-" * width for width in widths], *table.rows):
+        padding = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        cells = [cell + pad if place < table.num_labels else pad + cell for place, (cell, pad) in enumerate(zip(row, padding, strict=True))]
+        show("  ".join(cells).rstrip())
+
+
+def show_result(result: "Result", summary: "TextTable | None" = None) -> None:
+    """Print one table's or game's summary under its caption."""
+    from gambleta_jax.reports import tables
+
+    show(f"{result.name}: {tables.caption(result)}")
+    show()
+    show_table(summary or tables.summary_table(result))
+    show()
+
+
+@contextlib.contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """Yield a progress callback: a bar on a terminal, and a line for each finished job in a log."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False)
+    task = bar.add_task("reading", total=None)
+
+    def advance(label: str, done: int, total: int) -> None:
+        if done == 0:
+            bar.reset(task, total=total, description=_plain(label))
+        bar.update(task, completed=done)
+        if done == total and not console.is_terminal:
+            say(f"{label}: {done:,}/{total:,}")
+
+    with bar if console.is_terminal else contextlib.nullcontext():
+        yield advance
+
+
+def _plain(text: str) -> str:
+    return "".join(character if character.isprintable() else " " if character.isspace() else "\ufffd" for character in text)

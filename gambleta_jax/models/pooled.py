@@ -1,0 +1,133 @@
+"""Pooled hazards: one curve for all algorithms, times factors for algorithm and neighbourhood."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from gambleta_jax.errors import check_integer, check_number
+from gambleta_jax.models.base import Model, Observation, Problem
+from gambleta_jax.models.grid import Forecast, TimeGrid
+from gambleta_jax.models.ledger import NUM_NEIGHBOURS, Counts, Record, add_counts, counts_of, event_cell, make_ledger, no_counts
+from gambleta_jax.numerics import largest, matmul
+
+# These constants were tuned together; docs/gambleta-plus.md says on what.
+LAG = 0.55
+SAMPLING = 0.4
+SMOOTHING = 1.3
+_LOWEST_DISCOUNT = 0.02
+_PRIOR_HAZARD, _PRIOR_EVENTS = 0.44, 0.45  # of the shared curve, for each unit of log time
+_HIGHEST_HAZARD = 10.0  # in one bin: all but certain, and keeps float32 sums meaningful
+
+
+class Priors(NamedTuple):
+    """The pseudo-events ``a`` in each factor ``(events + a) / (expected events + a)``."""
+
+    shared: float | None  # for each bin, over all algorithms
+    algorithm: float  # for each algorithm, over all bins
+    cell: float  # for each algorithm and bin
+
+
+class Neighbourhood(NamedTuple):
+    """Weights fall linearly to zero at ``size`` seen instances, and exponentially with distance."""
+
+    size: float
+    bandwidth: float
+    priors: Priors
+
+
+_OVERALL = Priors(None, 2.0, 0.45)
+_NEIGHBOURHOODS = (
+    Neighbourhood(NUM_NEIGHBOURS, 0.28, Priors(2.0, 3.5, 0.25)),
+    Neighbourhood(11, 0.3, Priors(4.0, 0.55, 1.2)),
+)
+
+
+class PooledState(NamedTuple):
+    """Counts over all instances, and the ledger for neighbourhoods."""
+
+    overall: Counts
+    ledger: Any
+
+
+class Trail(NamedTuple):
+    """The discounted exposure on the current instance, up to the times ``spent``."""
+
+    exposure: Float[Array, "K G"]
+    spent: Float[Array, " K"]
+
+
+def lag_discount(grid: TimeGrid, spent: Float[Array, " K"], lag: float | Float[Array, ""]) -> Float[Array, " G"]:
+    """Return the part of its hazard that a bin keeps once some algorithm has failed beyond it.
+
+    Solvers find the same instances hard. After one has run for ``T`` in vain, another is less
+    likely to finish at ``t < T`` than on a fresh instance, here by about ``(t / T) ** lag``.
+    """
+    behind = jnp.maximum(grid.bin_of(largest(spent)) - jnp.arange(grid.bins), 0)
+    return _LOWEST_DISCOUNT + (1 - _LOWEST_DISCOUNT) * jnp.exp(-lag * grid.log_ratio * behind)
+
+
+def pooled_hazards(
+    problem: Problem, bins: int = 32, lag: float = LAG, sampling: float = SAMPLING, smoothing: float = SMOOTHING, neighbourhoods: int = 2
+) -> Model:
+    """A piecewise-exponential model that shares what it learns across algorithms and times.
+
+    Args:
+        lag: Time at risk is discounted by ``lag_discount``, so that an algorithm is not blamed
+            for being tried only on what others could not solve.
+        sampling: Each algorithm's hazard is scaled by a log-normal draw of this width, divided by
+            the root of its number of wins, so that little-tried algorithms get a turn.
+        smoothing: The distance in log time over which a bin's counts fade by ``1/e``.
+        neighbourhoods: 2 for a wide one and then a narrow one, 1 for the wide one, or 0.
+    """
+    check_number("lag", lag, 0, 10)
+    check_number("sampling", sampling, 0, 10)
+    check_number("smoothing", smoothing, 0, 100)
+    check_integer("neighbourhoods", neighbourhoods, 0, len(_NEIGHBOURHOODS))
+    grid, levels = TimeGrid(*problem.span, bins), _NEIGHBOURHOODS[:neighbourhoods]
+    ledger = make_ledger(problem, bins, by_bin=True)
+    apart = np.abs(np.arange(bins) - np.arange(bins)[:, None]) * grid.log_ratio
+    smoother = np.exp(-apart / max(smoothing, 1e-6))
+
+    def kernel(nearer: Float[Array, " n"], distance: Float[Array, " n"]) -> Float[Array, "L n"]:
+        return jnp.stack([jnp.maximum(1 - nearer / level.size, 0) * jnp.exp(-distance / level.bandwidth) for level in levels])
+
+    def predict(state: PooledState, instance: Int[Array, ""], key: PRNGKeyArray) -> Forecast:
+        hazard = _refine(_shared_curve(grid, state.overall, smoother), state.overall, _OVERALL, smoother)
+        width = sampling / jnp.sqrt(state.overall.events.sum(axis=1) + _OVERALL.algorithm)
+        hazard *= jnp.exp(width * jax.random.normal(key, width.shape, jnp.float32))[:, None]
+        if levels:
+            local = ledger.near(state.ledger, instance, kernel)
+            for level, *counts in zip(levels, *local, strict=True):
+                hazard = _refine(hazard, Counts(*counts), level.priors, smoother)
+        return Forecast.from_hazards(grid, jnp.minimum(hazard, _HIGHEST_HAZARD))
+
+    def follow(trail: Trail | None, spent: Float[Array, " K"]) -> Trail:
+        if trail is None:
+            return Trail(jnp.zeros((len(spent), bins)), spent)
+        passed = grid.covered(spent) - grid.covered(trail.spent)
+        return Trail(trail.exposure + passed * lag_discount(grid, trail.spent, lag), spent)
+
+    def update(state: PooledState, observation: Observation) -> PooledState:
+        record = Record(observation.trail.exposure, event_cell(grid, observation.spent, observation.winner))
+        return PooledState(add_counts(state.overall, counts_of(record, bins)), ledger.add(state.ledger, observation, record))
+
+    return Model(lambda: PooledState(no_counts(problem.num_algorithms, bins), ledger.init()), predict, update, follow)
+
+
+def _shared_curve(grid: TimeGrid, counts: Counts, smoother: Float[np.ndarray, "G G"]) -> Float[Array, " G"]:
+    events, exposure = (matmul(values.sum(axis=0), smoother) for values in counts)
+    return (events + _PRIOR_EVENTS) / (exposure + _PRIOR_EVENTS / (_PRIOR_HAZARD * grid.log_ratio))
+
+
+def _refine(hazard: Float[Array, "*#K G"], counts: Counts, priors: Priors, smoother: Float[np.ndarray, "G G"]) -> Float[Array, "K G"]:
+    """Multiply the hazard by how far these counts exceed it, from broad factors to narrow ones."""
+    events = matmul(counts.events, smoother)
+    if priors.shared is not None:
+        expected = matmul(jnp.sum(counts.exposure * hazard, axis=0), smoother)
+        hazard *= (events.sum(axis=0) + priors.shared) / (expected + priors.shared)
+    expected = counts.exposure * hazard
+    factor = (counts.events.sum(axis=1, keepdims=True) + priors.algorithm) / (expected.sum(axis=1, keepdims=True) + priors.algorithm)
+    return hazard * factor * (events + priors.cell) / (factor * matmul(expected, smoother) + priors.cell)

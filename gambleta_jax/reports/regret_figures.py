@@ -1,0 +1,79 @@
+"""Figures of regret games."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from gambleta_jax.reports.style import add_legend, label, line_styles, log_scale, new_figure, styled
+from gambleta_jax.results.collection import Results
+from gambleta_jax.results.regret_result import RegretResult
+
+_AXES = {"trials": "trials", "arms": "arms", "scale": "loss scale"}
+_MAX_PANELS = 9
+
+
+@styled()
+def regret_figure(result: RegretResult) -> Figure:
+    """Draw regret along the game, and beside it the final regret against its bound."""
+    figure = new_figure(width=10.5)
+    along, final = figure.subplots(1, 2, width_ratios=[3, 2])
+    styles, handles = line_styles(result.bandits), {}
+    for name, curve in result.curves().groupby("bandit", sort=False):
+        colour, trials = styles[name]["color"], curve["trials"]
+        (handles[name],) = along.plot(trials, curve["regret"], **styles[name])
+        along.fill_between(trials, curve["regret"] - curve["margin"], curve["regret"] + curve["margin"], color=colour, alpha=0.35, linewidth=0)
+        along.fill_between(trials, curve["q25"], curve["q75"], color=colour, alpha=0.1, linewidth=0)
+    along.set(xlabel="trials", ylabel="regret (loss units)", xlim=(0, None), title="Mean with its 95% band, and quartiles (pale)")
+    _draw_bounds(final, result.summary().astype(float), styles)
+    figure.suptitle(f"{label(result.name)}: {result.runs:,} runs")
+    add_legend(figure, handles | {"proved bound": Line2D([], [], color="black", marker="|", markersize=12, linestyle="")})
+    return figure
+
+
+def _draw_bounds(axes: Axes, summary: pd.DataFrame, styles: dict[str, dict[str, Any]]) -> None:
+    for place, (name, row) in enumerate(summary.iterrows()):
+        axes.plot([row["mean_regret"], row["bound"]], [place, place], color=styles[name]["color"], linewidth=1)
+        axes.plot(row["mean_regret"], place, **styles[name] | {"markersize": 7})
+        axes.plot(row["bound"], place, color="black", marker="|", markersize=12)
+    if (summary["mean_regret"] > 0).all() and summary[["mean_regret", "bound"]].max().max() > 20 * summary["mean_regret"].min():
+        log_scale(axes, "x")
+    axes.set(yticks=[], ylim=(len(summary) - 0.5, -0.5), xlabel="regret (loss units)", title="Final mean and its bound")
+
+
+def sweeps(results: Results) -> list[tuple[str, pd.DataFrame]]:
+    """Find the sets of games that differ along one axis alone."""
+    if not results.games:
+        return []
+    summary = results.game_summary().reset_index()
+    summary["family"] = summary["game"].str.replace(r"( (arms|trials|scale)=\S+)+$", "", regex=True)
+    found = []
+    for axis in _AXES:
+        others = ["family", *(other for other in _AXES if other != axis)]
+        found += [(axis, games) for _, games in summary.groupby(others, sort=False) if games[axis].nunique() > 1]
+    return found
+
+
+@styled()
+def sweep_figure(results: Results) -> Figure:
+    """Draw final regret, and its bounds, against each axis that was swept."""
+    panels = sweeps(results)[:_MAX_PANELS]
+    columns = min(len(panels), 3)
+    rows = -(-len(panels) // columns)
+    figure = new_figure(2.6 + 3.6 * columns, 3.7 * rows)
+    styles, handles = line_styles(results.game_summary().index.unique("bandit")), {}
+    for place, (axis, games) in enumerate(panels, 1):
+        axes = figure.add_subplot(rows, columns, place)
+        for name, line in games.sort_values(axis).groupby("bandit", sort=False):
+            sizes, regret, bound = (line[column].astype(float) for column in (axis, "mean_regret", "bound"))
+            (handles[name],) = axes.plot(sizes, regret, **styles[name])
+            axes.plot(sizes, bound, **styles[name], linestyle="--", linewidth=0.9, markerfacecolor="none")
+        log_scale(axes, "x")
+        if (games["mean_regret"] > 0).all():
+            log_scale(axes, "y")
+        fixed = ", ".join(f"{other} {games[other].iloc[0]:g}" for other in _AXES if other != axis)
+        axes.set(xlabel=_AXES[axis], ylabel="mean regret (loss units)", title=f"{label(games['losses'].iloc[0])}\n{fixed}")
+    add_legend(figure, handles | {"proved bound": Line2D([], [], color="black", linestyle="--", linewidth=0.9)})
+    return figure

@@ -1,0 +1,119 @@
+"""``write_report``: one self-contained page, and the same tables and figures as files."""
+
+import base64
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gambleta_jax.errors import InputError
+from gambleta_jax.reports import tables
+from gambleta_jax.reports.regret_figures import regret_figure, sweep_figure, sweeps
+from gambleta_jax.reports.replay_figures import gap_figure, replay_figures
+from gambleta_jax.reports.style import render
+from gambleta_jax.results.collection import Result, Results
+from gambleta_jax.results.files import atomic_write, write_csv, write_text
+from gambleta_jax.results.replay_result import ReplayResult
+from gambleta_jax.results.store import entry_folders, load_results
+
+_TITLES = {
+    "summary": "Summary",
+    "comparisons": "Paired comparisons",
+    "ranks": "Ranks across tables",
+    "gap-closed": "Gap closed on each table",
+    "cumulative-time": "Cumulative time",
+    "cumulative-overhead": "Cumulative overhead over the oracle",
+    "arm-probabilities": "Arm probabilities",
+    "solver-time": "Solver time by algorithm",
+    "regret": "Regret along the game, and its bound",
+    "sweep": "Regret across the sweep",
+}
+
+
+class Section(NamedTuple):
+    """A part of the page: the overview, or one result."""
+
+    result: Result | None
+    tables: dict[str, tables.TextTable]
+    images: dict[str, str]  # PNG files in base 64
+
+
+def write_report(folder: str | Path) -> Path:
+    """Write ``report.html`` into a results folder, and return its path.
+
+    The tables (CSV, Markdown, LaTeX) and figures (PNG, PDF) go to ``report/`` beside it.
+    """
+    folder = Path(folder)
+    results = load_results(folder)
+    members: list[Result] = [*results.tables.values(), *results.games.values()]
+    if not members:
+        raise InputError(f"{folder} holds no finished table or game yet. Run its study again.")
+    places = ["."] if len(members) == 1 else entry_folders([(type(member), member.name) for member in members])
+    overview = _export(None, _overview_tables(results), overview_figures(results), folder / "report")
+    sections = [
+        _export(member, _result_tables(member), result_figures(member), folder / "report" / place)
+        for member, place in zip(members, places, strict=True)
+    ]
+    write_text(folder / "report.html", _page(results, overview, sections))
+    return folder / "report.html"
+
+
+def result_figures(result: Result) -> dict[str, Figure]:
+    """Draw the figures of one table or game."""
+    return replay_figures(result) if isinstance(result, ReplayResult) else {"regret": regret_figure(result)}
+
+
+def overview_figures(results: Results) -> dict[str, Figure]:
+    """Draw the figures that span several results."""
+    figures = {"gap-closed": gap_figure(results)} if len(results.tables) > 1 else {}
+    return figures | ({"sweep": sweep_figure(results)} if sweeps(results) else {})
+
+
+def save_figure(figure: Figure, path: Path) -> bytes:
+    """Write a figure in the format of the path's suffix, and return the file's content."""
+    content = render(figure, path.suffix.removeprefix("."))
+    with atomic_write(path) as file:
+        file.write(content)
+    return content
+
+
+def _result_tables(result: Result) -> dict[str, tuple[pd.DataFrame, tables.TextTable]]:
+    found = {"summary": (result.summary(), tables.summary_table(result))}
+    if len(comparisons := result.compare()):
+        found["comparisons"] = comparisons, tables.comparison_table(result)
+    return found
+
+
+def _overview_tables(results: Results) -> dict[str, tuple[pd.DataFrame, tables.TextTable]]:
+    if len(results.tables) < 2:
+        return {}
+    return {
+        "ranks": (results.ranks(), tables.rank_table(results)),
+        "gap-closed": (tables.gaps_closed(results).rename_axis("table"), tables.gap_table(results)),
+    }
+
+
+def _export(
+    result: Result | None, laid_out: dict[str, tuple[pd.DataFrame, tables.TextTable]], figures: dict[str, Figure], folder: Path
+) -> Section:
+    for name, (frame, table) in laid_out.items():
+        write_csv(folder / f"{name}.csv", frame)
+        write_text(folder / f"{name}.md", table.markdown())
+        write_text(folder / f"{name}.tex", table.latex())
+    images = {}
+    for name, figure in figures.items():
+        images[name] = base64.b64encode(save_figure(figure, folder / f"{name}.png")).decode()
+        figure.set_layout_engine("none")  # the layout is done, and would take as long again
+        save_figure(figure, folder / f"{name}.pdf")
+    return Section(result, {name: table for name, (_, table) in laid_out.items()}, images)
+
+
+def _page(results: Results, overview: Section, sections: list[Section]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("gambleta_jax.reports"), autoescape=True, undefined=jinja2.StrictUndefined,
+        trim_blocks=True, lstrip_blocks=True,
+    )
+    helpers: dict[str, Any] = {"caption": tables.caption, "printable": tables.printable, "titles": _TITLES}
+    return environment.get_template("report.html").render(results=results, overview=overview, sections=sections, **helpers)

@@ -1,0 +1,87 @@
+"""The look that all figures share."""
+
+import contextlib
+import io
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gambleta_jax.reports.tables import printable
+
+# Okabe and Ito's palette for colour-blind readers; markers and dashes repeat the distinction.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+_BASELINES = {
+    "oracle": {"color": "black", "linestyle": "-", "linewidth": 1.0},
+    "single_best": {"color": "#444444", "linestyle": "--"},
+    "uniform": {"color": "#777777", "linestyle": ":"},
+}
+_LONGEST_LABEL = 44
+_SETTINGS: dict[Any, Any] = {
+    "text.parse_math": False,  # a solver may be called $x$
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#E6E6E6",
+    "legend.frameon": False,
+    "lines.markersize": 4.5,
+    "font.size": 10,
+    "axes.titlesize": 11,
+    "pdf.fonttype": 42,
+}
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    """Apply the style without touching the user's own settings; also works as a decorator."""
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def new_figure(width: float = 7.2, height: float = 4.0) -> Figure:
+    """Make a figure that needs no display."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Give baselines grey dashes, and every other name a colour and a marker of its own."""
+    own = zip(itertools.cycle(COLOURS), itertools.cycle(_MARKERS))
+    return {name: dict(_BASELINES.get(name) or zip(("color", "marker"), next(own), strict=True)) for name in names}
+
+
+def label(text: str) -> str:
+    """Shorten a name in the middle, so that it cannot crowd out the plot."""
+    text, half = printable(text), _LONGEST_LABEL // 2
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[-half + 1 :]}"
+
+
+def add_legend(figure: Figure, handles: dict[str, Any], place: str = "outside right center", columns: int = 1) -> None:
+    """Add a legend beside the plot, with every name shown, even one that starts with ``_``."""
+    legend = figure.legend(list(handles.values()), ["x"] * len(handles), loc=place, ncols=columns)  # type: ignore[call-overload]
+    for text, name in zip(legend.get_texts(), handles, strict=True):
+        text.set_text(label(name))
+
+
+def log_scale(axes: Axes, which: str) -> None:
+    """Make the ``x`` or ``y`` axis logarithmic, with plain tick labels."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = getattr(axes, f"{which}axis")
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")
+
+
+@styled()
+def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
+    """Return a figure as a ``png`` or ``pdf`` file, with no date in it."""
+    content = io.BytesIO()
+    figure.savefig(content, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else None)
+    return content.getvalue()
