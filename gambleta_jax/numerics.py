@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -82,11 +83,31 @@ def near_argmax(values: Float[Array, "*batch n"]) -> Int[Array, " *batch"]:
     return mask - (((bits | mask) - jnp.arange(size, dtype=jnp.int32)).max(axis=-1) & mask)
 
 
-def pick(values: Float[Array, "*batch n"], index: Int[ArrayLike, " *batch"]) -> Float[Array, " *batch"]:
+@jax.custom_jvp
+def pick(values: Float[Array, "*batch n"], index: Int[Array, " *batch"]) -> Float[Array, " *batch"]:
     """Return ``values[..., index]`` for an index known to be in range."""
-    position = jnp.asarray(index)[..., None]
-    picked = jnp.take_along_axis(values, position, -1, mode="promise_in_bounds", wrap_negative_indices=False)
-    return picked[..., 0]
+    return _flat_gather(values, index)
+
+
+@pick.defjvp
+def _pick_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    return pick(*primals), jnp.take_along_axis(tangents[0], primals[1][..., None], -1)[..., 0]
+
+
+@jax.custom_batching.custom_vmap
+def _flat_gather(values: Array, index: Array) -> Array:
+    starts = np.arange(0, values.size, values.shape[-1], dtype=np.int32).reshape(index.shape)
+    return values.ravel().at[starts + index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+@_flat_gather.def_vmap
+def _flat_gather_batch(size: int, batched: list[bool], *operands: Array) -> tuple[Array, bool]:
+    """Keep the gather flat; under plain ``vmap``, building its index tuples would cost most."""
+    whole = [
+        operand if has_axis else jnp.broadcast_to(operand, (size, *operand.shape))
+        for operand, has_axis in zip(operands, batched, strict=True)
+    ]
+    return _flat_gather(*whole), True
 
 
 def matmul(left: ArrayLike, right: ArrayLike) -> Array:

@@ -1,4 +1,4 @@
-"""The index allocator: run whatever promises the most probability of finishing for its time."""
+"""The index allocator: run whatever promises the most hazard for its time."""
 
 import jax.numpy as jnp
 from jax import lax
@@ -12,13 +12,14 @@ from gambleta_jax.models.pooled import LAG, lag_discount
 from gambleta_jax.numerics import HUGE, TINY, largest, near_argmax, pick, running_sum
 
 OPENING = 0.004
-PATIENCE = 0.2
+PATIENCE = 0.4
 _SHARPNESS = 10  # an index a tenth below the best gets about a third of its slice
+_SLICE_CHARGE = 0.02  # of the time so far, added to each slice so that crumbs do not win
 _LEAST_GROWTH = 0.15  # each step adds at least this part to the time so far, which bounds their number
 
 
 def index(lag: float = LAG, opening: float = OPENING, patience: float = PATIENCE) -> Allocator:
-    """Run the slices with the highest ratio of ``P(finish)`` to the expected time used.
+    """Run the slices with the highest ratio of cumulative hazard to time.
 
     Each algorithm's index is its best ratio over slices that end within the cutoff. The best
     algorithm runs its slice, near rivals run a part of theirs beside it, and then all are
@@ -33,7 +34,7 @@ def index(lag: float = LAG, opening: float = OPENING, patience: float = PATIENCE
 
 
 def _plan(lag: Float[Array, ""], problem: Problem, forecast: Forecast, progress: Progress) -> Step:
-    indices, slices = _best_slices(forecast, progress.spent, time_left(problem, progress), lag)
+    indices, slices = _best_slices(forecast, progress, time_left(problem, progress), lag)
     best = near_argmax(indices)
     if problem.cpus == 1:
         weights = slices * (indices / jnp.maximum(largest(indices), TINY)) ** _SHARPNESS
@@ -46,19 +47,15 @@ def _plan(lag: Float[Array, ""], problem: Problem, forecast: Forecast, progress:
 
 
 def _best_slices(
-    forecast: Forecast, spent: Float[Array, " K"], left: Float[Array, ""], lag: Float[Array, ""]
+    forecast: Forecast, progress: Progress, left: Float[Array, ""], lag: Float[Array, ""]
 ) -> tuple[Float[Array, " K"], Float[Array, " K"]]:
     """Return each algorithm's index, and the length of the slice that has it."""
-    grid = forecast.grid
+    grid, spent = forecast.grid, progress.spent
     # A hair past the present, so that no slice is only the rounding left over from the last one.
     start = spent[:, None] * 1.0001
     ends = jnp.clip(grid.edges[1:] - start, 0, jnp.minimum(left, HUGE))
     lengths = ends - jnp.clip(grid.edges[:-1] - start, 0, jnp.minimum(left, HUGE))
-    rises = forecast.rate * lag_discount(grid, spent, lag) * lengths
-    hazard = running_sum(rises)
-    survival = jnp.exp(-hazard)
-    used = running_sum(lengths * (survival + jnp.exp(rises - hazard)) / 2)
-    finished = jnp.where(hazard < 1e-2, hazard * (1 - hazard / 2), 1 - survival)
-    ratios = finished / jnp.maximum(used, TINY)
+    hazard = running_sum(forecast.rate * lag_discount(grid, spent, lag) * lengths)
+    ratios = hazard / jnp.maximum(ends + _SLICE_CHARGE * progress.elapsed, TINY)
     last_bin = near_argmax(ratios)
     return pick(ratios, last_bin), pick(ends, last_bin) + spent * 0.0001

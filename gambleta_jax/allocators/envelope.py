@@ -2,21 +2,27 @@
 
 With ``u_k = s_k t``, the best share minimises ``Σ u_k`` subject to ``Σ H_k(u_k) ≥ target``. At a
 price for time, each algorithm runs to the point where its hazard exceeds the price by most,
-which is a corner of its concave envelope. Bisection finds the price at which that just falls
-short, and one algorithm then makes up the rest.
+which is a corner of its concave envelope. A search finds two close prices whose purchases fall
+short of the target and pass it, and one algorithm then makes up the difference.
+
+That is poor when the two purchases differ by one large jump. With many algorithms, two more
+passes therefore solve for what is left after the short purchase, and after that jump alone.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from gambleta_jax.allocators.portfolio import Outlook
-from gambleta_jax.numerics import HUGE, TINY, first_true, largest, near_argmax, pick, smallest
+from gambleta_jax.numerics import HUGE, TINY, first_true, largest, near_argmax, pick
 
-_BISECTIONS = 7
-_PRICE_RANGE = 30.0  # time that pays this much less than the best single algorithm is not bought
+_FEW_ALGORITHMS = 2  # up to so many, one short pass is accurate enough
+_BISECTIONS, _FEW_BISECTIONS, _CHORDS = 5, 2, 3
+_PRICE_RANGE = 10.0  # time that pays this much less than the best single algorithm is not bought
+_NEARLY = 1 - 1e-5
 
 
 class Allotment(NamedTuple):
@@ -26,71 +32,92 @@ class Allotment(NamedTuple):
     gain: Float[Array, " K"]
 
 
+class _Task(NamedTuple):
+    outlook: Outlook
+    target: Float[Array, ""]
+    budget: Float[Array, ""]
+
+
 def allot(outlook: Outlook, target: Float[Array, ""], budget: Float[Array, ""]) -> Allotment:
     """Gain ``target`` in little total time; if ``budget`` is too short, gain much within it."""
-    forecast = outlook.forecast
-    times = jnp.maximum(forecast.grid.edges[1:] - outlook.spent[:, None], 0)
-    gains = jnp.maximum(forecast.cumulative_hazard - outlook.hazard_so_far[:, None], 0)
-    nothing = Allotment(*jnp.zeros((2, len(times))))
-    alone = _extend(outlook, nothing, target, budget)
-    corners = jnp.minimum(times, alone.time[:, None]), jnp.minimum(gains, alone.gain[:, None])
-    short, enough = _bracket(*corners, alone, target, budget)
-    completed = _extend(outlook, short, target - short.gain.sum(), budget - short.time.sum())
-    best = _best_single(nothing, alone, target)
-    for rival in (_best_single(short, completed, target), enough):
-        better = _rank(rival.time.sum(), rival.gain.sum(), target, budget) > _rank(best.time.sum(), best.gain.sum(), target, budget)
-        best = Allotment(*(jnp.where(better, new, old) for new, old in zip(rival, best, strict=True)))
-    return best
+    task, size = _Task(outlook, target, budget), len(outlook.spent)
+    nothing = Allotment(*jnp.zeros((2, size)))
+
+    def one_pass(number: Int[Array, ""], carried: tuple[Allotment, ...]) -> tuple[Allotment, ...]:
+        best, base, jump = carried
+        alone = _adjust(task, base)
+        short, enough = _bracket(task, base, alone, _BISECTIONS if size > _FEW_ALGORITHMS else _FEW_BISECTIONS)
+        for start, adjusted in ((base, alone), (short, _adjust(task, short)), (enough, _adjust(task, enough))):
+            best = _better(task, best, start, adjusted)
+        widest = jnp.arange(size) == near_argmax(enough.time - short.time)
+        return best, _where(number == 0, short, jump), _where(widest, enough, nothing)
+
+    best, _, _ = lax.fori_loop(0, 3 if size > _FEW_ALGORITHMS else 1, one_pass, (nothing,) * 3)
+    return _where(best.gain > 0, best, nothing)
 
 
-def _extend(outlook: Outlook, start: Allotment, needed: Float[Array, ""], budget: Float[Array, ""]) -> Allotment:
-    """Let each algorithm go on alone until it has gained ``needed`` more, or the budget ends."""
-    forecast, grid = outlook.forecast, outlook.forecast.grid
-    goal = outlook.hazard_so_far + start.gain + needed
-    index = first_true(forecast.cumulative_hazard >= goal[:, None])
+def _adjust(task: _Task, start: Allotment) -> Allotment:
+    """For each algorithm, change its time alone until the target is just met or the budget is."""
+    outlook, grid = task.outlook, task.outlook.forecast.grid
+    _, cumulative, rate = outlook.forecast
+    gain = jnp.maximum(start.gain + (task.target - start.gain.sum()), 0)
+    limit = jnp.maximum(start.time + (task.budget - start.time.sum()), 0)
+    goal = outlook.hazard_so_far + gain
+    index = first_true(cumulative >= goal[:, None])
     reachable, index = index < grid.bins, jnp.minimum(index, grid.bins - 1)
-    surplus = (pick(forecast.cumulative_hazard, index) - goal) / jnp.maximum(pick(forecast.rate, index), TINY)
-    end = jnp.where(reachable, jnp.asarray(grid.edges[1:])[index] - surplus, grid.high)
-    time = jnp.clip(end - outlook.spent, start.time, start.time + budget)
-    in_time = reachable & (end - outlook.spent <= start.time + budget)
-    return Allotment(time, jnp.where(in_time, start.gain + needed, outlook.gain(time)[0]))
+    early = (pick(cumulative, index) - goal) / jnp.maximum(pick(rate, index), TINY)
+    end = jnp.where(reachable, jnp.asarray(grid.edges[1:])[index] - early, grid.high)
+    time = jnp.where(gain > 0, jnp.maximum(end - outlook.spent, 0), 0)
+    stopped = jnp.minimum(time, limit)
+    return Allotment(stopped, jnp.where(reachable & (time <= limit), gain, outlook.gain(stopped)[0]))
 
 
-def _bracket(
-    times: Float[Array, "K G"], gains: Float[Array, "K G"], alone: Allotment, target: Float[Array, ""], budget: Float[Array, ""]
-) -> tuple[Allotment, Allotment]:
-    """Return the purchases at two close prices: one short of both limits, and one past either."""
+def _bracket(task: _Task, base: Allotment, alone: Allotment, bisections: int) -> tuple[Allotment, Allotment]:
+    """Add purchases at two close prices to ``base``: one short of both limits, one past either."""
+    outlook, forecast = task.outlook, task.outlook.forecast
+    most = Allotment(*(jnp.maximum(upper - lower, 0) for upper, lower in zip(alone, base, strict=True)))
+    times = jnp.clip(forecast.grid.edges[1:] - (outlook.spent + base.time)[:, None], 0, most.time[:, None])
+    gains = jnp.clip(forecast.cumulative_hazard - (outlook.hazard_so_far + base.gain)[:, None], 0, most.gain[:, None])
 
     def purchase(price: Float[Array, ""]) -> Allotment:
         corner = near_argmax(gains - price * times)
         time, gain = pick(times, corner), pick(gains, corner)
         worthwhile = (gain > price * time) & (time > 0)
-        return Allotment(jnp.where(worthwhile, time, 0), jnp.where(worthwhile, gain, 0))
+        return _where(worthwhile, Allotment(base.time + time, base.gain + gain), base)
 
-    def bisect(_: int, prices: tuple[Array, Array]) -> tuple[Array, Array]:
-        low, high = prices
-        middle = jnp.sqrt(low) * jnp.sqrt(high)
-        bought = purchase(middle)
-        enough = (bought.gain.sum() >= target) | (bought.time.sum() >= budget)
-        return jnp.where(enough, middle, low), jnp.where(enough, high, middle)
+    def narrow(step: Int[Array, ""], ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        """Each end is a price, and the total time and gain bought at it."""
+        low, high = ends
+        # The chord's slope finds the last corner in a step or two; off a hair, so as not to tie.
+        chord = 0.999 * (low[2] - high[2]) / jnp.maximum(low[1] - high[1], TINY)
+        use_chord = (step >= bisections) & (chord > low[0]) & (chord < high[0])
+        price = jnp.where(use_chord, chord, jnp.sqrt(low[0]) * jnp.sqrt(high[0]))
+        time, gain = (values.sum() for values in purchase(price))
+        enough, found = (gain >= _NEARLY * task.target) | (time >= _NEARLY * task.budget), (price, time, gain)
+        return _where(enough, found, low), _where(enough, high, found)
 
-    lowest = largest(alone.gain) / jnp.maximum(pick(alone.time, near_argmax(alone.gain)), TINY)
-    highest = largest(largest(jnp.where(times > 0, gains / jnp.maximum(times, TINY), 0)))
-    low, high = lax.fori_loop(0, _BISECTIONS, bisect, (lowest / _PRICE_RANGE + TINY, highest * 1.01 + TINY))
-    return purchase(high), purchase(low)
-
-
-def _best_single(start: Allotment, extended: Allotment, target: Float[Array, ""]) -> Allotment:
-    """Take the one extension that reaches the target soonest, or else gains most."""
-    gained = extended.gain - start.gain
-    reaches = start.gain.sum() + gained >= target * (1 - 1e-5)
-    waits = jnp.where(reaches, extended.time - start.time, HUGE)
-    chosen = jnp.where(reaches.any(), first_true(waits <= smallest(waits)), near_argmax(gained))
-    taken = (jnp.arange(len(gained)) == chosen) & (gained > 0)
-    return Allotment(*(jnp.where(taken, new, old) for new, old in zip(extended, start, strict=True)))
+    best = near_argmax(most.gain)
+    lowest = pick(most.gain, best) / jnp.maximum(pick(most.time, best), TINY) / _PRICE_RANGE
+    highest = 1.01 * largest(largest(jnp.where(times > 0, gains / jnp.maximum(times, TINY), 0)))
+    time, gain = base.time.sum(), base.gain.sum()
+    low, high = lax.fori_loop(0, bisections + _CHORDS, narrow, ((lowest + TINY, time, gain), (highest + TINY, time, gain)))
+    return purchase(high[0]), purchase(low[0])
 
 
-def _rank(time: Float[Array, ""], gain: Float[Array, ""], target: Float[Array, ""], budget: Float[Array, ""]) -> Float[Array, ""]:
+def _better(task: _Task, best: Allotment, start: Allotment, adjusted: Allotment) -> Allotment:
+    """Apply the most useful one of the adjustments to ``start``, if that beats ``best``."""
+    ranks = _rank(task, *(old.sum() - old + new for old, new in zip(start, adjusted, strict=True)))
+    rival = _where(jnp.arange(len(ranks)) == first_true(ranks >= _NEARLY * largest(ranks)), adjusted, start)
+    return _where(_NEARLY * largest(ranks) > _rank(task, best.time.sum(), best.gain.sum()), rival, best)
+
+
+def _rank(task: _Task, time: Float[Array, "*shape"], gain: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """Order allotments: within the budget, then reaching the target soonest, then gaining most."""
-    score = jnp.where(gain >= target * (1 - 1e-5), 1 / jnp.maximum(time, TINY), -1 / (gain + 1e-6))
-    return jnp.where(time <= budget * (1 + 1e-5), score, -HUGE)
+    scale = task.outlook.forecast.grid.high * len(task.outlook.spent)  # no allotment is longer
+    speed = 1 + jnp.minimum(scale / jnp.maximum(time, TINY), HUGE)
+    score = jnp.where(gain >= _NEARLY * task.target, speed, jnp.maximum(gain, 0) / (1 + gain))
+    return jnp.where(_NEARLY * time <= task.budget, score, 0)
+
+
+def _where(condition: Bool[Array, "..."], chosen: Any, otherwise: Any) -> Any:
+    return jax.tree.map(lambda new, old: jnp.where(condition, new, old), chosen, otherwise)

@@ -17,8 +17,8 @@ _UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 # What one chunk may take. It is fixed, so that results do not depend on the memory that is free.
 _CHUNK_BYTES = {"cpu": 2**29, "gpu": 2**32, "tpu": 2**32}
 _USABLE_PART = 0.8
-# YNNPACK's set-up costs more than it saves on arrays this small.
-_CPU_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_prefer_vector_width": 512}
+# On arrays this small, YNNPACK's set-up and Eigen's threads cost more than they save.
+_CPU_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_multi_thread_eigen": False, "xla_cpu_prefer_vector_width": 512}
 
 
 @dataclasses.dataclass(frozen=True)

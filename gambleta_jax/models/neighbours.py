@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import ArrayLike, Float, Int
+from scipy.spatial.distance import cdist
 
 MAX_SHARED_SITES = 32  # up to so many distinct feature vectors, each keeps its own counts
 NUM_CANDIDATES = 128
@@ -34,8 +35,8 @@ def rank_scale(features: Float[np.ndarray, "M F"]) -> Float[np.ndarray, "M F"]:
 
 
 def find_neighbours(features: Float[np.ndarray, "M F"]) -> Neighbours:
-    """Search by Euclidean distance between rank-scaled features, with no ``M × M`` array."""
-    # Whole numbers make each distance exact, so the order is the same with every BLAS.
+    """Search by L1 distance between rank-scaled features, with no ``M × M`` array."""
+    # Whole numbers make each distance exact, so the order is the same on every machine.
     points = np.rint(rank_scale(features) * 2**16).astype(float)
     distinct, site = np.unique(points, axis=0, return_inverse=True)
     if len(distinct) <= MAX_SHARED_SITES:
@@ -44,14 +45,15 @@ def find_neighbours(features: Float[np.ndarray, "M F"]) -> Neighbours:
         site = np.arange(len(points))
     width = min(NUM_CANDIDATES, len(points))
     nearest = np.empty((len(points), width), np.int32)
-    squared = np.empty((len(points), width))
+    distance = np.empty((len(points), width))
     for cell in _cells(points, np.arange(len(points))):
         members = points[cell]
         for start in range(0, len(cell), _BLOCK_SIZE):
             block = slice(start, start + _BLOCK_SIZE)
-            found, squared[cell[block]] = _search(members[block], members, width)
+            found, distance[cell[block]] = _search(members[block], members, width)
             nearest[cell[block]] = cell[found]
-    distance = np.sqrt(squared / max(2 * points.var(axis=0).sum(), 1))
+    sample = points[:: 1 + len(points) // _BLOCK_SIZE]
+    distance /= max(float(np.median(cdist(sample, sample, "cityblock"))), 1)
     return Neighbours(site.astype(np.int32).ravel(), nearest, distance.astype(np.float32))
 
 
@@ -72,8 +74,6 @@ def _cells(points: Float[np.ndarray, "S F"], members: Int[np.ndarray, " n"]) -> 
 def _search(
     queries: Float[np.ndarray, "n F"], points: Float[np.ndarray, "S F"], width: int
 ) -> tuple[Int[np.ndarray, "n W"], Float[np.ndarray, "n W"]]:
-    norms = np.einsum("ij,ij->i", points, points)
-    squared = np.einsum("ij,ij->i", queries, queries)[:, None] - 2 * queries @ points.T + norms
-    keys = squared.astype(np.int64) * len(points) + np.arange(len(points))  # ties go by index
+    keys = cdist(queries, points, "cityblock").astype(np.int64) * len(points) + np.arange(len(points))  # ties go by index
     keys = np.sort(np.partition(keys, width - 1, axis=1)[:, :width], axis=1)
     return keys % len(points), (keys // len(points)).astype(float)

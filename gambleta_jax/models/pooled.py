@@ -14,11 +14,12 @@ from gambleta_jax.models.ledger import NUM_NEIGHBOURS, Counts, Record, add_count
 from gambleta_jax.numerics import largest, matmul
 
 # These constants were tuned together; docs/gambleta-plus.md says on what.
-LAG = 0.55
+LAG = 0.68
 SAMPLING = 0.4
-SMOOTHING = 1.3
+SMOOTHING = 1.2
 _LOWEST_DISCOUNT = 0.02
-_PRIOR_HAZARD, _PRIOR_EVENTS = 0.44, 0.45  # of the shared curve, for each unit of log time
+_FORGIVENESS = 1.6  # failures behind the leader count even less in learning than in planning
+_PRIOR_HAZARD, _PRIOR_EVENTS = 0.34, 0.8  # of the shared curve, for each unit of log time
 _HIGHEST_HAZARD = 10.0  # in one bin: all but certain, and keeps float32 sums meaningful
 
 
@@ -38,10 +39,10 @@ class Neighbourhood(NamedTuple):
     priors: Priors
 
 
-_OVERALL = Priors(None, 2.0, 0.45)
+_OVERALL = Priors(None, 1.8, 0.55)
 _NEIGHBOURHOODS = (
-    Neighbourhood(NUM_NEIGHBOURS, 0.28, Priors(2.0, 3.5, 0.25)),
-    Neighbourhood(11, 0.3, Priors(4.0, 0.55, 1.2)),
+    Neighbourhood(NUM_NEIGHBOURS, 0.22, Priors(2.1, 2.1, 0.12)),
+    Neighbourhood(8, 0.24, Priors(2.3, 0.65, 0.6)),
 )
 
 
@@ -108,7 +109,7 @@ def pooled_hazards(
         if trail is None:
             return Trail(jnp.zeros((len(spent), bins)), spent)
         passed = grid.covered(spent) - grid.covered(trail.spent)
-        return Trail(trail.exposure + passed * lag_discount(grid, trail.spent, lag), spent)
+        return Trail(trail.exposure + passed * lag_discount(grid, trail.spent, lag) ** _FORGIVENESS, spent)
 
     def update(state: PooledState, observation: Observation) -> PooledState:
         record = Record(observation.trail.exposure, event_cell(grid, observation.spent, observation.winner))
