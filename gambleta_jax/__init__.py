@@ -24,9 +24,26 @@ if TYPE_CHECKING:
     from gambleta_jax.tables.table import RuntimeTable
 
 __all__ = [
-    "InputError", "InputWarning", "RegretResult", "ReplayResult", "Results", "RuntimeTable", "__version__",
-    "allocators", "bandits", "load_losses", "load_results", "load_table", "methods", "models", "regret", "replay", "run_study",
-    "save_results", "sweep_regret", "write_report",
+    "InputError",
+    "InputWarning",
+    "RegretResult",
+    "ReplayResult",
+    "Results",
+    "RuntimeTable",
+    "__version__",
+    "allocators",
+    "bandits",
+    "load_losses",
+    "load_results",
+    "load_table",
+    "methods",
+    "models",
+    "regret",
+    "replay",
+    "run_study",
+    "save_results",
+    "sweep_regret",
+    "write_report",
 ]
 
 _PACKAGES = ("allocators", "bandits", "methods", "models")

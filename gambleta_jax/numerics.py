@@ -97,7 +97,9 @@ def _pick_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tu
 @jax.custom_batching.custom_vmap
 def _flat_gather(values: Array, index: Array) -> Array:
     starts = np.arange(0, values.size, values.shape[-1], dtype=np.int32).reshape(index.shape)
-    return values.ravel().at[starts + index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return (
+        values.ravel().at[starts + index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    )
 
 
 @_flat_gather.def_vmap

@@ -46,8 +46,14 @@ def allot(outlook: Outlook, target: Float[Array, ""], budget: Float[Array, ""]) 
     def one_pass(number: Int[Array, ""], carried: tuple[Allotment, ...]) -> tuple[Allotment, ...]:
         best, base, jump = carried
         alone = _adjust(task, base)
-        short, enough = _bracket(task, base, alone, _BISECTIONS if size > _FEW_ALGORITHMS else _FEW_BISECTIONS)
-        for start, adjusted in ((base, alone), (short, _adjust(task, short)), (enough, _adjust(task, enough))):
+        short, enough = _bracket(
+            task, base, alone, _BISECTIONS if size > _FEW_ALGORITHMS else _FEW_BISECTIONS
+        )
+        for start, adjusted in (
+            (base, alone),
+            (short, _adjust(task, short)),
+            (enough, _adjust(task, enough)),
+        ):
             best = _better(task, best, start, adjusted)
         widest = jnp.arange(size) == near_argmax(enough.time - short.time)
         return best, _where(number == 0, short, jump), _where(widest, enough, nothing)
@@ -69,15 +75,27 @@ def _adjust(task: _Task, start: Allotment) -> Allotment:
     end = jnp.where(reachable, jnp.asarray(grid.edges[1:])[index] - early, grid.high)
     time = jnp.where(gain > 0, jnp.maximum(end - outlook.spent, 0), 0)
     stopped = jnp.minimum(time, limit)
-    return Allotment(stopped, jnp.where(reachable & (time <= limit), gain, outlook.gain(stopped)[0]))
+    return Allotment(
+        stopped, jnp.where(reachable & (time <= limit), gain, outlook.gain(stopped)[0])
+    )
 
 
-def _bracket(task: _Task, base: Allotment, alone: Allotment, bisections: int) -> tuple[Allotment, Allotment]:
+def _bracket(
+    task: _Task, base: Allotment, alone: Allotment, bisections: int
+) -> tuple[Allotment, Allotment]:
     """Add purchases at two close prices to ``base``: one short of both limits, one past either."""
     outlook, forecast = task.outlook, task.outlook.forecast
-    most = Allotment(*(jnp.maximum(upper - lower, 0) for upper, lower in zip(alone, base, strict=True)))
-    times = jnp.clip(forecast.grid.edges[1:] - (outlook.spent + base.time)[:, None], 0, most.time[:, None])
-    gains = jnp.clip(forecast.cumulative_hazard - (outlook.hazard_so_far + base.gain)[:, None], 0, most.gain[:, None])
+    most = Allotment(
+        *(jnp.maximum(upper - lower, 0) for upper, lower in zip(alone, base, strict=True))
+    )
+    times = jnp.clip(
+        forecast.grid.edges[1:] - (outlook.spent + base.time)[:, None], 0, most.time[:, None]
+    )
+    gains = jnp.clip(
+        forecast.cumulative_hazard - (outlook.hazard_so_far + base.gain)[:, None],
+        0,
+        most.gain[:, None],
+    )
 
     def purchase(price: Float[Array, ""]) -> Allotment:
         corner = near_argmax(gains - price * times)
@@ -93,25 +111,36 @@ def _bracket(task: _Task, base: Allotment, alone: Allotment, bisections: int) ->
         use_chord = (step >= bisections) & (chord > low[0]) & (chord < high[0])
         price = jnp.where(use_chord, chord, jnp.sqrt(low[0]) * jnp.sqrt(high[0]))
         time, gain = (values.sum() for values in purchase(price))
-        enough, found = (gain >= _NEARLY * task.target) | (time >= _NEARLY * task.budget), (price, time, gain)
+        enough, found = (
+            (gain >= _NEARLY * task.target) | (time >= _NEARLY * task.budget),
+            (price, time, gain),
+        )
         return _where(enough, found, low), _where(enough, high, found)
 
     best = near_argmax(most.gain)
     lowest = pick(most.gain, best) / jnp.maximum(pick(most.time, best), TINY) / _PRICE_RANGE
     highest = 1.01 * largest(largest(jnp.where(times > 0, gains / jnp.maximum(times, TINY), 0)))
     time, gain = base.time.sum(), base.gain.sum()
-    low, high = lax.fori_loop(0, bisections + _CHORDS, narrow, ((lowest + TINY, time, gain), (highest + TINY, time, gain)))
+    low, high = lax.fori_loop(
+        0, bisections + _CHORDS, narrow, ((lowest + TINY, time, gain), (highest + TINY, time, gain))
+    )
     return purchase(high[0]), purchase(low[0])
 
 
 def _better(task: _Task, best: Allotment, start: Allotment, adjusted: Allotment) -> Allotment:
     """Apply the most useful one of the adjustments to ``start``, if that beats ``best``."""
     ranks = _rank(task, *(old.sum() - old + new for old, new in zip(start, adjusted, strict=True)))
-    rival = _where(jnp.arange(len(ranks)) == first_true(ranks >= _NEARLY * largest(ranks)), adjusted, start)
-    return _where(_NEARLY * largest(ranks) > _rank(task, best.time.sum(), best.gain.sum()), rival, best)
+    rival = _where(
+        jnp.arange(len(ranks)) == first_true(ranks >= _NEARLY * largest(ranks)), adjusted, start
+    )
+    return _where(
+        _NEARLY * largest(ranks) > _rank(task, best.time.sum(), best.gain.sum()), rival, best
+    )
 
 
-def _rank(task: _Task, time: Float[Array, "*shape"], gain: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+def _rank(
+    task: _Task, time: Float[Array, "*shape"], gain: Float[Array, "*shape"]
+) -> Float[Array, "*shape"]:
     """Order allotments: within the budget, then reaching the target soonest, then gaining most."""
     scale = task.outlook.forecast.grid.high * len(task.outlook.spent)  # no allotment is longer
     speed = 1 + jnp.minimum(scale / jnp.maximum(time, TINY), HUGE)

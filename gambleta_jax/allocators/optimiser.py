@@ -46,9 +46,13 @@ class Optimum(NamedTuple):
 
 
 def descend(
-    objective: Objective, weights: Float[Array, " K"], known: Float[Array, ""], cpus: int, descent: Descent
+    objective: Objective,
+    weights: Float[Array, " K"],
+    known: Float[Array, ""],
+    cpus: int,
+    descent: Descent,
 ) -> Optimum:
-    """Descend from positive ``weights``, whose value is at most ``known``; keep the best iterate."""
+    """Descend from positive ``weights``, worth ``known`` at worst; keep the best iterate."""
 
     def evaluate(logits: Float[Array, " K"], lowest: Float[Array, ""]) -> tuple[Array, Array]:
         share = spread(jnp.exp(logits), cpus)  # softmax, capped if there are several CPUs
@@ -61,7 +65,11 @@ def descend(
         better = value < best.value - _MIN_IMPROVEMENT
         best = Optimum(jnp.where(better, share, best.share), jnp.where(better, value, best.value))
         logits = optax.apply_updates(logits, updates)
-        return jnp.maximum(logits - logits.max(), jnp.log(SHARE_FLOOR**2 / len(logits))), state, best
+        return (
+            jnp.maximum(logits - logits.max(), jnp.log(SHARE_FLOOR**2 / len(logits))),
+            state,
+            best,
+        )
 
     logits = jnp.log(weights)
     start = logits, descent.optimiser.init(logits), Optimum(spread(weights, cpus), known)
@@ -84,7 +92,7 @@ def optimise_share(
     *,
     time_limit: Float[ArrayLike, ""] = float("inf"),
     cpus: int = 1,
-    descent: Descent = Descent(),  # noqa: B008 (it is immutable)
+    descent: Descent = Descent(),
 ) -> Optimum:
     """Equation 3: the share that minimises the ``alpha``-quantile of the portfolio's runtime.
 
@@ -102,21 +110,31 @@ def optimise_share(
     [1.0, 0.04]
     """
     check_integer("cpus", cpus, 1, len(forecast.rate))
-    optimum, reached = minimise_quantile(Outlook.after(forecast, spent), hazard_for(alpha), time_limit, cpus, descent)
+    optimum, reached = minimise_quantile(
+        Outlook.after(forecast, spent), hazard_for(alpha), time_limit, cpus, descent
+    )
     return Optimum(optimum.share, jnp.where(reached, optimum.value, jnp.inf))
 
 
 def minimise_quantile(
-    outlook: Outlook, target: Float[Array, ""], time_limit: Float[ArrayLike, ""], cpus: int, descent: Descent
+    outlook: Outlook,
+    target: Float[Array, ""],
+    time_limit: Float[ArrayLike, ""],
+    cpus: int,
+    descent: Descent,
 ) -> tuple[Optimum, Array]:
     """Return the optimum for the hazard that is within reach, and whether that is ``target``."""
-    allotted = allot(outlook, target, jnp.minimum(jnp.asarray(time_limit, dtype=float) * cpus, HUGE))
+    allotted = allot(
+        outlook, target, jnp.minimum(jnp.asarray(time_limit, dtype=float) * cpus, HUGE)
+    )
     gain = allotted.gain.sum()
     weights = starting_weights(outlook, allotted.time, cpus)
     enough_time = jnp.maximum(jnp.max(allotted.time / spread(weights, cpus)), TINY)
 
     def log_quantile(share: Float[Array, " K"], lowest: Float[Array, ""]) -> Float[Array, ""]:
-        value = log_quantile_near(outlook, share, jnp.minimum(gain, target), jnp.exp(lowest), _NEWTON_STEPS)
+        value = log_quantile_near(
+            outlook, share, jnp.minimum(gain, target), jnp.exp(lowest), _NEWTON_STEPS
+        )
         return jnp.where(gain > 0, value, jnp.inf)
 
     share, value = descend(log_quantile, weights, jnp.log(enough_time), cpus, descent)

@@ -12,7 +12,13 @@ from jaxtyping import Array, Float
 
 from gambleta_jax.allocators.base import Allocator, Step, spread, time_left
 from gambleta_jax.allocators.envelope import allot
-from gambleta_jax.allocators.optimiser import DEFAULT_STEPS, Descent, descend, minimise_quantile, starting_weights
+from gambleta_jax.allocators.optimiser import (
+    DEFAULT_STEPS,
+    Descent,
+    descend,
+    minimise_quantile,
+    starting_weights,
+)
 from gambleta_jax.allocators.portfolio import Outlook, hazard_for
 from gambleta_jax.errors import check_flag, check_number
 from gambleta_jax.models import Forecast, Problem, Progress
@@ -25,7 +31,9 @@ _STARTING_QUANTILES = (0.3, 0.6, 0.9, 0.99)
 _INTEGRATION_POINTS = 32
 
 # Returns a share, and the time that it was planned for.
-Rule = Callable[[Array, Problem, Outlook, Progress, Descent], tuple[Float[Array, " K"], Float[Array, ""]]]
+Rule = Callable[
+    [Array, Problem, Outlook, Progress, Descent], tuple[Float[Array, " K"], Float[Array, ""]]
+]
 
 
 def quantile(alpha: float, static: bool = False, steps: int = DEFAULT_STEPS) -> Allocator:
@@ -58,7 +66,9 @@ class _Planner:
     static: bool
     descent: Descent
 
-    def __call__(self, parameter: Array, problem: Problem, forecast: Forecast, progress: Progress) -> Step:
+    def __call__(
+        self, parameter: Array, problem: Problem, forecast: Forecast, progress: Progress
+    ) -> Step:
         outlook = Outlook.after(forecast, progress.spent)
         share, horizon = self.rule(jnp.asarray(parameter), problem, outlook, progress, self.descent)
         if self.static:
@@ -78,7 +88,9 @@ def _allocator(name: str, rule: Rule, parameter: float, static: bool, steps: int
 def _least_quantile(
     alpha: Array, problem: Problem, outlook: Outlook, progress: Progress, descent: Descent
 ) -> tuple[Array, Array]:
-    optimum, _ = minimise_quantile(outlook, hazard_for(alpha), time_left(problem, progress), problem.cpus, descent)
+    optimum, _ = minimise_quantile(
+        outlook, hazard_for(alpha), time_left(problem, progress), problem.cpus, descent
+    )
     return optimum
 
 
@@ -114,5 +126,7 @@ def _most_likely_in_time(
 
     allotted = allot(outlook, jnp.asarray(HUGE), horizon * cpus)
     weights = starting_weights(outlook, allotted.time, cpus)
-    share, _ = descend(minus_log_hazard, weights, minus_log_hazard(spread(weights, cpus)), cpus, descent)
+    share, _ = descend(
+        minus_log_hazard, weights, minus_log_hazard(spread(weights, cpus)), cpus, descent
+    )
     return share, horizon

@@ -77,7 +77,11 @@ def portfolio_quantile(
 
 
 def log_quantile_near(
-    outlook: Outlook, share: Float[Array, " K"], target: Float[Array, ""], guess: Float[Array, ""], steps: int
+    outlook: Outlook,
+    share: Float[Array, " K"],
+    target: Float[Array, ""],
+    guess: Float[Array, ""],
+    steps: int,
 ) -> Float[Array, ""]:
     """Return the log of the quantile from a few guarded Newton steps, for use inside a descent.
 

@@ -26,7 +26,9 @@ def exp3(num_arms: int, num_trials: int, loss_bound: float = 1.0) -> Bandit:
         weights = jnp.exp(log_weights)
         return (1 - exploration) * weights / weights.sum() + exploration / num_arms
 
-    def update(log_weights: Float[Array, " N"], arm: Int[Array, ""], loss: Float[Array, ""]) -> Float[Array, " N"]:
+    def update(
+        log_weights: Float[Array, " N"], arm: Int[Array, ""], loss: Float[Array, ""]
+    ) -> Float[Array, " N"]:
         reward = 1 - jnp.minimum(loss, loss_bound) / loss_bound
         estimate = importance_weighted(probabilities(log_weights), arm, reward)
         log_weights += exploration / num_arms * estimate
@@ -36,4 +38,6 @@ def exp3(num_arms: int, num_trials: int, loss_bound: float = 1.0) -> Bandit:
         bound = 2 * math.sqrt((math.e - 1) * num_trials * num_arms * math.log(num_arms))
         return loss_bound * bound if largest_loss <= loss_bound * ROUNDING else None
 
-    return Bandit(lambda: jnp.zeros(num_arms), probabilities, checked(update, num_arms), None, regret_bound)
+    return Bandit(
+        lambda: jnp.zeros(num_arms), probabilities, checked(update, num_arms), None, regret_bound
+    )

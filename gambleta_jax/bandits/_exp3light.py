@@ -50,7 +50,9 @@ def exp3light_a(num_arms: int, num_trials: int) -> Bandit:
     """
     check_game(num_arms, num_trials)
 
-    def update(state: Exp3LightState, arm: Int[Array, ""], loss: Float[Array, ""]) -> Exp3LightState:
+    def update(
+        state: Exp3LightState, arm: Int[Array, ""], loss: Float[Array, ""]
+    ) -> Exp3LightState:
         restart = loss > state.loss_bound
         kept = jnp.where(restart, 0.0, 1.0)
         learned = _learn(state, arm, loss * kept)
@@ -79,7 +81,9 @@ def exp3light_a_anytime(num_arms: int, num_trials: int | None = None) -> Bandit:
     """
     check_game(num_arms, num_trials)
 
-    def update(state: Exp3LightState, arm: Int[Array, ""], loss: Float[Array, ""]) -> Exp3LightState:
+    def update(
+        state: Exp3LightState, arm: Int[Array, ""], loss: Float[Array, ""]
+    ) -> Exp3LightState:
         loss_bound = jnp.maximum(state.loss_bound, ceil_power_of_two(loss))
         learned = _learn(state, arm, loss, loss_bound)
         return learned._replace(horizon=learned.trials_played + 1)
@@ -116,7 +120,9 @@ def _learn(
     probabilities = _probabilities(state)
     if new_bound is not None:
         shrink = state.loss_bound / new_bound
-        state = state._replace(gaps=state.gaps * shrink, lowest=state.lowest.scale(shrink), loss_bound=new_bound)
+        state = state._replace(
+            gaps=state.gaps * shrink, lowest=state.lowest.scale(shrink), loss_bound=new_bound
+        )
     gaps = state.gaps + importance_weighted(probabilities, arm, loss / state.loss_bound)
     rise = smallest(gaps)
     return state._replace(

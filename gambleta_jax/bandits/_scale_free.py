@@ -47,7 +47,9 @@ def scale_free(
         posterior = weights * jnp.exp(-constant * (ceil_power_of_two(scale) / scale) * state.gaps)
         return posterior / posterior.sum()
 
-    def update(state: ScaleFreeState, arm: Int[Array, ""], loss: Float[Array, ""]) -> ScaleFreeState:
+    def update(
+        state: ScaleFreeState, arm: Int[Array, ""], loss: Float[Array, ""]
+    ) -> ScaleFreeState:
         chances, before = probabilities(state), _positive(state.scale.value)
         second_order = constant * (loss / before) / (2 * jnp.maximum(pick(chances, arm), TINY))
         scale = state.scale.add(loss * jnp.minimum(second_order, 1.0))

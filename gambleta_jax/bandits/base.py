@@ -97,7 +97,9 @@ def check_arms(bandit: Bandit, num_arms: int) -> None:
     """Refuse a bandit that was made for another number of arms."""
     shape = jax.eval_shape(lambda: bandit.probabilities(bandit.init())).shape
     if shape != (num_arms,):
-        raise InputError(f"the game has {num_arms} arms, but the bandit's probabilities have shape {shape}.")
+        raise InputError(
+            f"the game has {num_arms} arms, but the bandit's probabilities have shape {shape}."
+        )
 
 
 def is_distribution(probabilities: Float[Array, " N"]) -> Bool[Array, ""]:

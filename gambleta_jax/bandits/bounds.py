@@ -37,7 +37,9 @@ def exp3light_a_bound(num_arms: int, num_trials: int, loss_bound: float, best_lo
     )
 
 
-def _terms(num_arms: int, num_trials: int, loss_bound: float, best_loss: float) -> tuple[float, float]:
+def _terms(
+    num_arms: int, num_trials: int, loss_bound: float, best_loss: float
+) -> tuple[float, float]:
     check_game(num_arms, num_trials)
     check_number("loss_bound", loss_bound, 0)
     check_number("best_loss", best_loss, 0)

@@ -46,7 +46,9 @@ def bernoulli(num_arms: int, num_trials: int, gap: float = 0.2, best: float = 0.
     """Losses of 0 or 1. Arm 0 has mean ``best``, and every other arm ``best + gap``."""
     check_number("best", best, 0, 1)
     check_number("gap", gap, 0, 1 - best + 1e-9)
-    return Environment(lambda noise, _, __: _coins(noise, _means(num_arms, 0, best, gap)), 1.0, noise=num_arms)
+    return Environment(
+        lambda noise, _, __: _coins(noise, _means(num_arms, 0, best, gap)), 1.0, noise=num_arms
+    )
 
 
 def lognormal(
@@ -110,7 +112,9 @@ def growing(num_arms: int, num_trials: int, growth: float = 1000.0) -> Environme
     return Environment(losses, growth, noise=num_arms)
 
 
-def spikes(num_arms: int, num_trials: int, size: float = 1000.0, chance: float = 1e-4) -> Environment:
+def spikes(
+    num_arms: int, num_trials: int, size: float = 1000.0, chance: float = 1e-4
+) -> Environment:
     """Bernoulli losses (means 0.3 and 0.5), each replaced by ``size`` with a small ``chance``."""
     check_number("size", size, 1, MAX_LOSS)
     check_number("chance", chance, 0, 1)

@@ -31,7 +31,13 @@ def inspect(
     from gambleta_jax import load_table
     from gambleta_jax.tables.baselines import profile
 
-    loaded = load_table(table, cutoff=cutoff, features=features, drop_unsolvable=drop_unsolvable, **options.reading_options(context))
+    loaded = load_table(
+        table,
+        cutoff=cutoff,
+        features=features,
+        drop_unsolvable=drop_unsolvable,
+        **options.reading_options(context),
+    )
     content = profile(loaded) | {"notes": list(loaded.notes), "warnings": list(loaded.warnings)}
     if json:
         show_json(content)
@@ -51,15 +57,28 @@ def _show_profile(content: dict[str, Any]) -> None:
         for line in content[key] or ["nothing to report"]:
             show(f"  {line}")
     show()
-    rows = [[printable(name), number(own["mean_cost"]), percent(own["solved"]), percent(own["fastest"])] for name, own in content["algorithms"].items()]
+    rows = [
+        [printable(name), number(own["mean_cost"]), percent(own["solved"]), percent(own["fastest"])]
+        for name, own in content["algorithms"].items()
+    ]
     show_table(TextTable(["algorithm", "mean cost", "solved", "fastest on"], rows))
     show()
-    show_table(TextTable(["baseline", "mean cost"], [[name, number(cost)] for name, cost in baselines.items()]))
+    show_table(
+        TextTable(
+            ["baseline", "mean cost"], [[name, number(cost)] for name, cost in baselines.items()]
+        )
+    )
     show()
-    show(f"Unsolvable instances: {content['unsolvable']:,}. Mean feature cost: {number(content['mean_feature_cost'])}.")
+    show(
+        f"Unsolvable instances: {content['unsolvable']:,}. "
+        f"Mean feature cost: {number(content['mean_feature_cost'])}."
+    )
     if baselines["single_best"] is None:
         show("No algorithm finishes every instance alone, so a portfolio is needed.")
     elif not content["possible_gain"]:
         show("Selection can gain nothing here: the single best algorithm is as good as the oracle.")
     else:
-        show(f"Selection can save at most {percent(content['possible_gain'])} of the single best algorithm's cost.")
+        show(
+            f"Selection can save at most {percent(content['possible_gain'])} "
+            "of the single best algorithm's cost."
+        )

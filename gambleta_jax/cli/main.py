@@ -11,7 +11,12 @@ from gambleta_jax.cli.terminal import say
 from gambleta_jax.errors import InputError, InputWarning
 from gambleta_jax.version import __version__
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 for _command in (run.run, inspect.inspect, regret.regret, study.study, report.report):
     app.command()(_command)
 
@@ -24,7 +29,12 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)] = False,
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
 ) -> None:
     """Replay online algorithm selection on recorded solver runtimes."""
 

@@ -9,7 +9,10 @@ from gambleta_jax.cli import options
 from gambleta_jax.cli.terminal import progress_bar, show, show_json, show_result, show_table
 from gambleta_jax.errors import InputError
 
-_ENVIRONMENT_HELP = "bernoulli, lognormal, pareto, deceptive, switching, growing or spikes. Settings follow a colon: pareto:shape=2."
+_ENVIRONMENT_HELP = (
+    "bernoulli, lognormal, pareto, deceptive, switching, growing or spikes. "
+    "Settings follow a colon: pareto:shape=2."
+)
 _BANDIT_HELP = (
     "exp3light, exp3light-a (the default), exp3light-a-anytime, exp3, tsallis-inf or scale-free. "
     "Settings follow a colon: exp3:loss_bound=10. Repeatable."
@@ -18,16 +21,30 @@ _BANDIT_HELP = (
 
 def regret(
     context: Context,
-    losses: Annotated[Path | None, Argument(help="A file with a header, a column for each arm and a row for each trial.", show_default=False)] = None,
+    losses: Annotated[
+        Path | None,
+        Argument(
+            help="A file with a header, a column for each arm and a row for each trial.",
+            show_default=False,
+        ),
+    ] = None,
     env: Annotated[str | None, Option(help=_ENVIRONMENT_HELP)] = None,
     bandit: Annotated[list[str] | None, Option(help=_BANDIT_HELP)] = None,
     arms: Annotated[list[int] | None, Option(help="Default: 10. Repeat it to sweep.")] = None,
-    trials: Annotated[list[int] | None, Option(help="Default: 1000, or all rows of the file. Repeat it to sweep.")] = None,
-    scale: Annotated[list[float] | None, Option(help="Multiplies every loss. Repeat it to sweep.")] = None,
+    trials: Annotated[
+        list[int] | None, Option(help="Default: 1000, or all rows of the file. Repeat it to sweep.")
+    ] = None,
+    scale: Annotated[
+        list[float] | None, Option(help="Multiplies every loss. Repeat it to sweep.")
+    ] = None,
     runs: Annotated[int, Option(help="How many games to play.")] = 1000,
     seed: options.Seed = 0,
-    shuffle: Annotated[bool, Option("--shuffle", help="Play the file's rows in a new order in each run.")] = False,
-    loss_bound: Annotated[float | None, Option(help="Declare a bound on the losses, before --scale.")] = None,
+    shuffle: Annotated[
+        bool, Option("--shuffle", help="Play the file's rows in a new order in each run.")
+    ] = False,
+    loss_bound: Annotated[
+        float | None, Option(help="Declare a bound on the losses, before --scale.")
+    ] = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
@@ -50,13 +67,28 @@ def regret(
     use_compilation_cache()
     if (losses is None) == (env is None):
         raise InputError("give either a file of losses or --env.")
-    games = plan_games(losses or env, arms or [None], trials or [None], scale or [1.0], shuffle, loss_bound, **options.reading_options(context))
-    experiments = [Regret(game, bandit or DEFAULT_BANDITS, runs, seed, Hardware(device, memory, threads)) for game in games]
+    games = plan_games(
+        losses or env,
+        arms or [None],
+        trials or [None],
+        scale or [1.0],
+        shuffle,
+        loss_bound,
+        **options.reading_options(context),
+    )
+    experiments = [
+        Regret(game, bandit or DEFAULT_BANDITS, runs, seed, Hardware(device, memory, threads))
+        for game in games
+    ]
     with output_folder(out, overwrite, context.obj) as save:
         with progress_bar() as progress:
-            results = Results(games={experiment.name: experiment.run(progress) for experiment in experiments})
+            results = Results(
+                games={experiment.name: experiment.run(progress) for experiment in experiments}
+            )
         if json:
-            show_json(results.as_dict() if len(games) > 1 else results.games[games[0].name].as_dict())
+            show_json(
+                results.as_dict() if len(games) > 1 else results.games[games[0].name].as_dict()
+            )
         for result in () if json else results.games.values():
             show_result(result)
             if len(result.bandits) > 1 and len(games) == 1:

@@ -25,19 +25,27 @@ def run(
     table: options.Table = None,
     method: Annotated[list[str] | None, Option(help=_METHOD_HELP)] = None,
     arm: Annotated[list[str] | None, Option(help=_ARM_HELP)] = None,
-    bandit: Annotated[str | None, Option(help="The bandit that chooses among --arm. Default: exp3light-a.")] = None,
+    bandit: Annotated[
+        str | None, Option(help="The bandit that chooses among --arm. Default: exp3light-a.")
+    ] = None,
     orderings: Annotated[int, Option(help="How many random orderings to replay.")] = 100,
     seed: options.Seed = 0,
     cutoff: options.Cutoff = None,
     penalty: Annotated[float, Option(help="A timeout costs so many cutoffs.")] = 10.0,
-    cpus: Annotated[int, Option(help="CPUs that the replayed portfolio has; costs are wall-clock time.")] = 1,
+    cpus: Annotated[
+        int, Option(help="CPUs that the replayed portfolio has; costs are wall-clock time.")
+    ] = 1,
     features: options.Features = None,
-    presolve: Annotated[bool, Option("--presolve", help="End instances that feature computation solves.")] = False,
+    presolve: Annotated[
+        bool, Option("--presolve", help="End instances that feature computation solves.")
+    ] = False,
     drop_unsolvable: options.DropUnsolvable = False,
     unit: Annotated[str | None, Option(help="The table's unit of time, for figures.")] = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
-    traces: Annotated[bool, Option("--traces", help="Store each instance's cost, arm and probabilities in --out.")] = False,
+    traces: Annotated[
+        bool, Option("--traces", help="Store each instance's cost, arm and probabilities in --out.")
+    ] = False,
     json: options.Json = False,
     device: options.Device = None,
     memory: options.Memory = None,
@@ -64,12 +72,29 @@ def run(
     if traces and out is None:
         raise InputError("--traces needs --out, to store them in.")
     methods = _methods(method or [], arm or [], bandit, bundled=table is None)
-    loaded = load_table(table, cutoff=cutoff, features=features, drop_unsolvable=drop_unsolvable, unit=unit, **options.reading_options(context))
+    loaded = load_table(
+        table,
+        cutoff=cutoff,
+        features=features,
+        drop_unsolvable=drop_unsolvable,
+        unit=unit,
+        **options.reading_options(context),
+    )
     with output_folder(out, overwrite, context.obj) as save:
         with progress_bar() as progress:
             result = replay(
-                loaded, methods, orderings, seed, penalty=penalty, cpus=cpus, presolve=presolve, traces=traces,
-                device=device, memory=memory, threads=threads, progress=progress,
+                loaded,
+                methods,
+                orderings,
+                seed,
+                penalty=penalty,
+                cpus=cpus,
+                presolve=presolve,
+                traces=traces,
+                device=device,
+                memory=memory,
+                threads=threads,
+                progress=progress,
             )
         if json:
             show_json(result.as_dict())
@@ -85,7 +110,9 @@ def _methods(names: list[str], arms: list[str], bandit: str | None, *, bundled: 
     from gambleta_jax.studies.replays import DEFAULT_METHODS
 
     if bandit is not None and not arms:
-        raise InputError("--bandit needs --arm. For a built-in method, write gambleta3:bandit=NAME.")
+        raise InputError(
+            "--bandit needs --arm. For a built-in method, write gambleta3:bandit=NAME."
+        )
     if not names and not arms:
         names = list(_PAPER_METHODS if bundled else DEFAULT_METHODS)
     own = [method_from_arms(tuple(arms), bandit or "exp3light-a", "gambleta")] if arms else []

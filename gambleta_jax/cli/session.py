@@ -31,7 +31,9 @@ def use_compilation_cache() -> None:
 
 
 @contextlib.contextmanager
-def output_folder(out: Path | None, overwrite: bool, arguments: list[str]) -> Iterator[Callable[[Results], None]]:
+def output_folder(
+    out: Path | None, overwrite: bool, arguments: list[str]
+) -> Iterator[Callable[[Results], None]]:
     """Claim ``--out`` before the work starts, and yield a function that fills it."""
     if out is None:
         yield lambda results: None
@@ -45,7 +47,9 @@ def output_folder(out: Path | None, overwrite: bool, arguments: list[str]) -> It
             recipe = {"command": shlex.join(["gambleta", *arguments])}
             write_results(dataclasses.replace(results, recipe=recipe), out, manifest)
             only, *others = *results.tables.values(), *results.games.values()
-            for name, figure in (overview_figures(results) if others else result_figures(only)).items():
+            for name, figure in (
+                overview_figures(results) if others else result_figures(only)
+            ).items():
                 save_figure(figure, out / f"{name}.png")
             say(f"Wrote {out}. For a page and exports: gambleta report {shlex.quote(str(out))}")
 

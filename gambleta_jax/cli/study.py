@@ -13,7 +13,9 @@ from gambleta_jax.cli.terminal import progress_bar, say, show_json, show_result,
 def study(
     file: Annotated[Path, Argument(help="The study, in TOML.", show_default=False)],
     out: Annotated[Path, Option(help="A new or empty folder, or this study's own to go on with.")],
-    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler to compute on.")] = None,
+    scheduler: Annotated[
+        str | None, Option(help="The address of a Dask scheduler to compute on.")
+    ] = None,
     json: options.Json = False,
     device: options.Device = None,
     memory: options.Memory = None,
@@ -27,8 +29,19 @@ def study(
 
     use_compilation_cache()
     try:
-        with connect(scheduler) if scheduler else contextlib.nullcontext() as client, progress_bar() as progress:
-            results = run_study(file, out, client=client, device=device, memory=memory, threads=threads, progress=progress)
+        with (
+            connect(scheduler) if scheduler else contextlib.nullcontext() as client,
+            progress_bar() as progress,
+        ):
+            results = run_study(
+                file,
+                out,
+                client=client,
+                device=device,
+                memory=memory,
+                threads=threads,
+                progress=progress,
+            )
     except KeyboardInterrupt:
         say("Stopped. Finished work is stored, and the same command goes on from there.")
         raise Exit(130) from None

@@ -34,7 +34,10 @@ def show_table(table: "TextTable") -> None:
     widths = [max(map(cell_len, column)) for column in zip(table.header, *table.rows, strict=True)]
     for row in (table.header, ["-" * width for width in widths], *table.rows):
         padding = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        cells = [cell + pad if place < table.num_labels else pad + cell for place, (cell, pad) in enumerate(zip(row, padding, strict=True))]
+        cells = [
+            cell + pad if place < table.num_labels else pad + cell
+            for place, (cell, pad) in enumerate(zip(row, padding, strict=True))
+        ]
         show("  ".join(cells).rstrip())
 
 
@@ -55,8 +58,19 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True)
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+    )
+    bar = Progress(
+        *columns,
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+        redirect_stdout=False,
+    )
     task = bar.add_task("reading", total=None)
 
     def advance(label: str, done: int, total: int) -> None:
@@ -71,4 +85,7 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
 
 
 def _plain(text: str) -> str:
-    return "".join(character if character.isprintable() else " " if character.isspace() else "\ufffd" for character in text)
+    return "".join(
+        character if character.isprintable() else " " if character.isspace() else "\ufffd"
+        for character in text
+    )

@@ -18,7 +18,11 @@ _UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 _CHUNK_BYTES = {"cpu": 2**29, "gpu": 2**32, "tpu": 2**32}
 _USABLE_PART = 0.8
 # On arrays this small, YNNPACK's set-up and Eigen's threads cost more than they save.
-_CPU_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_multi_thread_eigen": False, "xla_cpu_prefer_vector_width": 512}
+_CPU_OPTIONS = {
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_prefer_vector_width": 512,
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -99,17 +103,30 @@ class Hardware:
         return min(self.threads or max(_usable_cores(), len(devices)), room // max(chunk_bytes, 1))
 
 
-def compile_for(device: Any, function: Any, arguments: tuple[Any, ...], **static: Any) -> Callable[..., Any]:
+def compile_for(
+    device: Any, function: Any, arguments: tuple[Any, ...], **static: Any
+) -> Callable[..., Any]:
     """Compile a jitted function for one device, or find it compiled."""
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple((leaf.shape, jax.dtypes.canonicalize_dtype(leaf.dtype)) for leaf in leaves)
-    return _compile(device, function, structure, shapes, tuple(static.items()), jax.dtypes.canonicalize_dtype(float))
+    return _compile(
+        device,
+        function,
+        structure,
+        shapes,
+        tuple(static.items()),
+        jax.dtypes.canonicalize_dtype(float),
+    )
 
 
 @functools.lru_cache(maxsize=32)
-def _compile(device: Any, function: Any, structure: Any, shapes: Any, static: Any, _precision: Any) -> Callable[..., Any]:
+def _compile(
+    device: Any, function: Any, structure: Any, shapes: Any, static: Any, _precision: Any
+) -> Callable[..., Any]:
     sharding = jax.sharding.SingleDeviceSharding(device)
-    arguments = structure.unflatten([jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes])
+    arguments = structure.unflatten(
+        [jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes]
+    )
     lowered = function.lower(*arguments, **dict(static))
     try:
         return lowered.compile(_CPU_OPTIONS if device.platform == "cpu" else None)

@@ -28,7 +28,10 @@ def as_key(data: UInt32[Array, "2"]) -> PRNGKeyArray:
 
 @functools.partial(jax.jit, static_argnames="num_instances")
 def draw_orderings(
-    seed: UInt32[Array, ""], indices: Int[Array, " R"], repetitions: Int[Array, "M K"] | None, num_instances: int
+    seed: UInt32[Array, ""],
+    indices: Int[Array, " R"],
+    repetitions: Int[Array, "M K"] | None,
+    num_instances: int,
 ) -> Draws:
     """Draw a batch of orderings, given how many repetitions each pair has."""
 

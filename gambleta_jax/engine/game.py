@@ -39,7 +39,9 @@ class Checkpoint(NamedTuple):
 
 def game_checkpoints(num_trials: int) -> Int[np.ndarray, " C"]:
     """Return the numbers of trials after which regret is recorded; the last is all of them."""
-    return np.unique(np.ceil(np.arange(1, NUM_CHECKPOINTS + 1) * num_trials / NUM_CHECKPOINTS)).astype(int)
+    return np.unique(
+        np.ceil(np.arange(1, NUM_CHECKPOINTS + 1) * num_trials / NUM_CHECKPOINTS)
+    ).astype(int)
 
 
 def arm_draws(key: PRNGKeyArray, block: Int[Array, ""]) -> Float[Array, " BLOCK"]:
@@ -49,7 +51,12 @@ def arm_draws(key: PRNGKeyArray, block: Int[Array, ""]) -> Float[Array, " BLOCK"
 
 @functools.partial(jax.jit, static_argnames=("bandit", "losses"))
 def play_chunk(
-    seed: UInt32[Array, ""], indices: Int[Array, " R"], matrix: Float[Array, "M N"] | None, *, bandit: Bandit, losses: Losses
+    seed: UInt32[Array, ""],
+    indices: Int[Array, " R"],
+    matrix: Float[Array, "M N"] | None,
+    *,
+    bandit: Bandit,
+    losses: Losses,
 ) -> Checkpoint:
     """Play ``R`` games; the result has the axes ``[R, C]``."""
     source = make_source(losses, matrix)
@@ -63,25 +70,48 @@ def play_chunk(
             game = lax.fori_loop(span[0] // BLOCK, (span[1] - 1) // BLOCK + 1, play_block, game)
             return game, _checkpoint(bandit, source.extreme, game)
 
-        start = Game(bandit.init(), source.init(), CompensatedSum.zeros(), CompensatedSum.zeros((losses.num_arms,)))
+        start = Game(
+            bandit.init(),
+            source.init(),
+            CompensatedSum.zeros(),
+            CompensatedSum.zeros((losses.num_arms,)),
+        )
         return lax.scan(play_segment, start, (np.append(np.int32(0), stops[:-1]), stops))[1]
 
     return jax.vmap(play)(indices)
 
 
 def _play_block(
-    bandit: Bandit, source: Source, keys: PRNGKeyArray, start: Array, stop: Array, block: Array, game: Game
+    bandit: Bandit,
+    source: Source,
+    keys: PRNGKeyArray,
+    start: Array,
+    stop: Array,
+    block: Array,
+    game: Game,
 ) -> Game:
     """Play the trials of one block that lie from ``start`` to ``stop``."""
     uniforms, noise = arm_draws(keys[0], block), source.draw(jax.random.fold_in(keys[1], block))
 
-    def play_trial(place: Array, carried: tuple[Any, Any, Array, Array]) -> tuple[Any, Any, Array, Array]:
+    def play_trial(
+        place: Array, carried: tuple[Any, Any, Array, Array]
+    ) -> tuple[Any, Any, Array, Array]:
         state, memory, paid, by_arm = carried
-        own_noise, uniform = jax.tree.map(lambda drawn: lax.dynamic_index_in_dim(drawn, place, keepdims=False, allow_negative_indices=False), (noise, uniforms))
+        own_noise, uniform = jax.tree.map(
+            lambda drawn: lax.dynamic_index_in_dim(
+                drawn, place, keepdims=False, allow_negative_indices=False
+            ),
+            (noise, uniforms),
+        )
         losses, memory = source.reveal(memory, own_noise, block * BLOCK + place)
         arm = draw_arm(bandit.probabilities(state), uniform)
         loss = pick(losses, arm)
-        return bandit.update(state, arm, loss), source.remember(memory, arm), paid + loss, by_arm + losses
+        return (
+            bandit.update(state, arm, loss),
+            source.remember(memory, arm),
+            paid + loss,
+            by_arm + losses,
+        )
 
     first, last = jnp.maximum(start - block * BLOCK, 0), jnp.minimum(stop - block * BLOCK, BLOCK)
     carried = game.bandit, game.source, jnp.zeros(()), jnp.zeros_like(game.by_arm.value)

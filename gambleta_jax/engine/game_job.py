@@ -22,8 +22,14 @@ class GameJob(Job):
     """One bandit against one source of losses, whose declared bound is ``loss_bound``."""
 
     def __init__(
-        self, name: str, bandit: Bandit, losses: Losses, matrix: Float[np.ndarray, "M N"] | None,
-        loss_bound: float | None, seed: int, hardware: Hardware,
+        self,
+        name: str,
+        bandit: Bandit,
+        losses: Losses,
+        matrix: Float[np.ndarray, "M N"] | None,
+        loss_bound: float | None,
+        seed: int,
+        hardware: Hardware,
     ) -> None:
         super().__init__(hardware)
         check_arms(bandit, losses.num_arms)
@@ -35,7 +41,9 @@ class GameJob(Job):
         if hardware.platform == "cpu":
             preferred = 1 << (_TRIALS_PER_CHUNK // losses.num_trials).bit_length() >> 1
             preferred = min(max(preferred, _MIN_CPU_LANES), _CPU_LANES)
-        bytes_per_lane = 4 * size_in_bytes(jax.eval_shape(bandit.init)) + 32 * BLOCK * losses.num_arms
+        bytes_per_lane = (
+            4 * size_in_bytes(jax.eval_shape(bandit.init)) + 32 * BLOCK * losses.num_arms
+        )
         bytes_per_lane += 8 * losses.num_trials * losses.shuffle
         self.chunk_size = hardware.chunk_size(preferred, bytes_per_lane)
         self.chunk_bytes = self.chunk_size * bytes_per_lane
@@ -53,15 +61,23 @@ class GameJob(Job):
 
     def _run(self, prepared: Any, indices: np.ndarray, wanted: np.ndarray) -> Arrays:
         play, seed, matrix = prepared
-        played = jax.tree.map(lambda values: np.asarray(values)[wanted], play(seed, indices, matrix))
+        played = jax.tree.map(
+            lambda values: np.asarray(values)[wanted], play(seed, indices, matrix)
+        )
         largest = played.extreme_loss[:, -1]
         self._check_loss(float(largest.min()))
         self._check_loss(float(largest.max()))
         if not played.valid_probabilities.all():
-            raise InputError(f"{self.name}: its probabilities are negative, NaN or do not sum to 1.")
+            raise InputError(
+                f"{self.name}: its probabilities are negative, NaN or do not sum to 1."
+            )
         if not np.isfinite(played.regret).all():
             raise InputError("the total loss overflows float32. Scale the losses down.")
-        return {"regret": played.regret, "best_loss": played.best_loss[:, -1], "largest_loss": largest}
+        return {
+            "regret": played.regret,
+            "best_loss": played.best_loss[:, -1],
+            "largest_loss": largest,
+        }
 
     def _check_loss(self, loss: float) -> None:
         try:

@@ -64,12 +64,18 @@ class Job(abc.ABC):
         """Compute a span of orderings that lies within one chunk."""
         first = span.start - span.start % self.chunk_size
         indices = np.arange(first, first + self.chunk_size).astype(np.int32)
-        return self._run(self.prepare(span), indices, (indices >= span.start) & (indices < span.stop))
+        return self._run(
+            self.prepare(span), indices, (indices >= span.start) & (indices < span.stop)
+        )
 
     def spans(self, start: int, stop: int) -> list[range]:
         """Cut a range of orderings at the limits of chunks."""
         limits = range(start - start % self.chunk_size, stop, self.chunk_size)
-        return [range(max(first, start), min(first + self.chunk_size, stop)) for first in limits if start < stop]
+        return [
+            range(max(first, start), min(first + self.chunk_size, stop))
+            for first in limits
+            if start < stop
+        ]
 
     def release(self) -> None:
         """Free the inputs that were put on devices."""
@@ -99,7 +105,9 @@ def run_spans(job: Job, spans: list[range], concurrency: int) -> Iterator[tuple[
         job.release()
 
 
-def gather(parts: Iterable[tuple[range, Arrays]], size: int, on_part: Callable[[range], None] | None = None) -> Arrays:
+def gather(
+    parts: Iterable[tuple[range, Arrays]], size: int, on_part: Callable[[range], None] | None = None
+) -> Arrays:
     """Put spans together into the arrays of orderings 0 to ``size``."""
     whole: Arrays = {}
     for span, arrays in parts:

@@ -45,23 +45,38 @@ class Played(NamedTuple):
 
 def checkpoints(num_instances: int) -> Int[np.ndarray, " C"]:
     """Return the numbers of instances after which curves are sampled; the last is all of them."""
-    return np.unique(np.ceil(np.arange(1, NUM_CHECKPOINTS + 1) * num_instances / NUM_CHECKPOINTS)).astype(int)
+    return np.unique(
+        np.ceil(np.arange(1, NUM_CHECKPOINTS + 1) * num_instances / NUM_CHECKPOINTS)
+    ).astype(int)
 
 
 @functools.partial(jax.jit, static_argnames=("method", "block", "traces"))
 def replay_chunk(
-    problem: Problem, hidden: Hidden, draws: Draws, wanted: Bool[Array, " R"], *, method: Method, block: int, traces: bool
+    problem: Problem,
+    hidden: Hidden,
+    draws: Draws,
+    wanted: Bool[Array, " R"],
+    *,
+    method: Method,
+    block: int,
+    traces: bool,
 ) -> tuple[Totals, Played]:
     """Replay ``R`` orderings; ``Played`` has the axes ``[M, R]``. Unwanted ones only pad."""
     player = method.start(problem)
     marks = checkpoints(problem.num_instances)
     keys = jax.vmap(as_key)(draws.key)
 
-    def play(carried: tuple[Any, Totals], place: tuple[Array, Array, Array]) -> tuple[tuple[Any, Totals], Played]:
+    def play(
+        carried: tuple[Any, Totals], place: tuple[Array, Array, Array]
+    ) -> tuple[tuple[Any, Totals], Played]:
         (state, totals), (position, instance, slot) = carried, place
         truth = jax.vmap(_look_up, (None, 0, 0))(hidden, instance, draws.repetition)
-        decision = jax.vmap(player.begin)(state, instance, jax.vmap(jax.random.fold_in, (0, None))(keys, position))
-        run = jax.vmap(start_run, (None, 0, 0, 0))(problem, truth, decision.uses_features, decision.opening)
+        decision = jax.vmap(player.begin)(
+            state, instance, jax.vmap(jax.random.fold_in, (0, None))(keys, position)
+        )
+        run = jax.vmap(start_run, (None, 0, 0, 0))(
+            problem, truth, decision.uses_features, decision.opening
+        )
         run = run._replace(status=jnp.where(wanted, run.status, Status.TIMEOUT.value))
         run, note = _run_to_end(problem, player, decision, truth.runtimes, run, block)
         conclude = functools.partial(_conclude, problem, player, slot, traces)
@@ -78,19 +93,35 @@ def replay_chunk(
     return totals, played
 
 
-def _look_up(hidden: Hidden, instance: Int[Array, ""], repetition: Int[Array, "M K"] | None) -> Truth:
+def _look_up(
+    hidden: Hidden, instance: Int[Array, ""], repetition: Int[Array, "M K"] | None
+) -> Truth:
     algorithms = jnp.arange(hidden.runtimes.shape[1])
-    runtimes = hidden.runtimes[instance, :, 0] if repetition is None else hidden.runtimes[instance, algorithms, repetition[instance]]
+    runtimes = (
+        hidden.runtimes[instance, :, 0]
+        if repetition is None
+        else hidden.runtimes[instance, algorithms, repetition[instance]]
+    )
     return Truth(runtimes, hidden.feature_costs[instance], hidden.presolved[instance])
 
 
 def _conclude(
-    problem: Problem, player: Player, slot: Int[Array, ""], traces: bool,
-    state: Any, totals: Totals, instance: Int[Array, ""], decision: Decision, run: Run, note: Any,
+    problem: Problem,
+    player: Player,
+    slot: Int[Array, ""],
+    traces: bool,
+    state: Any,
+    totals: Totals,
+    instance: Int[Array, ""],
+    decision: Decision,
+    run: Run,
+    note: Any,
 ) -> tuple[Any, Totals, Played]:
     """Let the method learn from a finished instance, and keep the books."""
     observation = observe(problem, instance, run)
-    status = jnp.where(is_distribution(decision.probabilities), run.status, Status.BAD_PROBABILITIES.value)
+    status = jnp.where(
+        is_distribution(decision.probabilities), run.status, Status.BAD_PROBABILITIES.value
+    )
     if player.loss_bound is not None:
         too_high = (observation.cost > player.loss_bound) & (status <= Status.TIMEOUT.value)
         status = jnp.where(too_high, Status.LOSS_ABOVE_BOUND.value, status)
@@ -98,13 +129,23 @@ def _conclude(
         totals.solver_time.add(jnp.append(observation.spent, observation.feature_cost)),
         lax.dynamic_update_index_in_dim(totals.probabilities, decision.probabilities, slot, 0),
     )
-    details = {"arm": decision.arm, "probabilities": decision.probabilities, "winner": observation.winner, "spent": observation.spent}
+    details = {
+        "arm": decision.arm,
+        "probabilities": decision.probabilities,
+        "winner": observation.winner,
+        "spent": observation.spent,
+    }
     played = Played(observation.cost, status.astype(jnp.int8), details if traces else None)
     return player.learn(state, decision.briefing, note, observation), totals, played
 
 
 def _run_to_end(
-    problem: Problem, player: Player, decision: Decision, runtimes: Float[Array, "R K"], run: Run, block: int
+    problem: Problem,
+    player: Player,
+    decision: Decision,
+    runtimes: Float[Array, "R K"],
+    run: Run,
+    block: int,
 ) -> tuple[Run, Any]:
     """Alternate planning and running until every ordering's instance has ended."""
 
@@ -116,7 +157,9 @@ def _run_to_end(
     return _while_running(step, (decision.briefing, runtimes), (run, decision.note), block)
 
 
-def _while_running(step: Callable[..., tuple[Run, Any]], fixed: tuple[Any, ...], start: tuple[Run, Any], block: int) -> tuple[Run, Any]:
+def _while_running(
+    step: Callable[..., tuple[Run, Any]], fixed: tuple[Any, ...], start: tuple[Run, Any], block: int
+) -> tuple[Run, Any]:
     """Step only the lanes that still run, ``block`` at a time.
 
     A plain ``while_loop`` under ``vmap`` would step every lane until the slowest has ended,
@@ -129,7 +172,9 @@ def _while_running(step: Callable[..., tuple[Run, Any]], fixed: tuple[Any, ...],
     def step_block(carried: tuple[Run, Any]) -> tuple[Run, Any]:
         lanes = _first_lanes(running(carried), block)
         chosen = jax.tree.map(lambda leaf: leaf.at[lanes].get(mode="clip"), (*fixed, *carried))
-        return jax.tree.map(lambda old, new: old.at[lanes].set(new, mode="drop"), carried, step(*chosen))
+        return jax.tree.map(
+            lambda old, new: old.at[lanes].set(new, mode="drop"), carried, step(*chosen)
+        )
 
     return lax.while_loop(lambda carried: running(carried).any(), step_block, start)
 

@@ -64,8 +64,14 @@ class Setting:
         table = self.table
         features = np.clip(table.features, -HUGE, HUGE).astype(_float_type())
         return Problem(
-            len(table.instances), table.algorithms, self.cpus, self.cutoff, self.rules.penalty,
-            _span(table), features, find_neighbours(table.features),  # type: ignore[arg-type]
+            len(table.instances),
+            table.algorithms,
+            self.cpus,
+            self.cutoff,
+            self.rules.penalty,
+            _span(table),
+            features,
+            find_neighbours(table.features),  # type: ignore[arg-type]
         )
 
     @cached_property
@@ -74,7 +80,9 @@ class Setting:
         table, kind = self.table, _float_type()
         # Rounding must not lift a run that finished onto the cutoff.
         highest = np.nextafter(kind(self.cutoff), kind(0))
-        runtimes = np.where(np.isfinite(table.runtimes), np.minimum(table.runtimes.astype(kind), highest), np.inf)
+        runtimes = np.where(
+            np.isfinite(table.runtimes), np.minimum(table.runtimes.astype(kind), highest), np.inf
+        )
         costs = np.minimum(table.feature_costs, HUGE).astype(kind)
         return Hidden(runtimes.astype(kind), costs, table.presolved & self.rules.presolve)  # type: ignore[arg-type]
 

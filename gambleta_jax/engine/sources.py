@@ -33,7 +33,9 @@ class Source(NamedTuple):
     draw: Callable[[PRNGKeyArray], Any]  # the noise for a block of trials
     reveal: Callable[[Any, Any, Int[Array, ""]], tuple[Float[Array, " N"], Any]]
     remember: Callable[[Any, Int[Array, ""]], Any] = lambda state, arm: state
-    extreme: Callable[[Any], Float[Array, ""]] = lambda state: jnp.zeros(())  # a matrix is checked before
+    extreme: Callable[[Any], Float[Array, ""]] = lambda state: jnp.zeros(
+        ()
+    )  # a matrix is checked before
 
 
 def make_source(losses: Losses, matrix: Float[Array, "M N"] | None) -> Source:
@@ -43,7 +45,9 @@ def make_source(losses: Losses, matrix: Float[Array, "M N"] | None) -> Source:
     assert matrix is not None
     if losses.shuffle:
         return _shuffled(matrix)
-    return Source(lambda: None, lambda key: None, lambda state, noise, trial: (matrix[trial], state))
+    return Source(
+        lambda: None, lambda key: None, lambda state, noise, trial: (matrix[trial], state)
+    )
 
 
 def _shuffled(matrix: Float[Array, "M N"]) -> Source:
@@ -55,7 +59,9 @@ def _shuffled(matrix: Float[Array, "M N"]) -> Source:
         rows = jnp.arange(size, dtype=jnp.uint16 if size <= 2**16 else jnp.uint32)
         return rows, jnp.int32(0), rows[0]
 
-    def reveal(state: tuple[Array, Array, Array], bits: UInt32[Array, ""], trial: Array) -> tuple[Array, Any]:
+    def reveal(
+        state: tuple[Array, Array, Array], bits: UInt32[Array, ""], trial: Array
+    ) -> tuple[Array, Any]:
         # The previous trial's swap is finished here: XLA would copy an array read before a write.
         rows, hole, displaced = state
         rows = rows.at[hole].set(displaced, **unchecked)
@@ -69,7 +75,9 @@ def _shuffled(matrix: Float[Array, "M N"]) -> Source:
 def _from_function(environment: Environment, num_arms: int, scale: float) -> Source:
     def init() -> tuple[Any, UInt32[Array, " N"]]:
         history = History(jnp.int32(-1), jnp.zeros(num_arms, jnp.int32))
-        return history if environment.remember is None else environment.memory, jnp.zeros(num_arms, jnp.uint32)
+        return history if environment.remember is None else environment.memory, jnp.zeros(
+            num_arms, jnp.uint32
+        )
 
     def draw(key: PRNGKeyArray) -> Array:
         if environment.noise is None:
@@ -81,15 +89,26 @@ def _from_function(environment: Environment, num_arms: int, scale: float) -> Sou
         memory, highest_bits = state
         losses = scale * jnp.asarray(environment.losses(noise, trial, memory), dtype=float)
         if losses.shape != (num_arms,):
-            raise InputError(f"the loss function must return {num_arms} losses, not shape {losses.shape}. Give arms= to match.")
+            raise InputError(
+                f"the loss function must return {num_arms} losses, not shape {losses.shape}. "
+                "Give arms= to match."
+            )
         # As unsigned integers, infinite, NaN and negative floats lie above all valid ones.
-        bits = lax.bitcast_convert_type(jnp.where(losses == 0, 0, losses).astype(jnp.float32), jnp.uint32)
+        bits = lax.bitcast_convert_type(
+            jnp.where(losses == 0, 0, losses).astype(jnp.float32), jnp.uint32
+        )
         return losses, (memory, jnp.maximum(highest_bits, bits))
 
     def remember(state: tuple[Any, Array], arm: Array) -> tuple[Any, Array]:
         return (environment.remember or _add_to_history)(state[0], arm), state[1]
 
-    return Source(init, draw, reveal, remember, lambda state: lax.bitcast_convert_type(state[1].max(), jnp.float32))
+    return Source(
+        init,
+        draw,
+        reveal,
+        remember,
+        lambda state: lax.bitcast_convert_type(state[1].max(), jnp.float32),
+    )
 
 
 def _add_to_history(history: History, arm: Int[Array, ""]) -> History:

@@ -6,4 +6,13 @@ from gambleta_jax.methods.mixture import mixed_gambleta
 from gambleta_jax.methods.peers import epsilon_greedy, thompson
 from gambleta_jax.methods.presets import gambleta3, gambleta4, gambleta_plus
 
-__all__ = ["Method", "epsilon_greedy", "gambleta", "gambleta3", "gambleta4", "gambleta_plus", "mixed_gambleta", "thompson"]
+__all__ = [
+    "Method",
+    "epsilon_greedy",
+    "gambleta",
+    "gambleta3",
+    "gambleta4",
+    "gambleta_plus",
+    "mixed_gambleta",
+    "thompson",
+]

@@ -82,11 +82,19 @@ def gambleta(
             arm = draw_arm(probabilities, jax.random.uniform(arm_key, dtype=jnp.float32))
             briefing = Briefing(arm, learner.predict(state.model, instance, model_key))
             trail = learner.follow(None, jnp.zeros(problem.num_algorithms))
-            opening = _opening(problem, jnp.asarray(arms.openings)[arm], state.means) if arms.openings.any() else None
-            return Decision(briefing, jnp.asarray(arms.uses_features)[arm], arm, probabilities, trail, opening)
+            opening = (
+                _opening(problem, jnp.asarray(arms.openings)[arm], state.means)
+                if arms.openings.any()
+                else None
+            )
+            return Decision(
+                briefing, jnp.asarray(arms.uses_features)[arm], arm, probabilities, trail, opening
+            )
 
         def plan(briefing: Briefing, trail: Any, progress: Progress) -> tuple[Step, Any]:
-            return arms.plan_one(briefing.arm, problem, briefing.forecast, progress), learner.follow(trail, progress.spent)
+            return arms.plan_one(
+                briefing.arm, problem, briefing.forecast, progress
+            ), learner.follow(trail, progress.spent)
 
         def learn(state: State, briefing: Briefing, trail: Any, observation: Observation) -> State:
             observation = observation._replace(trail=learner.follow(trail, observation.spent))
@@ -98,7 +106,9 @@ def gambleta(
 
         def init() -> State:
             # One free computation is assumed, so that a single dear one cannot rule features out.
-            return State(solver.init(), learner.init(), MeanCosts(jnp.zeros(2), jnp.array([0.0, 1.0])))
+            return State(
+                solver.init(), learner.init(), MeanCosts(jnp.zeros(2), jnp.array([0.0, 1.0]))
+            )
 
         return Player(arms.names, init, begin, plan, learn, solver.loss_bound)
 

@@ -26,15 +26,21 @@ class Arms:
             raise InputError(f"expected one or more allocators, not {allocators!r}.")
         self.names = tuple(allocator.name for allocator in allocators)
         self.uses_features = np.array([allocator.uses_features for allocator in allocators])
-        self.openings = np.array([[allocator.opening, allocator.patience] for allocator in allocators])
-        self._plans = [arm.plan if isinstance(arm.plan, Partial) else Partial(arm.plan) for arm in allocators]
+        self.openings = np.array(
+            [[allocator.opening, allocator.patience] for allocator in allocators]
+        )
+        self._plans = [
+            arm.plan if isinstance(arm.plan, Partial) else Partial(arm.plan) for arm in allocators
+        ]
         groups: dict[object, list[int]] = {}
         for arm, plan in enumerate(self._plans):
             leaves, structure = jax.tree.flatten(plan)
             groups.setdefault((structure, *map(np.shape, leaves)), []).append(arm)
         self._groups = list(groups.values())
 
-    def plan_one(self, arm: Int[Array, ""], problem: Problem, forecast: Forecast, progress: Progress) -> Step:
+    def plan_one(
+        self, arm: Int[Array, ""], problem: Problem, forecast: Forecast, progress: Progress
+    ) -> Step:
         """Return the step of one arm."""
         chosen = None
         for group in self._groups:
@@ -42,26 +48,42 @@ class Arms:
             place = jnp.sum(member * jnp.arange(len(group)))
             plan = jax.tree.map(lambda stacked: stacked[place], self._stacked(group))  # noqa: B023
             step = _checked_step(plan, problem, forecast, progress)
-            chosen = step if chosen is None else Step(*(jnp.where(member.any(), new, old) for new, old in zip(step, chosen, strict=True)))
+            chosen = (
+                step
+                if chosen is None
+                else Step(
+                    *(
+                        jnp.where(member.any(), new, old)
+                        for new, old in zip(step, chosen, strict=True)
+                    )
+                )
+            )
         assert chosen is not None
         return chosen
 
     def plan_all(self, problem: Problem, forecast: Forecast, progress: Progress) -> Step:
         """Return the steps of all arms, stacked."""
         steps = [
-            jax.vmap(lambda plan: _checked_step(plan, problem, forecast, progress), axis_size=len(group))(self._stacked(group))
+            jax.vmap(
+                lambda plan: _checked_step(plan, problem, forecast, progress), axis_size=len(group)
+            )(self._stacked(group))
             for group in self._groups
         ]
         order = np.argsort(np.concatenate(self._groups))
         return jax.tree.map(lambda *parts: jnp.concatenate(parts)[order], *steps)
 
     def _stacked(self, group: list[int]) -> Plan:
-        return jax.tree.map(lambda *leaves: jnp.asarray(np.stack(leaves)), *(self._plans[arm] for arm in group))
+        return jax.tree.map(
+            lambda *leaves: jnp.asarray(np.stack(leaves)), *(self._plans[arm] for arm in group)
+        )
 
 
 def _checked_step(plan: Plan, problem: Problem, forecast: Forecast, progress: Progress) -> Step:
     step = plan(problem, forecast, progress)
-    if not isinstance(step, Step) or (np.shape(step.share), np.shape(step.duration)) != ((problem.num_algorithms,), ()):
+    if not isinstance(step, Step) or (np.shape(step.share), np.shape(step.duration)) != (
+        (problem.num_algorithms,),
+        (),
+    ):
         raise InputError(
             f"an allocator must return a Step with {problem.num_algorithms} shares and one "
             f"duration, not {step!r}."

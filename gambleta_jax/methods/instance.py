@@ -49,10 +49,19 @@ class Run(NamedTuple):
     feature_cost: Float[Array, ""]
 
 
-def start_run(problem: Problem, truth: Truth, uses_features: Bool[Array, ""], opening: Float[Array, ""] | None) -> Run:
+def start_run(
+    problem: Problem, truth: Truth, uses_features: Bool[Array, ""], opening: Float[Array, ""] | None
+) -> Run:
     """Play the opening, if any. Then compute the features if they are wanted and still needed."""
     progress = Progress(jnp.zeros_like(truth.runtimes), jnp.zeros(()))
-    run = Run(progress, jnp.int32(Status.RUNNING.value), jnp.int32(-1), jnp.int32(0), jnp.array(False), jnp.zeros(()))
+    run = Run(
+        progress,
+        jnp.int32(Status.RUNNING.value),
+        jnp.int32(-1),
+        jnp.int32(0),
+        jnp.array(False),
+        jnp.zeros(()),
+    )
     if opening is not None:
         uniform = jnp.full(problem.num_algorithms, problem.cpus / problem.num_algorithms)
         opened = advance(problem, truth.runtimes, run, Step(uniform, opening))
@@ -62,7 +71,9 @@ def start_run(problem: Problem, truth: Truth, uses_features: Bool[Array, ""], op
     status = jnp.where(pays & truth.presolved, Status.SOLVED.value, run.status)
     status = jnp.where(pays & (elapsed >= problem.cutoff), Status.TIMEOUT.value, status)
     progress = Progress(run.progress.spent, jnp.minimum(elapsed, problem.cutoff))
-    paid = jnp.where(pays, jnp.minimum(truth.feature_cost, problem.cutoff - run.progress.elapsed), 0.0)
+    paid = jnp.where(
+        pays, jnp.minimum(truth.feature_cost, problem.cutoff - run.progress.elapsed), 0.0
+    )
     known = (pays & (elapsed < problem.cutoff)) | (truth.feature_cost == 0)
     return run._replace(progress=progress, status=status, has_features=known, feature_cost=paid)
 
@@ -79,15 +90,24 @@ def advance(problem: Problem, runtimes: Float[Array, " K"], run: Run, step: Step
     left = problem.cutoff - elapsed
     passed = jnp.where(solved, wait, jnp.minimum(duration, left))
 
-    status = jnp.where(run.num_steps + 1 >= MAX_STEPS, Status.TOO_MANY_STEPS.value, Status.RUNNING.value)
+    status = jnp.where(
+        run.num_steps + 1 >= MAX_STEPS, Status.TOO_MANY_STEPS.value, Status.RUNNING.value
+    )
     out_of_time = Status.TIMEOUT if math.isfinite(problem.cutoff) else Status.ENDLESS
-    status = jnp.where((duration >= left) | (elapsed + passed >= problem.cutoff), out_of_time.value, status)
+    status = jnp.where(
+        (duration >= left) | (elapsed + passed >= problem.cutoff), out_of_time.value, status
+    )
     status = jnp.where(solved, Status.SOLVED.value, status)
     status = jnp.where(_is_valid(share, duration, problem.cpus), status, Status.BAD_STEP.value)
 
     won = solved & (jnp.arange(len(spent)) == winner)
     progress = Progress(jnp.where(won, runtimes, spent + share * passed), elapsed + passed)
-    return run._replace(progress=progress, status=status.astype(jnp.int32), winner=jnp.where(solved, winner, -1), num_steps=run.num_steps + 1)
+    return run._replace(
+        progress=progress,
+        status=status.astype(jnp.int32),
+        winner=jnp.where(solved, winner, -1),
+        num_steps=run.num_steps + 1,
+    )
 
 
 def observe(problem: Problem, instance: Int[Array, ""], run: Run) -> Observation:

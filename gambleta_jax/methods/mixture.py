@@ -38,7 +38,9 @@ class Note(NamedTuple):
     trail: Any
 
 
-def mixed_gambleta(allocators: Sequence[Allocator], model: ModelFactory = kaplan_meier, name: str = "mixture") -> Method:
+def mixed_gambleta(
+    allocators: Sequence[Allocator], model: ModelFactory = kaplan_meier, name: str = "mixture"
+) -> Method:
     """The original GambleTA (Gagliolo and Schmidhuber, 2006), with Exp4 (Auer et al., 2002).
 
     The share is ``(1 − γ) Σ_j q_j s⁽ʲ⁾ + γ / K``. The algorithm ``k`` that wins at time ``t`` earns
@@ -56,14 +58,21 @@ def mixed_gambleta(allocators: Sequence[Allocator], model: ModelFactory = kaplan
         def begin(state: State, instance: Int[Array, ""], key: PRNGKeyArray) -> Decision:
             trust = jax.nn.softmax(state.log_weights)
             briefing = Briefing(trust, learner.predict(state.model, instance, key))
-            note = Note(jnp.zeros((num_arms, num_algorithms)), learner.follow(None, jnp.zeros(num_algorithms)))
-            return Decision(briefing, jnp.asarray(arms.uses_features.any()), jnp.int32(-1), trust, note)
+            note = Note(
+                jnp.zeros((num_arms, num_algorithms)),
+                learner.follow(None, jnp.zeros(num_algorithms)),
+            )
+            return Decision(
+                briefing, jnp.asarray(arms.uses_features.any()), jnp.int32(-1), trust, note
+            )
 
         def plan(briefing: Briefing, note: Note, progress: Progress) -> tuple[Step, Note]:
             advice, durations = arms.plan_all(problem, briefing.forecast, progress)
             share = (1 - exploration) * jnp.sum(briefing.trust[:, None] * advice, axis=0)
             share += exploration * problem.cpus / num_algorithms
-            return Step(share, jnp.min(durations)), Note(advice / jnp.maximum(share, TINY), learner.follow(note.trail, progress.spent))
+            return Step(share, jnp.min(durations)), Note(
+                advice / jnp.maximum(share, TINY), learner.follow(note.trail, progress.spent)
+            )
 
         def learn(state: State, _: Briefing, note: Note, observation: Observation) -> State:
             observation = observation._replace(trail=learner.follow(note.trail, observation.spent))
@@ -71,12 +80,16 @@ def mixed_gambleta(allocators: Sequence[Allocator], model: ModelFactory = kaplan
             log_weights = state.log_weights + exploration / num_algorithms * gain
             return State(log_weights - log_weights.max(), learner.update(state.model, observation))
 
-        return Player(arms.names, lambda: State(jnp.zeros(num_arms), learner.init()), begin, plan, learn)
+        return Player(
+            arms.names, lambda: State(jnp.zeros(num_arms), learner.init()), begin, plan, learn
+        )
 
     return Method(name, start)
 
 
 def _reward(problem: Problem, observation: Observation) -> Float[Array, ""]:
     shortest, longest = problem.span
-    reward = jnp.log(longest / jnp.clip(observation.cost, shortest, longest)) / math.log(longest / shortest)
+    reward = jnp.log(longest / jnp.clip(observation.cost, shortest, longest)) / math.log(
+        longest / shortest
+    )
     return jnp.where(observation.winner >= 0, reward, 0.0)

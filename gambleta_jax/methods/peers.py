@@ -38,7 +38,9 @@ class Briefing(NamedTuple):
 
 # From the regressions, the context and a key to a score for each algorithm (the lowest runs),
 # and the target to learn if the algorithm does not finish.
-Scorer = Callable[[Problem, Regressions, Array, PRNGKeyArray], tuple[Float[Array, " K"], Float[Array, " K"]]]
+Scorer = Callable[
+    [Problem, Regressions, Array, PRNGKeyArray], tuple[Float[Array, " K"], Float[Array, " K"]]
+]
 
 
 def thompson(ridge: float = 0.5, sigma: float = 1.0) -> Method:
@@ -51,7 +53,9 @@ def thompson(ridge: float = 0.5, sigma: float = 1.0) -> Method:
     check_number("ridge", ridge, 1e-8, 1e8)
     check_number("sigma", sigma, 0, 1e8)
 
-    def score(problem: Problem, regressions: Regressions, context: Array, key: PRNGKeyArray) -> tuple[Array, Array]:
+    def score(
+        problem: Problem, regressions: Regressions, context: Array, key: PRNGKeyArray
+    ) -> tuple[Array, Array]:
         mean, spread = regressions.mean(context), sigma * regressions.spread(context)
         noise = jax.random.normal(key, (problem.num_algorithms + _IMPUTATION_DRAWS,), jnp.float32)
         draws = mean[:, None] + spread[:, None] * noise[problem.num_algorithms :]
@@ -60,7 +64,13 @@ def thompson(ridge: float = 0.5, sigma: float = 1.0) -> Method:
         imputed = draws[jnp.arange(len(draws)), first_true(draws >= limit)]
         return mean + spread * noise[: problem.num_algorithms], imputed
 
-    return _selector("thompson", score, lambda time: jnp.log(jnp.where(time > 0, time, _ZERO_RUNTIME)), ridge, intercept=False)
+    return _selector(
+        "thompson",
+        score,
+        lambda time: jnp.log(jnp.where(time > 0, time, _ZERO_RUNTIME)),
+        ridge,
+        intercept=False,
+    )
 
 
 def epsilon_greedy(epsilon: float = 0.05, ridge: float = 1e-6) -> Method:
@@ -72,7 +82,9 @@ def epsilon_greedy(epsilon: float = 0.05, ridge: float = 1e-6) -> Method:
     check_number("epsilon", epsilon, 0, 1)
     check_number("ridge", ridge, 1e-8, 1e8)
 
-    def score(problem: Problem, regressions: Regressions, context: Array, key: PRNGKeyArray) -> tuple[Array, Array]:
+    def score(
+        problem: Problem, regressions: Regressions, context: Array, key: PRNGKeyArray
+    ) -> tuple[Array, Array]:
         draws = jax.random.uniform(key, (problem.num_algorithms + 1,), jnp.float32)
         scores = jnp.where(draws[0] < epsilon, draws[1:], regressions.mean(context))
         return scores, jnp.full_like(scores, problem.cutoff)
@@ -80,7 +92,9 @@ def epsilon_greedy(epsilon: float = 0.05, ridge: float = 1e-6) -> Method:
     return _selector("epsilon-greedy", score, lambda time: time, ridge, intercept=True)
 
 
-def _selector(name: str, score: Scorer, transform: Callable[[Array], Array], ridge: float, *, intercept: bool) -> Method:
+def _selector(
+    name: str, score: Scorer, transform: Callable[[Array], Array], ridge: float, *, intercept: bool
+) -> Method:
     def start(problem: Problem) -> Player:
         num_algorithms, num_features = problem.num_algorithms, problem.features.shape[1]
         # With no features, one constant feature lets each regression learn a mean.
@@ -89,7 +103,9 @@ def _selector(name: str, score: Scorer, transform: Callable[[Array], Array], rid
         def init() -> State:
             size = features.shape[1]
             regressions = Regressions.start(num_algorithms, size + intercept, ridge)
-            return State(regressions, RunningMean(*jnp.zeros((2, size))), jnp.zeros(num_algorithms, bool))
+            return State(
+                regressions, RunningMean(*jnp.zeros((2, size))), jnp.zeros(num_algorithms, bool)
+            )
 
         def begin(state: State, instance: Int[Array, ""], key: PRNGKeyArray) -> Decision:
             context = state.feature_means.unit_vector(features[instance])
@@ -97,19 +113,31 @@ def _selector(name: str, score: Scorer, transform: Callable[[Array], Array], rid
             scores, if_stopped = score(problem, state.regressions, context, key)
             _, chosen = lax.top_k(jnp.where(state.tried, -scores, jnp.inf), problem.cpus)
             picked = jax.nn.one_hot(chosen[0], num_algorithms)
-            return Decision(Briefing(chosen, context, if_stopped[chosen]), jnp.array(True), chosen[0], picked)
+            return Decision(
+                Briefing(chosen, context, if_stopped[chosen]), jnp.array(True), chosen[0], picked
+            )
 
         def plan(briefing: Briefing, _: None, progress: Progress) -> tuple[Step, None]:
             return Step(jax.nn.one_hot(briefing.chosen, num_algorithms).sum(axis=0)), None
 
         def learn(state: State, briefing: Briefing, _: None, observation: Observation) -> State:
             regressions, timed_out = state.regressions, _timed_out(problem, observation)
-            for algorithm, if_stopped in zip(briefing.chosen, briefing.target_if_stopped, strict=True):
+            for algorithm, if_stopped in zip(
+                briefing.chosen, briefing.target_if_stopped, strict=True
+            ):
                 won = algorithm == observation.winner
                 # A run that something else cut short teaches nothing: a zero context is a no-op.
-                target = jnp.where(won, transform(observation.spent[algorithm]), jnp.where(timed_out, if_stopped, 0))
-                regressions = regressions.update(algorithm, briefing.context * (won | timed_out), target)
-            feature_means = state.feature_means.update(jnp.where(observation.has_features, features[observation.instance], jnp.nan))
+                target = jnp.where(
+                    won,
+                    transform(observation.spent[algorithm]),
+                    jnp.where(timed_out, if_stopped, 0),
+                )
+                regressions = regressions.update(
+                    algorithm, briefing.context * (won | timed_out), target
+                )
+            feature_means = state.feature_means.update(
+                jnp.where(observation.has_features, features[observation.instance], jnp.nan)
+            )
             return State(regressions, feature_means, state.tried.at[briefing.chosen].set(True))
 
         return Player(problem.algorithms, init, begin, plan, learn)

@@ -3,15 +3,15 @@
 import functools
 
 from gambleta_jax import allocators, bandits
-from gambleta_jax.allocators._index import OPENING, PATIENCE
-from gambleta_jax.errors import check_number
-from gambleta_jax.models.pooled import LAG, SAMPLING, SMOOTHING
 from gambleta_jax.allocators import Allocator
+from gambleta_jax.allocators._index import OPENING, PATIENCE
 from gambleta_jax.allocators.optimiser import DEFAULT_STEPS
+from gambleta_jax.errors import check_number
 from gambleta_jax.methods._gambleta import gambleta
 from gambleta_jax.methods.base import Method
 from gambleta_jax.methods.mixture import mixed_gambleta
 from gambleta_jax.models import kaplan_meier, pooled_hazards
+from gambleta_jax.models.pooled import LAG, SAMPLING, SMOOTHING
 
 _BANDIT_RATE = 0.05  # slow, as the few losses of a small table say little about the arms
 
@@ -22,7 +22,9 @@ def paper_allocators(static: bool = False, steps: int = DEFAULT_STEPS) -> list[A
     return [allocators.uniform(), *quantiles]
 
 
-def gambleta3(bandit: str = "exp3light-a", static: bool = False, steps: int = DEFAULT_STEPS, bins: int = 32) -> Method:
+def gambleta3(
+    bandit: str = "exp3light-a", static: bool = False, steps: int = DEFAULT_STEPS, bins: int = 32
+) -> Method:
     """GambleTA3: Exp3Light-A chooses among the paper's ten allocators."""
     model = functools.partial(kaplan_meier, bins=bins)
     return gambleta(paper_allocators(static, steps), bandit, model, "gambleta3")
@@ -55,5 +57,12 @@ def gambleta_plus(
     arms = [allocators.uniform(), allocators.index(lag, opening, patience)]
     prior = (uniform_weight, 1 - uniform_weight)
     scale_free = functools.partial(bandits.scale_free, prior=prior, rate=_BANDIT_RATE)
-    model = functools.partial(pooled_hazards, bins=bins, lag=lag, sampling=sampling, smoothing=smoothing, neighbourhoods=neighbourhoods)
+    model = functools.partial(
+        pooled_hazards,
+        bins=bins,
+        lag=lag,
+        sampling=sampling,
+        smoothing=smoothing,
+        neighbourhoods=neighbourhoods,
+    )
     return gambleta(arms, bandit or scale_free, model, "gambleta-plus")

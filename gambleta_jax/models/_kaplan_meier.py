@@ -9,7 +9,16 @@ from jaxtyping import Array, Float, Int
 from gambleta_jax.errors import check_number
 from gambleta_jax.models.base import Model, Observation, Problem
 from gambleta_jax.models.grid import Forecast, TimeGrid
-from gambleta_jax.models.ledger import NUM_NEIGHBOURS, Counts, add_counts, counts_of, make_ledger, Record, event_cell, no_counts
+from gambleta_jax.models.ledger import (
+    NUM_NEIGHBOURS,
+    Counts,
+    Record,
+    add_counts,
+    counts_of,
+    event_cell,
+    make_ledger,
+    no_counts,
+)
 from gambleta_jax.numerics import TINY
 
 _MAX_CHANCE = 1 - 2.0**-10  # keeps the hazard finite in a bin where every run finished
@@ -35,11 +44,15 @@ def kaplan_meier(problem: Problem, bins: int = 32, shrinkage: float = 1.0) -> Mo
     ledger = make_ledger(problem, bins, by_bin=False)
 
     def init() -> KaplanMeierState:
-        return KaplanMeierState(no_counts(problem.num_algorithms, bins), ledger.init(), jnp.zeros(()))
+        return KaplanMeierState(
+            no_counts(problem.num_algorithms, bins), ledger.init(), jnp.zeros(())
+        )
 
     def predict(state: KaplanMeierState, instance: Int[Array, ""], key: Array) -> Forecast:
         reach = jnp.minimum(2 * jnp.sqrt(state.num_seen + 1), NUM_NEIGHBOURS)
-        local = ledger.near(state.ledger, instance, lambda nearer, _: jnp.maximum(1 - nearer / reach, 0)[None])
+        local = ledger.near(
+            state.ledger, instance, lambda nearer, _: jnp.maximum(1 - nearer / reach, 0)[None]
+        )
         events, exposure = jax.tree.map(lambda counts: counts[0], local)
         shrunk = Counts(events + shrinkage * _chance(state.overall), exposure + shrinkage)
         return product_limit(grid, shrunk)

@@ -10,9 +10,7 @@ from jaxtyping import Array, Bool, Float, Int
 from gambleta_jax.models.grid import Forecast
 from gambleta_jax.models.neighbours import Neighbours
 
-
-def _static() -> Any:
-    return dataclasses.field(metadata={"static": True})
+_STATIC = {"static": True}
 
 
 @jax.tree_util.register_dataclass
@@ -27,12 +25,12 @@ class Problem:
         features: Raw values, NaN where missing.
     """
 
-    num_instances: int = _static()
-    algorithms: tuple[str, ...] = _static()
-    cpus: int = _static()
-    cutoff: float = _static()
-    penalty: float = _static()
-    span: tuple[float, float] = _static()
+    num_instances: int = dataclasses.field(metadata=_STATIC)
+    algorithms: tuple[str, ...] = dataclasses.field(metadata=_STATIC)
+    cpus: int = dataclasses.field(metadata=_STATIC)
+    cutoff: float = dataclasses.field(metadata=_STATIC)
+    penalty: float = dataclasses.field(metadata=_STATIC)
+    span: tuple[float, float] = dataclasses.field(metadata=_STATIC)
     features: Float[Array, "M F"]
     neighbours: Neighbours
 

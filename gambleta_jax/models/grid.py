@@ -73,7 +73,11 @@ class Forecast(NamedTuple):
     def hazard_at(self, time: Float[Array, " K"]) -> tuple[Float[Array, " K"], Float[Array, " K"]]:
         """Return ``H_k`` and its slope at a time for each algorithm."""
         index = self.grid.bin_of(jax.lax.stop_gradient(time))
-        bin_end = jnp.asarray(self.grid.edges[1:]).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        bin_end = (
+            jnp.asarray(self.grid.edges[1:])
+            .at[index]
+            .get(mode="promise_in_bounds", wrap_negative_indices=False)
+        )
         rate = jnp.where(time > self.grid.high, 0.0, pick(self.rate, index))
         return pick(self.cumulative_hazard, index) - rate * jnp.maximum(bin_end - time, 0), rate
 

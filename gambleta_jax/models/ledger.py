@@ -91,7 +91,9 @@ def _counts_by_site(problem: Problem, bins: int) -> Ledger:
     def add(state: Any, observation: Observation, record: Record) -> Any:
         seen, counts = state
         own, known = site[observation.instance], observation.has_features.astype(seen.dtype)
-        return seen.at[own].add(known), counts.at[own].add(known * jnp.stack(counts_of(record, bins)))
+        return seen.at[own].add(known), counts.at[own].add(
+            known * jnp.stack(counts_of(record, bins))
+        )
 
     def near(state: Any, instance: Int[Array, ""], kernel: Kernel) -> Counts:
         seen, counts = state
@@ -126,6 +128,8 @@ def _records_by_instance(problem: Problem, bins: int, bin_axis: tuple[int, ...])
         found, place = place < width, jnp.minimum(place, width - 1)
         chosen = nearest[instance, place]
         weights = kernel(nearer, distance[instance, place]) * found
-        return weighted_counts(Record(records.exposure[chosen], records.event[chosen]), weights, bins)
+        return weighted_counts(
+            Record(records.exposure[chosen], records.event[chosen]), weights, bins
+        )
 
     return Ledger(init, add, near)

@@ -18,7 +18,9 @@ class Regressions(NamedTuple):
     def start(cls, num_algorithms: int, num_features: int, ridge: float) -> "Regressions":
         """Begin with no observations."""
         root = jnp.eye(num_features) / ridge**0.5
-        return cls(jnp.zeros((num_algorithms, num_features)), jnp.tile(root, (num_algorithms, 1, 1)))
+        return cls(
+            jnp.zeros((num_algorithms, num_features)), jnp.tile(root, (num_algorithms, 1, 1))
+        )
 
     def mean(self, features: Float[Array, " F"]) -> Float[Array, " K"]:
         """Predict for each algorithm."""
@@ -28,7 +30,9 @@ class Regressions(NamedTuple):
         """Return the posterior standard deviation of each prediction, for unit noise."""
         return jnp.linalg.norm(matmul(self.root.mT, features), axis=-1)
 
-    def update(self, algorithm: Int[Array, ""], features: Float[Array, " F"], target: Float[Array, ""]) -> "Regressions":
+    def update(
+        self, algorithm: Int[Array, ""], features: Float[Array, " F"], target: Float[Array, ""]
+    ) -> "Regressions":
         """Add one observation by Potter's rank-one update."""
         root = self.root[algorithm]
         projected = matmul(features, root)
@@ -37,7 +41,9 @@ class Regressions(NamedTuple):
         error = target - jnp.sum(self.weights[algorithm] * features)
         return Regressions(
             self.weights.at[algorithm].add(direction * (error / variance)),
-            self.root.at[algorithm].add(jnp.outer(direction / -(variance + jnp.sqrt(variance)), projected)),
+            self.root.at[algorithm].add(
+                jnp.outer(direction / -(variance + jnp.sqrt(variance)), projected)
+            ),
         )
 
 
@@ -45,13 +51,13 @@ class RunningMean(NamedTuple):
     """The mean of each feature over the instances seen so far where it was not missing."""
 
     mean: Float[Array, " F"]
-    count: Float[Array, " F"]
+    seen: Float[Array, " F"]
 
     def update(self, features: Float[Array, " F"]) -> "RunningMean":
         """Add one instance."""
         known = ~jnp.isnan(features)
-        count = self.count + known
-        return RunningMean(self.mean + jnp.where(known, (features - self.mean) / count, 0), count)
+        seen = self.seen + known
+        return RunningMean(self.mean + jnp.where(known, (features - self.mean) / seen, 0), seen)
 
     def unit_vector(self, features: Float[Array, " F"]) -> Float[Array, " F"]:
         """Fill missing features with their mean, and scale the vector to unit length."""

@@ -30,7 +30,9 @@ def rank_scale(features: Float[np.ndarray, "M F"]) -> Float[np.ndarray, "M F"]:
     for column, values in enumerate(features.T):
         known = ~np.isnan(values)
         _, index, counts = np.unique(values[known], return_inverse=True, return_counts=True)
-        scaled[known, column] = ((np.cumsum(counts) - counts / 2) / max(known.sum(), 1) - 0.5)[index]
+        scaled[known, column] = ((np.cumsum(counts) - counts / 2) / max(known.sum(), 1) - 0.5)[
+            index
+        ]
     return scaled
 
 
@@ -57,7 +59,9 @@ def find_neighbours(features: Float[np.ndarray, "M F"]) -> Neighbours:
     return Neighbours(site.astype(np.int32).ravel(), nearest, distance.astype(np.float32))
 
 
-def _cells(points: Float[np.ndarray, "S F"], members: Int[np.ndarray, " n"]) -> Iterator[Int[np.ndarray, " cell"]]:
+def _cells(
+    points: Float[np.ndarray, "S F"], members: Int[np.ndarray, " n"]
+) -> Iterator[Int[np.ndarray, " cell"]]:
     """Halve a large set along the line between two far points, so that time stays linear."""
     if len(members) <= _CELL_SIZE:
         yield members
@@ -74,6 +78,8 @@ def _cells(points: Float[np.ndarray, "S F"], members: Int[np.ndarray, " n"]) -> 
 def _search(
     queries: Float[np.ndarray, "n F"], points: Float[np.ndarray, "S F"], width: int
 ) -> tuple[Int[np.ndarray, "n W"], Float[np.ndarray, "n W"]]:
-    keys = cdist(queries, points, "cityblock").astype(np.int64) * len(points) + np.arange(len(points))  # ties go by index
+    keys = cdist(queries, points, "cityblock").astype(np.int64) * len(points) + np.arange(
+        len(points)
+    )  # ties go by index
     keys = np.sort(np.partition(keys, width - 1, axis=1)[:, :width], axis=1)
     return keys % len(points), (keys // len(points)).astype(float)

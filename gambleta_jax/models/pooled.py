@@ -10,7 +10,16 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from gambleta_jax.errors import check_integer, check_number
 from gambleta_jax.models.base import Model, Observation, Problem
 from gambleta_jax.models.grid import Forecast, TimeGrid
-from gambleta_jax.models.ledger import NUM_NEIGHBOURS, Counts, Record, add_counts, counts_of, event_cell, make_ledger, no_counts
+from gambleta_jax.models.ledger import (
+    NUM_NEIGHBOURS,
+    Counts,
+    Record,
+    add_counts,
+    counts_of,
+    event_cell,
+    make_ledger,
+    no_counts,
+)
 from gambleta_jax.numerics import largest, matmul
 
 # These constants were tuned together; docs/gambleta-plus.md says on what.
@@ -60,7 +69,9 @@ class Trail(NamedTuple):
     spent: Float[Array, " K"]
 
 
-def lag_discount(grid: TimeGrid, spent: Float[Array, " K"], lag: float | Float[Array, ""]) -> Float[Array, " G"]:
+def lag_discount(
+    grid: TimeGrid, spent: Float[Array, " K"], lag: float | Float[Array, ""]
+) -> Float[Array, " G"]:
     """Return the part of its hazard that a bin keeps once some algorithm has failed beyond it.
 
     Solvers find the same instances hard. After one has run for ``T`` in vain, another is less
@@ -71,7 +82,12 @@ def lag_discount(grid: TimeGrid, spent: Float[Array, " K"], lag: float | Float[A
 
 
 def pooled_hazards(
-    problem: Problem, bins: int = 32, lag: float = LAG, sampling: float = SAMPLING, smoothing: float = SMOOTHING, neighbourhoods: int = 2
+    problem: Problem,
+    bins: int = 32,
+    lag: float = LAG,
+    sampling: float = SAMPLING,
+    smoothing: float = SMOOTHING,
+    neighbourhoods: int = 2,
 ) -> Model:
     """A piecewise-exponential model that shares what it learns across algorithms and times.
 
@@ -93,10 +109,17 @@ def pooled_hazards(
     smoother = np.exp(-apart / max(smoothing, 1e-6))
 
     def kernel(nearer: Float[Array, " n"], distance: Float[Array, " n"]) -> Float[Array, "L n"]:
-        return jnp.stack([jnp.maximum(1 - nearer / level.size, 0) * jnp.exp(-distance / level.bandwidth) for level in levels])
+        return jnp.stack(
+            [
+                jnp.maximum(1 - nearer / level.size, 0) * jnp.exp(-distance / level.bandwidth)
+                for level in levels
+            ]
+        )
 
     def predict(state: PooledState, instance: Int[Array, ""], key: PRNGKeyArray) -> Forecast:
-        hazard = _refine(_shared_curve(grid, state.overall, smoother), state.overall, _OVERALL, smoother)
+        hazard = _refine(
+            _shared_curve(grid, state.overall, smoother), state.overall, _OVERALL, smoother
+        )
         width = sampling / jnp.sqrt(state.overall.events.sum(axis=1) + _OVERALL.algorithm)
         hazard *= jnp.exp(width * jax.random.normal(key, width.shape, jnp.float32))[:, None]
         if levels:
@@ -109,26 +132,52 @@ def pooled_hazards(
         if trail is None:
             return Trail(jnp.zeros((len(spent), bins)), spent)
         passed = grid.covered(spent) - grid.covered(trail.spent)
-        return Trail(trail.exposure + passed * lag_discount(grid, trail.spent, lag) ** _FORGIVENESS, spent)
+        return Trail(
+            trail.exposure + passed * lag_discount(grid, trail.spent, lag) ** _FORGIVENESS, spent
+        )
 
     def update(state: PooledState, observation: Observation) -> PooledState:
-        record = Record(observation.trail.exposure, event_cell(grid, observation.spent, observation.winner))
-        return PooledState(add_counts(state.overall, counts_of(record, bins)), ledger.add(state.ledger, observation, record))
+        record = Record(
+            observation.trail.exposure, event_cell(grid, observation.spent, observation.winner)
+        )
+        return PooledState(
+            add_counts(state.overall, counts_of(record, bins)),
+            ledger.add(state.ledger, observation, record),
+        )
 
-    return Model(lambda: PooledState(no_counts(problem.num_algorithms, bins), ledger.init()), predict, update, follow)
+    return Model(
+        lambda: PooledState(no_counts(problem.num_algorithms, bins), ledger.init()),
+        predict,
+        update,
+        follow,
+    )
 
 
-def _shared_curve(grid: TimeGrid, counts: Counts, smoother: Float[np.ndarray, "G G"]) -> Float[Array, " G"]:
+def _shared_curve(
+    grid: TimeGrid, counts: Counts, smoother: Float[np.ndarray, "G G"]
+) -> Float[Array, " G"]:
     events, exposure = (matmul(values.sum(axis=0), smoother) for values in counts)
     return (events + _PRIOR_EVENTS) / (exposure + _PRIOR_EVENTS / (_PRIOR_HAZARD * grid.log_ratio))
 
 
-def _refine(hazard: Float[Array, "*#K G"], counts: Counts, priors: Priors, smoother: Float[np.ndarray, "G G"]) -> Float[Array, "K G"]:
+def _refine(
+    hazard: Float[Array, "*#K G"],
+    counts: Counts,
+    priors: Priors,
+    smoother: Float[np.ndarray, "G G"],
+) -> Float[Array, "K G"]:
     """Multiply the hazard by how far these counts exceed it, from broad factors to narrow ones."""
     events = matmul(counts.events, smoother)
     if priors.shared is not None:
         expected = matmul(jnp.sum(counts.exposure * hazard, axis=0), smoother)
         hazard *= (events.sum(axis=0) + priors.shared) / (expected + priors.shared)
     expected = counts.exposure * hazard
-    factor = (counts.events.sum(axis=1, keepdims=True) + priors.algorithm) / (expected.sum(axis=1, keepdims=True) + priors.algorithm)
-    return hazard * factor * (events + priors.cell) / (factor * matmul(expected, smoother) + priors.cell)
+    factor = (counts.events.sum(axis=1, keepdims=True) + priors.algorithm) / (
+        expected.sum(axis=1, keepdims=True) + priors.algorithm
+    )
+    return (
+        hazard
+        * factor
+        * (events + priors.cell)
+        / (factor * matmul(expected, smoother) + priors.cell)
+    )

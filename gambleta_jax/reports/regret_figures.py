@@ -24,23 +24,51 @@ def regret_figure(result: RegretResult) -> Figure:
     for name, curve in result.curves().groupby("bandit", sort=False):
         colour, trials = styles[name]["color"], curve["trials"]
         (handles[name],) = along.plot(trials, curve["regret"], **styles[name])
-        along.fill_between(trials, curve["regret"] - curve["margin"], curve["regret"] + curve["margin"], color=colour, alpha=0.35, linewidth=0)
+        along.fill_between(
+            trials,
+            curve["regret"] - curve["margin"],
+            curve["regret"] + curve["margin"],
+            color=colour,
+            alpha=0.35,
+            linewidth=0,
+        )
         along.fill_between(trials, curve["q25"], curve["q75"], color=colour, alpha=0.1, linewidth=0)
-    along.set(xlabel="trials", ylabel="regret (loss units)", xlim=(0, None), title="Mean with its 95% band, and quartiles (pale)")
+    along.set(
+        xlabel="trials",
+        ylabel="regret (loss units)",
+        xlim=(0, None),
+        title="Mean with its 95% band, and quartiles (pale)",
+    )
     _draw_bounds(final, result.summary().astype(float), styles)
     figure.suptitle(f"{label(result.name)}: {result.runs:,} runs")
-    add_legend(figure, handles | {"proved bound": Line2D([], [], color="black", marker="|", markersize=12, linestyle="")})
+    add_legend(
+        figure,
+        handles
+        | {"proved bound": Line2D([], [], color="black", marker="|", markersize=12, linestyle="")},
+    )
     return figure
 
 
 def _draw_bounds(axes: Axes, summary: pd.DataFrame, styles: dict[str, dict[str, Any]]) -> None:
     for place, (name, row) in enumerate(summary.iterrows()):
-        axes.plot([row["mean_regret"], row["bound"]], [place, place], color=styles[name]["color"], linewidth=1)
+        axes.plot(
+            [row["mean_regret"], row["bound"]],
+            [place, place],
+            color=styles[name]["color"],
+            linewidth=1,
+        )
         axes.plot(row["mean_regret"], place, **styles[name] | {"markersize": 7})
         axes.plot(row["bound"], place, color="black", marker="|", markersize=12)
-    if (summary["mean_regret"] > 0).all() and summary[["mean_regret", "bound"]].max().max() > 20 * summary["mean_regret"].min():
+    if (summary["mean_regret"] > 0).all() and summary[
+        ["mean_regret", "bound"]
+    ].max().max() > 20 * summary["mean_regret"].min():
         log_scale(axes, "x")
-    axes.set(yticks=[], ylim=(len(summary) - 0.5, -0.5), xlabel="regret (loss units)", title="Final mean and its bound")
+    axes.set(
+        yticks=[],
+        ylim=(len(summary) - 0.5, -0.5),
+        xlabel="regret (loss units)",
+        title="Final mean and its bound",
+    )
 
 
 def sweeps(results: Results) -> list[tuple[str, pd.DataFrame]]:
@@ -52,7 +80,11 @@ def sweeps(results: Results) -> list[tuple[str, pd.DataFrame]]:
     found = []
     for axis in _AXES:
         others = ["family", *(other for other in _AXES if other != axis)]
-        found += [(axis, games) for _, games in summary.groupby(others, sort=False) if games[axis].nunique() > 1]
+        found += [
+            (axis, games)
+            for _, games in summary.groupby(others, sort=False)
+            if games[axis].nunique() > 1
+        ]
     return found
 
 
@@ -67,13 +99,24 @@ def sweep_figure(results: Results) -> Figure:
     for place, (axis, games) in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, place)
         for name, line in games.sort_values(axis).groupby("bandit", sort=False):
-            sizes, regret, bound = (line[column].astype(float) for column in (axis, "mean_regret", "bound"))
+            sizes, regret, bound = (
+                line[column].astype(float) for column in (axis, "mean_regret", "bound")
+            )
             (handles[name],) = axes.plot(sizes, regret, **styles[name])
-            axes.plot(sizes, bound, **styles[name], linestyle="--", linewidth=0.9, markerfacecolor="none")
+            axes.plot(
+                sizes, bound, **styles[name], linestyle="--", linewidth=0.9, markerfacecolor="none"
+            )
         log_scale(axes, "x")
         if (games["mean_regret"] > 0).all():
             log_scale(axes, "y")
         fixed = ", ".join(f"{other} {games[other].iloc[0]:g}" for other in _AXES if other != axis)
-        axes.set(xlabel=_AXES[axis], ylabel="mean regret (loss units)", title=f"{label(games['losses'].iloc[0])}\n{fixed}")
-    add_legend(figure, handles | {"proved bound": Line2D([], [], color="black", linestyle="--", linewidth=0.9)})
+        axes.set(
+            xlabel=_AXES[axis],
+            ylabel="mean regret (loss units)",
+            title=f"{label(games['losses'].iloc[0])}\n{fixed}",
+        )
+    add_legend(
+        figure,
+        handles | {"proved bound": Line2D([], [], color="black", linestyle="--", linewidth=0.9)},
+    )
     return figure

@@ -16,7 +16,10 @@ _LOWEST_GAP = -1.5  # one hopeless method must not squeeze all the others togeth
 
 def replay_figures(result: ReplayResult) -> dict[str, Figure]:
     """Draw every figure that applies, by file name."""
-    figures = {"cumulative-time": curve_figure(result, "cost"), "cumulative-overhead": curve_figure(result, "overhead")}
+    figures = {
+        "cumulative-time": curve_figure(result, "cost"),
+        "cumulative-overhead": curve_figure(result, "overhead"),
+    }
     if any(len(outcome.arms) > 1 for outcome in result.methods.values()):
         figures["arm-probabilities"] = arm_figure(result)
     return figures | {"solver-time": solver_time_figure(result)}
@@ -27,7 +30,10 @@ def curve_figure(result: ReplayResult, *quantities: str) -> Figure:
     """Draw the paper's Figure 1: cumulative ``cost``, cumulative ``overhead``, or both."""
     figure = new_figure(width=3.0 + 4.2 * len(quantities))
     panels = figure.subplots(1, len(quantities), squeeze=False)[0]
-    handles = [_draw_curves(axes, result, quantity) for axes, quantity in zip(panels, quantities, strict=True)]
+    handles = [
+        _draw_curves(axes, result, quantity)
+        for axes, quantity in zip(panels, quantities, strict=True)
+    ]
     figure.suptitle(f"{label(result.name)}: mean of {result.orderings:,} orderings, with 95% bands")
     add_legend(figure, handles[0])
     return figure
@@ -37,8 +43,17 @@ def _draw_curves(axes: Axes, result: ReplayResult, quantity: str) -> dict[str, o
     styles, handles = line_styles(result.outcomes), {}
     for name, curve in result.curves().groupby("method", sort=False):
         mean, margin = curve[quantity], curve[f"{quantity}_margin"]
-        (line,) = axes.plot(curve["instances"], mean, markevery=0.12 if len(curve) > 8 else 1, **styles[name])
-        axes.fill_between(curve["instances"], mean - margin, mean + margin, color=line.get_color(), alpha=0.2, linewidth=0)
+        (line,) = axes.plot(
+            curve["instances"], mean, markevery=0.12 if len(curve) > 8 else 1, **styles[name]
+        )
+        axes.fill_between(
+            curve["instances"],
+            mean - margin,
+            mean + margin,
+            color=line.get_color(),
+            alpha=0.2,
+            linewidth=0,
+        )
         handles[_display_name(result, name)] = line
     axes.set(xlabel="instances played", xlim=(0, None), ylim=(0, None))
     if quantity == "cost":
@@ -50,7 +65,9 @@ def _draw_curves(axes: Axes, result: ReplayResult, quantity: str) -> dict[str, o
 
 
 def _display_name(result: ReplayResult, name: str) -> str:
-    return f"single best ({', '.join(result.table['single_best'])})" if name == "single_best" else name
+    return (
+        f"single best ({', '.join(result.table['single_best'])})" if name == "single_best" else name
+    )
 
 
 @styled()
@@ -58,13 +75,30 @@ def arm_figure(result: ReplayResult) -> Figure:
     """Draw each method's mean arm probabilities along the sequence."""
     methods = [item for item in result.methods.items() if len(item[1].arms) > 1][:_MAX_PANELS]
     figure = new_figure(height=2.6 * len(methods))
-    for panel, (name, outcome) in zip(figure.subfigures(len(methods), 1, squeeze=False)[:, 0], methods, strict=True):
+    for panel, (name, outcome) in zip(
+        figure.subfigures(len(methods), 1, squeeze=False)[:, 0], methods, strict=True
+    ):
         axes = panel.subplots()
         curves = _likeliest_arms(outcome)
         styles = line_styles(curves)
-        handles = {arm: axes.plot(result.checkpoints, curve, markevery=0.12 if len(curve) > 8 else 1, **styles[arm])[0] for arm, curve in curves.items()}
-        shown = "" if len(outcome.arms) <= _MAX_ARMS else f" (the likeliest {_MAX_ARMS} of {len(outcome.arms)})"
-        axes.set(title=label(name) + shown, xlabel="instances played", ylabel="mean probability", xlim=(0, None), ylim=(0, None))
+        handles = {
+            arm: axes.plot(
+                result.checkpoints, curve, markevery=0.12 if len(curve) > 8 else 1, **styles[arm]
+            )[0]
+            for arm, curve in curves.items()
+        }
+        shown = (
+            ""
+            if len(outcome.arms) <= _MAX_ARMS
+            else f" (the likeliest {_MAX_ARMS} of {len(outcome.arms)})"
+        )
+        axes.set(
+            title=label(name) + shown,
+            xlabel="instances played",
+            ylabel="mean probability",
+            xlim=(0, None),
+            ylim=(0, None),
+        )
         add_legend(panel, handles)  # type: ignore[arg-type]
     return figure
 
@@ -78,16 +112,35 @@ def _likeliest_arms(outcome: Outcome) -> dict[str, np.ndarray]:
 @styled()
 def solver_time_figure(result: ReplayResult) -> Figure:
     """Draw the part of each method's CPU time that went to each algorithm."""
-    times = {name: outcome.solver_time.mean(axis=0) for name, outcome in result.methods.items() if outcome.solver_time is not None}
+    times = {
+        name: outcome.solver_time.mean(axis=0)
+        for name, outcome in result.methods.items()
+        if outcome.solver_time is not None
+    }
     parts = np.array([time / (time.sum() or 1) for time in times.values()])
     order = np.argsort(-parts[:, :-1].sum(axis=0), kind="stable")
-    rows = [(result.table["algorithm_names"][index], parts[:, index]) for index in order[:_MAX_ALGORITHMS]]
+    rows = [
+        (result.table["algorithm_names"][index], parts[:, index])
+        for index in order[:_MAX_ALGORITHMS]
+    ]
     if len(order) > _MAX_ALGORITHMS:
-        rows.append((f"({len(order) - _MAX_ALGORITHMS} others)", parts[:, order[_MAX_ALGORITHMS:]].sum(axis=1)))
+        rows.append(
+            (
+                f"({len(order) - _MAX_ALGORITHMS} others)",
+                parts[:, order[_MAX_ALGORITHMS:]].sum(axis=1),
+            )
+        )
     if parts[:, -1].any():
         rows.append(("(features)", parts[:, -1]))
-    figure, axes = _dot_plot([name for name, _ in rows], dict(zip(times, np.array([row for _, row in rows]).T, strict=True)))
-    axes.set(title=f"{label(result.name)}: solver time by algorithm", xlabel="part of the method's CPU time", xlim=(0, None))
+    figure, axes = _dot_plot(
+        [name for name, _ in rows],
+        dict(zip(times, np.array([row for _, row in rows]).T, strict=True)),
+    )
+    axes.set(
+        title=f"{label(result.name)}: solver time by algorithm",
+        xlabel="part of the method's CPU time",
+        xlim=(0, None),
+    )
     axes.xaxis.set_major_formatter(PercentFormatter(1.0))
     return figure
 
@@ -96,10 +149,16 @@ def solver_time_figure(result: ReplayResult) -> Figure:
 def gap_figure(results: Results) -> Figure:
     """Draw the gap that each method closes on each table."""
     gaps = gaps_closed(results).astype(float)
-    figure, axes = _dot_plot(list(gaps.index), {name: np.maximum(gaps[name].to_numpy(), _LOWEST_GAP) for name in gaps})
+    figure, axes = _dot_plot(
+        list(gaps.index), {name: np.maximum(gaps[name].to_numpy(), _LOWEST_GAP) for name in gaps}
+    )
     axes.axvline(0, color="#444444", linestyle="--", linewidth=1)
     axes.axvline(1, color="black", linewidth=1)
-    clipped = f"\nanything below {_LOWEST_GAP} is drawn at {_LOWEST_GAP}" if (gaps < _LOWEST_GAP).any().any() else ""
+    clipped = (
+        f"\nanything below {_LOWEST_GAP} is drawn at {_LOWEST_GAP}"
+        if (gaps < _LOWEST_GAP).any().any()
+        else ""
+    )
     axes.set_xlabel(f"gap closed (0 is the single best, 1 the oracle){clipped}")
     return figure
 
@@ -109,7 +168,9 @@ def _dot_plot(rows: list[str], series: dict[str, np.ndarray]) -> tuple[Figure, A
     axes, styles, handles = figure.subplots(), line_styles(series), {}
     for place, (name, values) in enumerate(series.items()):
         offset = 0.5 * ((place + 0.5) / len(series) - 0.5)  # equal values must not hide each other
-        style = {"marker": "x"} | styles[name] | {"linestyle": "", "markersize": 6, "clip_on": False}
+        style = (
+            {"marker": "x"} | styles[name] | {"linestyle": "", "markersize": 6, "clip_on": False}
+        )
         (handles[name],) = axes.plot(values, np.arange(len(rows)) + offset, **style)
     axes.set_yticks(range(len(rows)), [label(row) for row in rows])
     axes.set_ylim(len(rows) - 0.5, -0.5)

@@ -50,8 +50,14 @@ def write_report(folder: str | Path) -> Path:
     members: list[Result] = [*results.tables.values(), *results.games.values()]
     if not members:
         raise InputError(f"{folder} holds no finished table or game yet. Run its study again.")
-    places = ["."] if len(members) == 1 else entry_folders([(type(member), member.name) for member in members])
-    overview = _export(None, _overview_tables(results), overview_figures(results), folder / "report")
+    places = (
+        ["."]
+        if len(members) == 1
+        else entry_folders([(type(member), member.name) for member in members])
+    )
+    overview = _export(
+        None, _overview_tables(results), overview_figures(results), folder / "report"
+    )
     sections = [
         _export(member, _result_tables(member), result_figures(member), folder / "report" / place)
         for member, place in zip(members, places, strict=True)
@@ -62,7 +68,11 @@ def write_report(folder: str | Path) -> Path:
 
 def result_figures(result: Result) -> dict[str, Figure]:
     """Draw the figures of one table or game."""
-    return replay_figures(result) if isinstance(result, ReplayResult) else {"regret": regret_figure(result)}
+    return (
+        replay_figures(result)
+        if isinstance(result, ReplayResult)
+        else {"regret": regret_figure(result)}
+    )
 
 
 def overview_figures(results: Results) -> dict[str, Figure]:
@@ -96,7 +106,10 @@ def _overview_tables(results: Results) -> dict[str, tuple[pd.DataFrame, tables.T
 
 
 def _export(
-    result: Result | None, laid_out: dict[str, tuple[pd.DataFrame, tables.TextTable]], figures: dict[str, Figure], folder: Path
+    result: Result | None,
+    laid_out: dict[str, tuple[pd.DataFrame, tables.TextTable]],
+    figures: dict[str, Figure],
+    folder: Path,
 ) -> Section:
     for name, (frame, table) in laid_out.items():
         write_csv(folder / f"{name}.csv", frame)
@@ -112,8 +125,17 @@ def _export(
 
 def _page(results: Results, overview: Section, sections: list[Section]) -> str:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("gambleta_jax.reports"), autoescape=True, undefined=jinja2.StrictUndefined,
-        trim_blocks=True, lstrip_blocks=True,
+        loader=jinja2.PackageLoader("gambleta_jax.reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    helpers: dict[str, Any] = {"caption": tables.caption, "printable": tables.printable, "titles": _TITLES}
-    return environment.get_template("report.html").render(results=results, overview=overview, sections=sections, **helpers)
+    helpers: dict[str, Any] = {
+        "caption": tables.caption,
+        "printable": tables.printable,
+        "titles": _TITLES,
+    }
+    return environment.get_template("report.html").render(
+        results=results, overview=overview, sections=sections, **helpers
+    )

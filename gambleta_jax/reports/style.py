@@ -16,7 +16,7 @@ from gambleta_jax.reports.tables import printable
 # Okabe and Ito's palette for colour-blind readers; markers and dashes repeat the distinction.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X")
-_BASELINES = {
+_BASELINES: dict[str, dict[str, Any]] = {
     "oracle": {"color": "black", "linestyle": "-", "linewidth": 1.0},
     "single_best": {"color": "#444444", "linestyle": "--"},
     "uniform": {"color": "#777777", "linestyle": ":"},
@@ -55,7 +55,10 @@ def new_figure(width: float = 7.2, height: float = 4.0) -> Figure:
 def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     """Give baselines grey dashes, and every other name a colour and a marker of its own."""
     own = zip(itertools.cycle(COLOURS), itertools.cycle(_MARKERS))
-    return {name: dict(_BASELINES.get(name) or zip(("color", "marker"), next(own), strict=True)) for name in names}
+    return {
+        name: dict(_BASELINES.get(name) or zip(("color", "marker"), next(own), strict=True))
+        for name in names
+    }
 
 
 def label(text: str) -> str:
@@ -64,7 +67,9 @@ def label(text: str) -> str:
     return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[-half + 1 :]}"
 
 
-def add_legend(figure: Figure, handles: dict[str, Any], place: str = "outside right center", columns: int = 1) -> None:
+def add_legend(
+    figure: Figure, handles: dict[str, Any], place: str = "outside right center", columns: int = 1
+) -> None:
     """Add a legend beside the plot, with every name shown, even one that starts with ``_``."""
     legend = figure.legend(list(handles.values()), ["x"] * len(handles), loc=place, ncols=columns)  # type: ignore[call-overload]
     for text, name in zip(legend.get_texts(), handles, strict=True):
@@ -83,5 +88,7 @@ def log_scale(axes: Axes, which: str) -> None:
 def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
     """Return a figure as a ``png`` or ``pdf`` file, with no date in it."""
     content = io.BytesIO()
-    figure.savefig(content, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else None)
+    figure.savefig(
+        content, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else None
+    )
     return content.getvalue()

@@ -3,7 +3,6 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -13,7 +12,19 @@ from gambleta_jax.results.regret_result import RegretResult
 from gambleta_jax.results.replay_result import ReplayResult
 
 UNDEFINED = "n/a"
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "±": r"$\pm$", "−": "$-$"}
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "±": r"$\pm$",
+    "−": "$-$",
+}
 _LATEX |= {character: "\\" + character for character in "&%$#_{}"}
 
 
@@ -26,25 +37,43 @@ class TextTable(NamedTuple):
 
     def with_column(self, title: str, cells: list[str]) -> "TextTable":
         """Add a column of figures."""
-        return self._replace(header=[*self.header, title], rows=[[*row, cell] for row, cell in zip(self.rows, cells, strict=True)])
+        return self._replace(
+            header=[*self.header, title],
+            rows=[[*row, cell] for row, cell in zip(self.rows, cells, strict=True)],
+        )
 
     def markdown(self) -> str:
         """Write a pipe table."""
         rule = ["---" if column < self.num_labels else "---:" for column in range(len(self.header))]
-        header, *rows = ([_escape_markdown(cell) for cell in row] for row in (self.header, *self.rows))
+        header, *rows = (
+            [_escape_markdown(cell) for cell in row] for row in (self.header, *self.rows)
+        )
         return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
 
     def latex(self) -> str:
         """Write a ``tabular`` for the booktabs package."""
-        header, *rows = (" & ".join(map(_escape_latex, row)) + r" \\" for row in (self.header, *self.rows))
+        header, *rows = (
+            " & ".join(map(_escape_latex, row)) + r" \\" for row in (self.header, *self.rows)
+        )
         columns = "l" * self.num_labels + "r" * (len(self.header) - self.num_labels)
-        lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}"]
+        lines = [
+            rf"\begin{{tabular}}{{{columns}}}",
+            r"\toprule",
+            header,
+            r"\midrule",
+            *rows,
+            r"\bottomrule",
+            r"\end{tabular}",
+        ]
         return "\n".join(lines) + "\n"
 
 
 def printable(text: object) -> str:
     """Replace control characters, which could steer a terminal or break a line."""
-    return "".join("\ufffd" if unicodedata.category(character) in ("Cc", "Cs") else character for character in str(text))
+    return "".join(
+        "\ufffd" if unicodedata.category(character) in ("Cc", "Cs") else character
+        for character in str(text)
+    )
 
 
 def number(value: Any) -> str:
@@ -69,21 +98,44 @@ def two_decimals(value: Any) -> str:
 def summary_table(result: Result) -> TextTable:
     """Lay out the summary of one table or game."""
     if isinstance(result, RegretResult):
-        columns = {"mean regret": ("mean_regret", number), "95% interval": ("margin", _margin), "5%": ("q05", number), "median": ("median", number), "95%": ("q95", number), "bound": ("bound", number)}
+        columns = {
+            "mean regret": ("mean_regret", number),
+            "95% interval": ("margin", _margin),
+            "5%": ("q05", number),
+            "median": ("median", number),
+            "95%": ("q95", number),
+            "bound": ("bound", number),
+        }
         return _lay_out(result.summary().reset_index(), ["bandit"], columns)
-    columns = {"mean cost": ("mean_cost", number), "95% interval": ("margin", _margin), "overhead": ("overhead", percent), "gap closed": ("gap_closed", two_decimals), "solved": ("solved", percent)}
+    columns = {
+        "mean cost": ("mean_cost", number),
+        "95% interval": ("margin", _margin),
+        "overhead": ("overhead", percent),
+        "gap closed": ("gap_closed", two_decimals),
+        "solved": ("solved", percent),
+    }
     return _lay_out(result.summary().reset_index(), ["method"], columns)
 
 
 def comparison_table(result: Result) -> TextTable:
     """Lay out the paired differences."""
-    columns = {"difference": ("difference", number), "95% interval": ("margin", _margin), "first is lower in": ("first_wins", percent)}
+    columns = {
+        "difference": ("difference", number),
+        "95% interval": ("margin", _margin),
+        "first is lower in": ("first_wins", percent),
+    }
     return _lay_out(result.compare(), ["first", "second"], columns)
 
 
 def rank_table(results: Results) -> TextTable:
     """Lay out the ranks across tables."""
-    columns = {"mean rank": ("mean_rank", two_decimals), "mean gap closed": ("mean_gap_closed", two_decimals), "worst gap closed": ("worst_gap_closed", two_decimals), "beats single best": ("beats_single_best", str), "tables": ("tables", str)}
+    columns = {
+        "mean rank": ("mean_rank", two_decimals),
+        "mean gap closed": ("mean_gap_closed", two_decimals),
+        "worst gap closed": ("worst_gap_closed", two_decimals),
+        "beats single best": ("beats_single_best", str),
+        "tables": ("tables", str),
+    }
     return _lay_out(results.ranks().reset_index(), ["method"], columns)
 
 
@@ -104,18 +156,35 @@ def caption(result: Result) -> str:
     """Say in one line what was run."""
     if isinstance(result, ReplayResult):
         table, cpus = result.table, result.settings["cpus"]
-        cutoff = "no cutoff" if table["cutoff"] is None else f"cutoff {table['cutoff']:g} (PAR{result.settings['penalty']:g})"
-        parts = [*table_sizes(table), cutoff, *([f"{cpus} CPUs"] if cpus > 1 else []), _count(result.orderings, "ordering")]
+        cutoff = (
+            "no cutoff"
+            if table["cutoff"] is None
+            else f"cutoff {table['cutoff']:g} (PAR{result.settings['penalty']:g})"
+        )
+        parts = [
+            *table_sizes(table),
+            cutoff,
+            *([f"{cpus} CPUs"] if cpus > 1 else []),
+            _count(result.orderings, "ordering"),
+        ]
     else:
         game = result.game
-        parts = [_count(game["arms"], "arm"), _count(game["trials"], "trial"), f"losses up to {game['loss_bound']:g}", _count(result.runs, "run")]
+        parts = [
+            _count(game["arms"], "arm"),
+            _count(game["trials"], "trial"),
+            f"losses up to {game['loss_bound']:g}",
+            _count(result.runs, "run"),
+        ]
     return ", ".join([*parts, f"seed {result.settings['seed']}"])
 
 
 def table_sizes(table: dict[str, Any]) -> list[str]:
     """Count a table's instances, algorithms and features, in words."""
     repeated = [f"up to {table['repetitions']} repetitions"] if table["repetitions"] > 1 else []
-    return [*(_count(table[noun + "s"], noun) for noun in ("instance", "algorithm", "feature")), *repeated]
+    return [
+        *(_count(table[noun + "s"], noun) for noun in ("instance", "algorithm", "feature")),
+        *repeated,
+    ]
 
 
 def _margin(value: Any) -> str:
@@ -127,9 +196,14 @@ def _margin(value: Any) -> str:
 def _lay_out(frame: pd.DataFrame, labels: list[str], columns: dict[str, Any]) -> TextTable:
     if "ci95_low" in frame:
         margin = (frame["ci95_high"] - frame["ci95_low"]) / 2
-        frame = frame.assign(margin=margin.mask((margin < 1e-9 * frame["ci95_high"].abs()).fillna(False), 0.0))
+        frame = frame.assign(
+            margin=margin.mask((margin < 1e-9 * frame["ci95_high"].abs()).fillna(False), 0.0)
+        )
     rows = [
-        [*(printable(row[label]) for label in labels), *(write(row[key]) for key, write in columns.values())]
+        [
+            *(printable(row[label]) for label in labels),
+            *(write(row[key]) for key, write in columns.values()),
+        ]
         for row in frame.to_dict("records")
     ]
     return TextTable([*labels, *columns], rows, len(labels))

@@ -45,7 +45,10 @@ class Results:
     def game_summary(self) -> pd.DataFrame:
         """Stack the games' summaries, with each game's arms, trials and scale."""
         sizes = ("losses", "arms", "trials", "scale")
-        summaries = {name: result.summary().assign(**{key: result.game[key] for key in sizes}) for name, result in self.games.items()}
+        summaries = {
+            name: result.summary().assign(**{key: result.game[key] for key in sizes})
+            for name, result in self.games.items()
+        }
         return _stack(summaries, "game")
 
     def ranks(self) -> pd.DataFrame:
@@ -55,8 +58,16 @@ class Results:
         summary = self.table_summary().drop("oracle", level="method")
         names = summary.index.unique("method")
         costs = summary["mean_cost"].unstack("method")[names]
-        shared = summary["solved"].notna().unstack("method", fill_value=False).drop(columns="single_best").all(axis=1)
-        costs = costs[shared].astype(float).fillna(float("inf")).map(lambda cost: float(f"{cost:.12g}"))
+        shared = (
+            summary["solved"]
+            .notna()
+            .unstack("method", fill_value=False)
+            .drop(columns="single_best")
+            .all(axis=1)
+        )
+        costs = (
+            costs[shared].astype(float).fillna(float("inf")).map(lambda cost: float(f"{cost:.12g}"))
+        )
         gaps = summary["gap_closed"].unstack("method")[names][shared]
         columns = {
             "mean_rank": costs.rank(axis=1).mean(),

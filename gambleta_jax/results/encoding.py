@@ -14,20 +14,41 @@ _OUTCOME_ARRAYS = ("cumulative_cost", "solved", "solver_time", "arm_probabilitie
 
 def encode(result: Result) -> tuple[dict[str, Any], Arrays]:
     """Split a result. Methods and bandits are numbered in array names, as names may be any text."""
-    description: dict[str, Any] = {"settings": result.settings, "timing": result.timing, "provenance": result.provenance}
+    description: dict[str, Any] = {
+        "settings": result.settings,
+        "timing": result.timing,
+        "provenance": result.provenance,
+    }
     arrays = {"checkpoints": result.checkpoints}
     if isinstance(result, RegretResult):
-        bandits = [{"name": name, "bound": outcome.bound} for name, outcome in result.bandits.items()]
+        bandits = [
+            {"name": name, "bound": outcome.bound} for name, outcome in result.bandits.items()
+        ]
         for index, played in enumerate(result.bandits.values()):
-            arrays |= {f"bandit{index}.regret": played.regret, f"bandit{index}.best_loss": played.best_loss}
+            arrays |= {
+                f"bandit{index}.regret": played.regret,
+                f"bandit{index}.best_loss": played.best_loss,
+            }
         return {"kind": "regret", "game": result.game, "bandits": bandits, **description}, arrays
     numbered = {f"method{index}": outcome for index, outcome in enumerate(result.methods.values())}
     for prefix, outcome in (result.baselines | numbered).items():
-        present = {name: getattr(outcome, name) for name in _OUTCOME_ARRAYS if getattr(outcome, name) is not None}
+        present = {
+            name: getattr(outcome, name)
+            for name in _OUTCOME_ARRAYS
+            if getattr(outcome, name) is not None
+        }
         present |= {f"traces.{name}": values for name, values in outcome.traces.items()}
         arrays |= {f"{prefix}.{name}": values for name, values in present.items()}
-    methods = [{"name": name, "arms": list(outcome.arms)} for name, outcome in result.methods.items()]
-    return {"kind": "replay", "table": result.table, "baselines": list(result.baselines), "methods": methods, **description}, arrays
+    methods = [
+        {"name": name, "arms": list(outcome.arms)} for name, outcome in result.methods.items()
+    ]
+    return {
+        "kind": "replay",
+        "table": result.table,
+        "baselines": list(result.baselines),
+        "methods": methods,
+        **description,
+    }, arrays
 
 
 def decode(description: dict[str, Any], arrays: Arrays) -> Result:
@@ -36,7 +57,9 @@ def decode(description: dict[str, Any], arrays: Arrays) -> Result:
     common["checkpoints"] = arrays["checkpoints"]
     if description["kind"] == "regret":
         bandits = {
-            bandit["name"]: BanditOutcome(**with_prefix(arrays, f"bandit{index}"), bound=bandit["bound"])
+            bandit["name"]: BanditOutcome(
+                **with_prefix(arrays, f"bandit{index}"), bound=bandit["bound"]
+            )
             for index, bandit in enumerate(description["bandits"])
         }
         return RegretResult(description["game"], bandits=bandits, **common)
@@ -56,4 +79,8 @@ def make_outcome(arrays: Arrays, arms: tuple[str, ...] = ()) -> Outcome:
 
 def with_prefix(arrays: Arrays, prefix: str) -> Arrays:
     """Return the arrays named ``prefix.something``, as ``something``."""
-    return {name.removeprefix(f"{prefix}."): values for name, values in arrays.items() if name.startswith(f"{prefix}.")}
+    return {
+        name.removeprefix(f"{prefix}."): values
+        for name, values in arrays.items()
+        if name.startswith(f"{prefix}.")
+    }

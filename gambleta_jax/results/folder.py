@@ -55,7 +55,9 @@ def claim(folder: Path) -> Iterator[dict[str, Any] | None]:
         lock = FileLock(folder / _LOCK)
         lock.acquire(timeout=0)
     except Timeout:
-        raise InputError(f"{folder} is in use by another run. Wait for it, or choose another.") from None
+        raise InputError(
+            f"{folder} is in use by another run. Wait for it, or choose another."
+        ) from None
     except OSError as error:
         raise InputError(f"{folder}: cannot be written to: {error.strerror}.") from None
     try:
@@ -72,5 +74,7 @@ def _existing_manifest(folder: Path) -> dict[str, Any] | None:
     if (folder / MANIFEST).exists():
         return read_manifest(folder)
     if foreign := sorted(path.name for path in folder.iterdir() if path.name not in _HARMLESS):
-        raise InputError(f"{folder} holds something else ({foreign[0]}). Name a new or empty folder.")
+        raise InputError(
+            f"{folder} holds something else ({foreign[0]}). Name a new or empty folder."
+        )
     return None

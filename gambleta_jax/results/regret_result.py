@@ -59,7 +59,9 @@ class RegretResult:
 
     def summary(self) -> pd.DataFrame:
         """Return the final regret: its mean with a 95% interval, its bound and its quantiles."""
-        return frame({"bandit": name, **_figures(outcome)} for name, outcome in self.bandits.items()).set_index("bandit")
+        return frame(
+            {"bandit": name, **_figures(outcome)} for name, outcome in self.bandits.items()
+        ).set_index("bandit")
 
     def regrets(self) -> pd.DataFrame:
         """Return the final regret of each run."""
@@ -68,7 +70,9 @@ class RegretResult:
 
     def compare(self) -> pd.DataFrame:
         """Return paired differences in final regret."""
-        return paired_differences({name: outcome.regret[:, -1] for name, outcome in self.bandits.items()})
+        return paired_differences(
+            {name: outcome.regret[:, -1] for name, outcome in self.bandits.items()}
+        )
 
     def curves(self) -> pd.DataFrame:
         """Return regret at each checkpoint: the mean, its 95% margin, and quantiles over runs."""
@@ -76,7 +80,15 @@ class RegretResult:
         for name, outcome in self.bandits.items():
             for trials, regret in zip(self.checkpoints, outcome.regret.T, strict=True):
                 mean, margin = mean_and_margin(regret)
-                rows.append({"bandit": name, "trials": trials, "regret": mean, "margin": margin, **_quantiles(regret)})
+                rows.append(
+                    {
+                        "bandit": name,
+                        "trials": trials,
+                        "regret": mean,
+                        "margin": margin,
+                        **_quantiles(regret),
+                    }
+                )
         return pd.DataFrame(rows)
 
     def as_dict(self) -> dict[str, Any]:
@@ -98,4 +110,10 @@ def _quantiles(regret: Float[np.ndarray, " R"]) -> dict[str, float]:
 def _figures(outcome: BanditOutcome) -> dict[str, Any]:
     mean, ci95 = interval(outcome.regret[:, -1])
     best_loss = float(outcome.best_loss.mean(dtype=np.float64))
-    return {"mean_regret": mean, "ci95": ci95, "bound": outcome.bound, **_quantiles(outcome.regret[:, -1]), "best_loss": best_loss}
+    return {
+        "mean_regret": mean,
+        "ci95": ci95,
+        "bound": outcome.bound,
+        **_quantiles(outcome.regret[:, -1]),
+        "best_loss": best_loss,
+    }

@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from gambleta_jax.results.statistics import frame, interval, mean_and_margin, paired_differences, ratio
+from gambleta_jax.results.statistics import (
+    frame,
+    interval,
+    mean_and_margin,
+    paired_differences,
+    ratio,
+)
 
 BASELINES = ("oracle", "single_best", "uniform")
 
@@ -55,7 +61,9 @@ class ReplayResult:
     provenance: dict[str, Any]
 
     def __repr__(self) -> str:
-        return f"ReplayResult({self.name!r}, methods={list(self.methods)}, orderings={self.orderings})"
+        return (
+            f"ReplayResult({self.name!r}, methods={list(self.methods)}, orderings={self.orderings})"
+        )
 
     @property
     def name(self) -> str:
@@ -71,13 +79,16 @@ class ReplayResult:
     def outcomes(self) -> dict[str, Outcome]:
         """Baselines, then methods; a method named like a baseline gets `` (method)`` added."""
         return self.baselines | {
-            f"{name} (method)" if name in BASELINES else name: outcome for name, outcome in self.methods.items()
+            f"{name} (method)" if name in BASELINES else name: outcome
+            for name, outcome in self.methods.items()
         }
 
     def summary(self) -> pd.DataFrame:
         """Return mean cost with its 95% interval, overhead, gap closed and share solved."""
         outcomes = dict.fromkeys(BASELINES) | self.outcomes
-        return frame({"method": name, **self._figures(outcome)} for name, outcome in outcomes.items()).set_index("method")
+        return frame(
+            {"method": name, **self._figures(outcome)} for name, outcome in outcomes.items()
+        ).set_index("method")
 
     def costs(self) -> pd.DataFrame:
         """Return the cost per instance in each ordering."""
@@ -89,7 +100,9 @@ class ReplayResult:
         costs = {name: self._costs(outcome) for name, outcome in self.outcomes.items()}
         methods = [name for name in costs if name not in BASELINES]
         rivals = [name for name in self.baselines if name != "oracle"]
-        return paired_differences(costs, [*itertools.combinations(methods, 2), *itertools.product(methods, rivals)])
+        return paired_differences(
+            costs, [*itertools.combinations(methods, 2), *itertools.product(methods, rivals)]
+        )
 
     def curves(self) -> pd.DataFrame:
         """Return cumulative cost and overhead along the sequence, with 95% margins."""
@@ -99,7 +112,12 @@ class ReplayResult:
         for name, outcome in self.outcomes.items():
             cost, cost_margin = mean_and_margin(outcome.cumulative_cost)
             excess, excess_margin = mean_and_margin(outcome.cumulative_cost - oracle)
-            columns = {"cost": cost, "cost_margin": cost_margin, "overhead": excess / oracle_mean, "overhead_margin": excess_margin / oracle_mean}
+            columns = {
+                "cost": cost,
+                "cost_margin": cost_margin,
+                "overhead": excess / oracle_mean,
+                "overhead_margin": excess_margin / oracle_mean,
+            }
             parts.append(pd.DataFrame({"method": name, "instances": self.checkpoints, **columns}))
         return pd.concat(parts, ignore_index=True)
 
@@ -118,7 +136,11 @@ class ReplayResult:
         return outcome.cumulative_cost[:, -1] / self.table["instances"]
 
     def _mean_cost(self, baseline: str) -> float | None:
-        return interval(self._costs(self.baselines[baseline]))[0] if baseline in self.baselines else None
+        return (
+            interval(self._costs(self.baselines[baseline]))[0]
+            if baseline in self.baselines
+            else None
+        )
 
     def _figures(self, outcome: Outcome | None) -> dict[str, Any]:
         if outcome is None:
@@ -129,6 +151,8 @@ class ReplayResult:
             "mean_cost": cost,
             "ci95": ci95,
             "overhead": ratio(cost - oracle, oracle, 0.0),
-            "gap_closed": None if single_best is None else ratio(single_best - cost, single_best - oracle, oracle),
+            "gap_closed": None
+            if single_best is None
+            else ratio(single_best - cost, single_best - oracle, oracle),
             "solved": float(outcome.solved.mean() / self.table["instances"]),
         }

@@ -16,7 +16,9 @@ def mean_and_margin(samples: Float[np.ndarray, "R *shape"]) -> tuple[Any, Any]:
     count, mean = len(samples), samples.mean(axis=0, dtype=np.float64)
     if count < 2:
         return mean, mean * np.nan
-    return mean, stdtrit(count - 1, 0.975) * samples.std(axis=0, ddof=1, dtype=np.float64) / math.sqrt(count)
+    return mean, stdtrit(count - 1, 0.975) * samples.std(
+        axis=0, ddof=1, dtype=np.float64
+    ) / math.sqrt(count)
 
 
 def interval(samples: Float[np.ndarray, " R"]) -> tuple[float, list[float] | None]:
@@ -45,11 +47,21 @@ def frame(rows: Iterable[dict[str, Any]], columns: list[str] | None = None) -> p
     return table.astype(dict.fromkeys(figures, "Float64"))
 
 
-def paired_differences(samples: Mapping[str, Float[np.ndarray, " R"]], pairs: Iterable[tuple[str, str]] | None = None) -> pd.DataFrame:
+def paired_differences(
+    samples: Mapping[str, Float[np.ndarray, " R"]], pairs: Iterable[tuple[str, str]] | None = None
+) -> pd.DataFrame:
     """Compare on common random numbers; a negative difference favours ``first``."""
     rows = []
     for first, second in itertools.combinations(samples, 2) if pairs is None else pairs:
         differences = samples[first].astype(np.float64) - samples[second]
         mean, ci95 = interval(differences)
-        rows.append({"first": first, "second": second, "difference": mean, "ci95": ci95, "first_wins": float(np.mean(differences < 0))})
+        rows.append(
+            {
+                "first": first,
+                "second": second,
+                "difference": mean,
+                "ci95": ci95,
+                "first_wins": float(np.mean(differences < 0)),
+            }
+        )
     return frame(rows, ["first", "second", "difference", "ci95_low", "ci95_high", "first_wins"])

@@ -14,8 +14,21 @@ from gambleta_jax.results.replay_result import ReplayResult
 
 _ARRAYS = "arrays.npz"
 _OWN_FILES = (
-    _ARRAYS, "summary.csv", "orderings.csv", "runs.csv", "curves.csv", "comparisons.csv", "ranks.csv", "games.csv",
-    "cumulative-time.png", "cumulative-overhead.png", "arm-probabilities.png", "solver-time.png", "regret.png", "sweep.png", "report.html",
+    _ARRAYS,
+    "summary.csv",
+    "orderings.csv",
+    "runs.csv",
+    "curves.csv",
+    "comparisons.csv",
+    "ranks.csv",
+    "games.csv",
+    "cumulative-time.png",
+    "cumulative-overhead.png",
+    "arm-probabilities.png",
+    "solver-time.png",
+    "regret.png",
+    "sweep.png",
+    "report.html",
 )
 
 
@@ -31,14 +44,21 @@ def load_results(folder: str | Path) -> Results:
     folder = Path(folder)
     manifest = read_manifest(folder)
     try:
-        results = [decode(entry, read_arrays(_inside(folder, entry) / _ARRAYS)) for entry in manifest["entries"]]
+        results = [
+            decode(entry, read_arrays(_inside(folder, entry) / _ARRAYS))
+            for entry in manifest["entries"]
+        ]
         return Results(
             {result.name: result for result in results if isinstance(result, ReplayResult)},
             {result.name: result for result in results if isinstance(result, RegretResult)},
-            manifest["failures"], manifest["complete"], manifest["recipe"],
+            manifest["failures"],
+            manifest["complete"],
+            manifest["recipe"],
         )
     except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
-        raise InputError(f"{folder}: the results are damaged ({type(error).__name__}: {error}).") from None
+        raise InputError(
+            f"{folder}: the results are damaged ({type(error).__name__}: {error})."
+        ) from None
 
 
 def check_replaceable(folder: Path, manifest: dict[str, Any] | None, overwrite: bool) -> None:
@@ -46,19 +66,30 @@ def check_replaceable(folder: Path, manifest: dict[str, Any] | None, overwrite: 
     if manifest is not None and "plan" in manifest:
         raise InputError(f"{folder} holds a study. Name another folder.")
     if manifest is not None and manifest.get("entries") and not overwrite:
-        raise InputError(f"{folder} already holds results. Name another folder, or give --overwrite.")
+        raise InputError(
+            f"{folder} already holds results. Name another folder, or give --overwrite."
+        )
 
 
 def write_results(results: Results, folder: Path, replaced: dict[str, Any] | None) -> None:
     """Write into a claimed folder. One result goes at its top, and several in folders below."""
     notes = {"failures": results.failures, "recipe": results.recipe}
     write_manifest(folder, {"complete": False, "entries": [], **notes})
-    for place in {folder, *(_inside(folder, entry) for entry in (replaced or {}).get("entries", []))}:
+    for place in {
+        folder,
+        *(_inside(folder, entry) for entry in (replaced or {}).get("entries", [])),
+    }:
         for name in _OWN_FILES:
             (place / name).unlink(missing_ok=True)
     members: list[Result] = [*results.tables.values(), *results.games.values()]
-    places = ["."] if len(members) == 1 else entry_folders([(type(member), member.name) for member in members])
-    entries = [write_entry(member, folder, place) for member, place in zip(members, places, strict=True)]
+    places = (
+        ["."]
+        if len(members) == 1
+        else entry_folders([(type(member), member.name) for member in members])
+    )
+    entries = [
+        write_entry(member, folder, place) for member, place in zip(members, places, strict=True)
+    ]
     if len(members) > 1:
         write_overview(results, folder)
     write_manifest(folder, {"complete": results.complete, "entries": entries, **notes})

@@ -28,7 +28,9 @@ def connect(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs the 'dask' extra: pip install 'dask[distributed]'") from None
+        raise InputError(
+            "--scheduler needs the 'dask' extra: pip install 'dask[distributed]'"
+        ) from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -59,7 +61,11 @@ class RemoteEntry:
                 room = max(_UNITS_PER_THREAD * sum(self.client.nthreads().values()), _MIN_IN_FLIGHT)
                 for span in itertools.islice(waiting, max(room - running.count(), 0)):
                     key = f"gambleta-unit-{self._token}-{place}-{span.start}"
-                    running.add(self.client.submit(_run_unit, self._package, place, span.start, span.stop, key=key))
+                    running.add(
+                        self.client.submit(
+                            _run_unit, self._package, place, span.start, span.stop, key=key
+                        )
+                    )
                 if running.is_empty():
                     return
                 start, stop, arrays = next(running).result()
@@ -71,12 +77,18 @@ class RemoteEntry:
 class _Package:
     """All that a worker needs; Dask does not look inside a plain object."""
 
-    def __init__(self, entry: Entry, hardware: Hardware, token: str, expected: dict[str, str]) -> None:
+    def __init__(
+        self, entry: Entry, hardware: Hardware, token: str, expected: dict[str, str]
+    ) -> None:
         self.entry, self.hardware, self.token, self.expected = entry, hardware, token, expected
 
 
 def _numeric_versions() -> dict[str, str]:
-    found = {name: version for name, version in versions().items() if name in ("gambleta_jax", "jax", "jaxlib", "optax")}
+    found = {
+        name: version
+        for name, version in versions().items()
+        if name in ("gambleta_jax", "jax", "jaxlib", "optax")
+    }
     return found | {"precision": jax.dtypes.canonicalize_dtype(float).name}
 
 
@@ -88,7 +100,9 @@ def _run_unit(package: _Package, place: int, start: int, stop: int) -> tuple[int
     with _building:
         if package.token not in _experiments:
             if _numeric_versions() != package.expected:
-                raise InputError(f"a worker has {_numeric_versions()}, but the study needs {package.expected}.")
+                raise InputError(
+                    f"a worker has {_numeric_versions()}, but the study needs {package.expected}."
+                )
             while len(_experiments) >= _KEPT_EXPERIMENTS:
                 del _experiments[next(iter(_experiments))]
             _experiments[package.token] = package.entry.experiment(package.hardware)

@@ -26,7 +26,11 @@ class MethodEntry:
 
     def make(self) -> Method:
         """Build the method."""
-        return method_from_arms(self.arms, self.spec, self.name) if self.arms else make_method(self.spec)
+        return (
+            method_from_arms(self.arms, self.spec, self.name)
+            if self.arms
+            else make_method(self.spec)
+        )
 
     def check(self) -> None:
         """Set the method up on a small table, which checks its bandit's and model's settings."""
@@ -49,7 +53,9 @@ class TableEntry:
 
     def loaded(self) -> "TableEntry":
         """Read the table, so that the entry can be sent to a machine that lacks the file."""
-        return dataclasses.replace(self, table=load_table(self.path, name=self.name, **self.options))
+        return dataclasses.replace(
+            self, table=load_table(self.path, name=self.name, **self.options)
+        )
 
     def experiment(self, hardware: Hardware) -> Replay:
         """Build the jobs."""

@@ -33,7 +33,9 @@ class Experiment(abc.ABC, Generic[ResultType]):
         self.size, self.hardware = int(size), hardware
 
     @abc.abstractmethod
-    def assemble(self, arrays: list[Arrays], timing: dict[str, float], provenance: dict[str, Any]) -> ResultType:
+    def assemble(
+        self, arrays: list[Arrays], timing: dict[str, float], provenance: dict[str, Any]
+    ) -> ResultType:
         """Make the result from each job's arrays."""
 
     @abc.abstractmethod
@@ -45,7 +47,12 @@ class Experiment(abc.ABC, Generic[ResultType]):
         result_bytes = self.size * sum(job.result_bytes for job in self.jobs)
         return [self.hardware.concurrency(job.chunk_bytes, result_bytes) for job in self.jobs]
 
-    def run(self, progress: OnProgress | None = None, source: SpanSource | None = None, device: str | None = None) -> ResultType:
+    def run(
+        self,
+        progress: OnProgress | None = None,
+        source: SpanSource | None = None,
+        device: str | None = None,
+    ) -> ResultType:
         """Compute every job, here and now unless ``source`` gives the spans."""
         source = source or self._local_source()
         started, compiling = time.perf_counter(), sum(job.compile_seconds for job in self.jobs)
@@ -56,7 +63,9 @@ class Experiment(abc.ABC, Generic[ResultType]):
         compile_seconds = sum(job.compile_seconds for job in self.jobs)
         run_seconds = time.perf_counter() - started - (compile_seconds - compiling)
         provenance = {"versions": versions(), "device": device or self.hardware.describe()}
-        return self.assemble(arrays, {"compile_s": compile_seconds, "run_s": run_seconds}, provenance)
+        return self.assemble(
+            arrays, {"compile_s": compile_seconds, "run_s": run_seconds}, provenance
+        )
 
     def _local_source(self) -> SpanSource:
         concurrency = self.concurrency()
@@ -78,7 +87,10 @@ class Experiment(abc.ABC, Generic[ResultType]):
 
 def versions() -> dict[str, str]:
     """Return the versions of everything that takes part in the numbers."""
-    libraries = {name: importlib.metadata.version(name) for name in ("jax", "jaxlib", "optax", "numpy", "pandas")}
+    libraries = {
+        name: importlib.metadata.version(name)
+        for name in ("jax", "jaxlib", "optax", "numpy", "pandas")
+    }
     return {"gambleta_jax": __version__, **libraries, "python": platform.python_version()}
 
 

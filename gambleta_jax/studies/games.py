@@ -111,7 +111,13 @@ class GamePlan:
 
 
 def plan_games(
-    losses: Any, arms: Any, trials: Any, scales: Any, shuffle: bool, loss_bound: float | None, **reading: Any
+    losses: Any,
+    arms: Any,
+    trials: Any,
+    scales: Any,
+    shuffle: bool,
+    loss_bound: float | None,
+    **reading: Any,
 ) -> list[GamePlan]:
     """Read the losses once, and list the games of a sweep."""
     check_flag("shuffle", shuffle)
@@ -120,14 +126,21 @@ def plan_games(
     name, source = _read_source(losses, reading)
     if shuffle and not isinstance(source, np.ndarray):
         raise InputError("only a matrix of losses can be shuffled.")
-    axes = {key: list(dict.fromkeys(np.atleast_1d(np.asarray(values, dtype=object)))) for key, values in (("arms", arms), ("trials", trials), ("scale", scales))}
+    axes = {
+        key: list(dict.fromkeys(np.atleast_1d(np.asarray(values, dtype=object))))
+        for key, values in (("arms", arms), ("trials", trials), ("scale", scales))
+    }
     if not all(axes.values()):
         raise InputError("arms, trials and scale each need at least one value.")
     games = []
     for values in itertools.product(*axes.values()):
         check_number("scale", values[2], 1 / MAX_LOSS, MAX_LOSS)
         sizes = (*_game_size(source, *values[:2]), float(values[2]))
-        swept = [f"{key}={value:.10g}" for key, value in zip(axes, sizes, strict=True) if len(axes[key]) > 1]
+        swept = [
+            f"{key}={value:.10g}"
+            for key, value in zip(axes, sizes, strict=True)
+            if len(axes[key]) > 1
+        ]
         games.append(GamePlan(" ".join([name, *swept]), name, source, *sizes, shuffle, loss_bound))
     return games
 
@@ -139,9 +152,13 @@ def _read_source(losses: Any, reading: dict[str, Any]) -> tuple[str, Any]:
         return getattr(losses, "__name__", "function"), Environment(losses)
     if isinstance(losses, str):
         name = losses.partition(":")[0]
-        if name in ENVIRONMENTS or not (Path(name).suffix or len(Path(losses).parts) > 1 or Path(losses).exists()):
+        if name in ENVIRONMENTS or not (
+            Path(name).suffix or len(Path(losses).parts) > 1 or Path(losses).exists()
+        ):
             return losses, losses
-    return table_name(losses) if isinstance(losses, str | Path) else "losses", load_losses(losses, **reading)
+    return table_name(losses) if isinstance(losses, str | Path) else "losses", load_losses(
+        losses, **reading
+    )
 
 
 def _game_size(source: object, arms: Any, trials: Any) -> tuple[int, int]:
@@ -151,21 +168,33 @@ def _game_size(source: object, arms: Any, trials: Any) -> tuple[int, int]:
     check_integer("trials", trials, 1, MAX_SIZE)
     check_game(arms, trials)
     if is_matrix and (arms != columns or trials > rows):
-        raise InputError(f"the losses have {rows:,} trials of {columns} arms, not {trials:,} of {arms}.")
+        raise InputError(
+            f"the losses have {rows:,} trials of {columns} arms, not {trials:,} of {arms}."
+        )
     return int(arms), int(trials)
 
 
 class Regret(Experiment[RegretResult]):
     """A job for each bandit."""
 
-    def __init__(self, game: GamePlan, bandits: Any, runs: int, seed: int, hardware: Hardware) -> None:
+    def __init__(
+        self, game: GamePlan, bandits: Any, runs: int, seed: int, hardware: Hardware
+    ) -> None:
         super().__init__("runs", runs, hardware)
         check_integer("seed", seed, 0, 2**32 - 1)
         self.game, self.name, self.seed = game, game.name, int(seed)
         environment, matrix, self._loss_bound = _scaled_source(game)
         losses = Losses(game.arms, game.trials, environment, game.shuffle, game.scale)
         self._bandits = {
-            name: GameJob(name, make_bandit(choice, game.arms, game.trials, self._loss_bound), losses, matrix, self._loss_bound, self.seed, hardware)
+            name: GameJob(
+                name,
+                make_bandit(choice, game.arms, game.trials, self._loss_bound),
+                losses,
+                matrix,
+                self._loss_bound,
+                self.seed,
+                hardware,
+            )
             for name, choice in by_name("bandit", bandits, _bandit_name).items()
         }
         self.labels, self.jobs = list(self._bandits), list(self._bandits.values())
@@ -174,26 +203,54 @@ class Regret(Experiment[RegretResult]):
         """Return all that the numbers depend on, apart from how many are asked for."""
         return self._describe(self._loss_bound) | self._settings()
 
-    def assemble(self, arrays: list[Arrays], timing: dict[str, float], provenance: dict[str, Any]) -> RegretResult:
+    def assemble(
+        self, arrays: list[Arrays], timing: dict[str, float], provenance: dict[str, Any]
+    ) -> RegretResult:
         """Make the result. Where no bound is declared, the largest loss of any run stands in."""
         largest = self._loss_bound or max(float(own["largest_loss"].max()) for own in arrays)
         outcomes = {}
         for (name, job), own in zip(self._bandits.items(), arrays, strict=True):
             # The bounds are concave in the best arm's loss, so they hold for its mean.
-            best_loss, bound_for = float(own["best_loss"].mean(dtype=np.float64)), job.bandit.regret_bound
-            outcomes[name] = BanditOutcome(own["regret"], own["best_loss"], bound_for(largest, best_loss) if bound_for else None)
-        return RegretResult(self._describe(largest), self._settings(), game_checkpoints(self.game.trials), outcomes, timing, provenance)
+            best_loss, bound_for = (
+                float(own["best_loss"].mean(dtype=np.float64)),
+                job.bandit.regret_bound,
+            )
+            outcomes[name] = BanditOutcome(
+                own["regret"],
+                own["best_loss"],
+                bound_for(largest, best_loss) if bound_for else None,
+            )
+        return RegretResult(
+            self._describe(largest),
+            self._settings(),
+            game_checkpoints(self.game.trials),
+            outcomes,
+            timing,
+            provenance,
+        )
 
     def _describe(self, loss_bound: float | None) -> dict[str, Any]:
         game = self.game
-        content = game.source.astype("<f8").tobytes() if isinstance(game.source, np.ndarray) else None
+        content = (
+            game.source.astype("<f8").tobytes() if isinstance(game.source, np.ndarray) else None
+        )
         sizes = {key: getattr(game, key) for key in ("arms", "trials", "scale", "shuffle")}
         digest = None if content is None else hashlib.sha256(content).hexdigest()
-        return {"name": game.name, "losses": game.source_name, **sizes, "loss_bound": loss_bound, "sha256": digest}
+        return {
+            "name": game.name,
+            "losses": game.source_name,
+            **sizes,
+            "loss_bound": loss_bound,
+            "sha256": digest,
+        }
 
     def _settings(self) -> dict[str, Any]:
         sizes = {name: job.chunk_size for name, job in self._bandits.items()}
-        return {"seed": self.seed, "precision": jax.dtypes.canonicalize_dtype(float).name, "chunk_sizes": sizes}
+        return {
+            "seed": self.seed,
+            "precision": jax.dtypes.canonicalize_dtype(float).name,
+            "chunk_sizes": sizes,
+        }
 
 
 def _scaled_source(game: GamePlan) -> tuple[Environment | None, np.ndarray | None, float | None]:

@@ -59,35 +59,64 @@ def replay(
     {'oracle': 1.5, 'single_best': 16.0, 'uniform': 3.0, 'share:3,1': 4.67}
     """
     setting = Setting(table, Rules(seed, penalty, cpus, presolve))
-    return Replay(setting, methods, orderings, Hardware(device, memory, threads), traces).run(progress)
+    return Replay(setting, methods, orderings, Hardware(device, memory, threads), traces).run(
+        progress
+    )
 
 
 class Replay(Experiment[ReplayResult]):
     """The baselines' job, and a job for each method."""
 
-    def __init__(self, setting: Setting, methods: Any, orderings: int, hardware: Hardware, traces: bool = False) -> None:
+    def __init__(
+        self,
+        setting: Setting,
+        methods: Any,
+        orderings: int,
+        hardware: Hardware,
+        traces: bool = False,
+    ) -> None:
         super().__init__("orderings", orderings, hardware)
         chosen = by_name("method", methods, lambda choice: make_method(choice).name)
         made = [make_method(choice) for choice in chosen.values()]
         self.setting, self.name = setting, setting.table.name
         self._baselines = BaselineJob(setting, hardware)
-        self._methods = {name: MethodJob(setting, method, hardware, traces) for name, method in zip(chosen, made, strict=True)}
-        self.labels, self.jobs = ["baselines", *self._methods], [self._baselines, *self._methods.values()]
+        self._methods = {
+            name: MethodJob(setting, method, hardware, traces)
+            for name, method in zip(chosen, made, strict=True)
+        }
+        self.labels, self.jobs = (
+            ["baselines", *self._methods],
+            [self._baselines, *self._methods.values()],
+        )
 
     def fingerprint(self) -> dict[str, Any]:
         """Return all that the numbers depend on, apart from how many are asked for."""
         return {"table": self.setting.table.digest, **self._settings()}
 
-    def assemble(self, arrays: list[Arrays], timing: dict[str, float], provenance: dict[str, Any]) -> ReplayResult:
+    def assemble(
+        self, arrays: list[Arrays], timing: dict[str, float], provenance: dict[str, Any]
+    ) -> ReplayResult:
         """Make the result from each job's arrays."""
-        baselines = {name: make_outcome(own) for name in BASELINES if (own := with_prefix(arrays[0], name))}
+        baselines = {
+            name: make_outcome(own) for name in BASELINES if (own := with_prefix(arrays[0], name))
+        }
         methods = {}
         for (name, job), own in zip(self._methods.items(), arrays[1:], strict=True):
             probabilities = own["probability_sum"] * PROBABILITY_UNIT / self.size
             methods[name] = make_outcome(own | {"arm_probabilities": probabilities}, job.arms)
         table = self.setting.table
-        description = table.describe() | {"single_best": [table.algorithms[index] for index in self._baselines.single_best]}
-        return ReplayResult(description, self._settings(), self._baselines.checkpoints, baselines, methods, timing, provenance)
+        description = table.describe() | {
+            "single_best": [table.algorithms[index] for index in self._baselines.single_best]
+        }
+        return ReplayResult(
+            description,
+            self._settings(),
+            self._baselines.checkpoints,
+            baselines,
+            methods,
+            timing,
+            provenance,
+        )
 
     def _settings(self) -> dict[str, Any]:
         return dataclasses.asdict(self.setting.rules) | {

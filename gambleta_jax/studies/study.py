@@ -46,7 +46,9 @@ def run_study(
     if client is None:
         hardware.devices()
     else:
-        hardware = dataclasses.replace(hardware, device=hardware.platform)  # not the workers' default
+        hardware = dataclasses.replace(
+            hardware, device=hardware.platform
+        )  # not the workers' default
     entries, text = read_study(Path(path))
     kinds = [ReplayResult if isinstance(entry, TableEntry) else RegretResult for entry in entries]
     places = entry_folders([(kind, entry.name) for kind, entry in zip(kinds, entries, strict=True)])
@@ -62,8 +64,16 @@ def run_study(
 class _Study:
     """A study at work in a claimed folder."""
 
-    def __init__(self, out: Path, text: str, hardware: Hardware, client: Any, entries: dict[str, Entry]) -> None:
-        self.out, self.text, self.hardware, self.client, self.entries = out, text, hardware, client, entries
+    def __init__(
+        self, out: Path, text: str, hardware: Hardware, client: Any, entries: dict[str, Entry]
+    ) -> None:
+        self.out, self.text, self.hardware, self.client, self.entries = (
+            out,
+            text,
+            hardware,
+            client,
+            entries,
+        )
         self.experiments: dict[str, Experiment[Any]] = {}
         self.failures: dict[str, str] = {}
         self.finished: dict[str, dict[str, Any]] = {}
@@ -97,7 +107,9 @@ class _Study:
             except Exception as error:
                 kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
                 self.failures[experiment.name] = f"{kind}{error}"
-                self.plan[place] = self.plan[place] if place in self.finished or self._has_units(place) else None
+                self.plan[place] = (
+                    self.plan[place] if place in self.finished or self._has_units(place) else None
+                )
             else:
                 self.finished[place] = write_entry(result, self.out, place)
             self._write_manifest(complete=False)
@@ -108,31 +120,53 @@ class _Study:
 
     def _plan_of(self, entry: Entry, experiment: Experiment[Any]) -> Plan:
         software = {name: versions()[name] for name in ("gambleta_jax", "jax")}
-        plan = entry.players() | experiment.fingerprint() | software | {"device": self.hardware.platform}
+        plan = (
+            entry.players()
+            | experiment.fingerprint()
+            | software
+            | {"device": self.hardware.platform}
+        )
         return json.loads(json.dumps(plan | {"size": experiment.size}))
 
     def _check_against(self, manifest: dict[str, Any]) -> None:
         advice = "Undo the change, or name a new folder."
         if "plan" not in manifest:
-            raise InputError(f"{self.out} holds results that are not from a study. Name a new folder.")
+            raise InputError(
+                f"{self.out} holds results that are not from a study. Name a new folder."
+            )
         if changed := manifest["plan"].keys() ^ self.plan.keys():
-            raise InputError(f"{self.out} holds a study with other tables or games ({min(changed)}). {advice}")
+            raise InputError(
+                f"{self.out} holds a study with other tables or games ({min(changed)}). {advice}"
+            )
         for place, before in manifest["plan"].items():
             name, now = self.entries[place].name, self.plan[place]
             if before is None:
                 continue  # it failed before any work was stored, so it may be mended
             if now is None:
-                raise InputError(f"{self.out} holds results for {name}, which now fails: {self.failures[name]}")
+                raise InputError(
+                    f"{self.out} holds results for {name}, which now fails: {self.failures[name]}"
+                )
             if keys := [key for key in before if key != "size" and before[key] != now.get(key)]:
-                raise InputError(f"{self.out} holds results for {name}, whose {keys[0]} has changed. {advice}")
+                raise InputError(
+                    f"{self.out} holds results for {name}, whose {keys[0]} has changed. {advice}"
+                )
             if now["size"] < before["size"]:
-                raise InputError(f"{self.out} holds {before['size']:,} orderings or runs of {name}, more than are now asked for. {advice}")
+                raise InputError(
+                    f"{self.out} holds {before['size']:,} orderings or runs of {name}, "
+                    f"more than are now asked for. {advice}"
+                )
 
-    def _compute(self, place: str, experiment: Experiment[Any], progress: OnProgress | None) -> Result:
+    def _compute(
+        self, place: str, experiment: Experiment[Any], progress: OnProgress | None
+    ) -> Result:
         remote = self.client and RemoteEntry(self.client, self.entries[place], self.hardware)
 
         def compute(index: int, job: Job, spans: list[range]) -> Parts:
-            return remote.run_spans(index, spans) if remote else run_spans(job, spans, experiment.concurrency()[index])
+            return (
+                remote.run_spans(index, spans)
+                if remote
+                else run_spans(job, spans, experiment.concurrency()[index])
+            )
 
         def source(index: int, job: Job) -> Parts:
             folder = self.out / "units" / place / str(index)
@@ -142,7 +176,9 @@ class _Study:
             if progress is not None:
                 progress(f"{experiment.name}: {label}", done, total)
 
-        return experiment.run(report, source, f"{self.hardware.platform}: Dask workers" if remote else None)
+        return experiment.run(
+            report, source, f"{self.hardware.platform}: Dask workers" if remote else None
+        )
 
     def _write_manifest(self, complete: bool) -> None:
         entries = [self.finished[place] for place in self.entries if place in self.finished]

@@ -24,7 +24,20 @@ _READING = [field.name for field in dataclasses.fields(ReadOptions)]
 _TABLE_DEFAULTS = [*_RULES, "orderings", "cutoff", "drop_unsolvable"]
 _TOP_KEYS = ["tables", "methods", "regret", "runs", *_TABLE_DEFAULTS]
 _TABLE_KEYS = ["path", "name", "features", "unit", *_TABLE_DEFAULTS, *_READING]
-_GAME_KEYS = ["env", "losses", "name", "bandits", "arms", "trials", "scale", "runs", "seed", "shuffle", "loss_bound", *_READING]
+_GAME_KEYS = [
+    "env",
+    "losses",
+    "name",
+    "bandits",
+    "arms",
+    "trials",
+    "scale",
+    "runs",
+    "seed",
+    "shuffle",
+    "loss_bound",
+    *_READING,
+]
 
 
 def read_study(path: Path) -> tuple[list[Entry], str]:
@@ -38,10 +51,16 @@ def read_study(path: Path) -> tuple[list[Entry], str]:
 
 def _entries(study: dict[str, Any], base: Path) -> list[Entry]:
     _check_keys(study, _TOP_KEYS, "key")
-    methods = [method for item in _list(study, "methods", DEFAULT_METHODS) for method in _methods(item)]
+    methods = [
+        method for item in _list(study, "methods", DEFAULT_METHODS) for method in _methods(item)
+    ]
     by_name("method", methods, lambda method: method.name)
     defaults = {key: study[key] for key in _TABLE_DEFAULTS if key in study}
-    tables = [table for item in _list(study, "tables") for table in _tables(item, defaults, tuple(methods), base)]
+    tables = [
+        table
+        for item in _list(study, "tables")
+        for table in _tables(item, defaults, tuple(methods), base)
+    ]
     defaults = {key: study[key] for key in ("runs", "seed") if key in study}
     games = [game for item in _list(study, "regret") for game in _games(item, defaults, base)]
     if not tables and not games:
@@ -77,7 +96,9 @@ def _grid(item: object, kind: str) -> list[tuple[str, dict[str, Any], dict[str, 
     if not isinstance(item, dict):
         raise InputError(f"a {kind} must be text or a table of settings, not {item!r}.")
     grid = item.get("grid", {})
-    if not isinstance(grid, dict) or not all(isinstance(values, list) and values for values in grid.values()):
+    if not isinstance(grid, dict) or not all(
+        isinstance(values, list) and values for values in grid.values()
+    ):
         raise InputError(f"'grid' must map settings to lists of values, not {grid!r}.")
     fixed = {key: value for key, value in item.items() if key not in (kind, "name", "grid")}
     if both := fixed.keys() & grid.keys():
@@ -91,7 +112,10 @@ def _labelled_specs(item: object, kind: str) -> list[tuple[str, str]]:
         return [(item, item)]
     specs = [(format_spec(name, settings), varied) for name, settings, varied in _grid(item, kind)]
     assert isinstance(item, dict)
-    return [(format_spec(_text(item, "name"), varied) if "name" in item else spec, spec) for spec, varied in specs]
+    return [
+        (format_spec(_text(item, "name"), varied) if "name" in item else spec, spec)
+        for spec, varied in specs
+    ]
 
 
 def _methods(item: object) -> list[MethodEntry]:
@@ -101,9 +125,17 @@ def _methods(item: object) -> list[MethodEntry]:
         for name, settings, varied in _grid({"method": "gambleta"} | item, "method"):
             _check_keys(settings, ["arms", "bandit"], "grid key of a method with arms")
             if name != "gambleta" or not settings.get("arms"):
-                raise InputError("the method 'gambleta' needs 'arms', and no other method takes them.")
+                raise InputError(
+                    "the method 'gambleta' needs 'arms', and no other method takes them."
+                )
             label = format_spec(_text(item, "name", name), varied)
-            methods.append(MethodEntry(label, _text(settings, "bandit", "exp3light-a"), tuple(map(str, _list(settings, "arms")))))
+            methods.append(
+                MethodEntry(
+                    label,
+                    _text(settings, "bandit", "exp3light-a"),
+                    tuple(map(str, _list(settings, "arms"))),
+                )
+            )
     else:
         methods = [MethodEntry(*labelled) for labelled in _labelled_specs(item, "method")]
     for method in methods:
@@ -111,7 +143,9 @@ def _methods(item: object) -> list[MethodEntry]:
     return methods
 
 
-def _tables(item: Any, defaults: dict[str, Any], methods: tuple[MethodEntry, ...], base: Path) -> list[TableEntry]:
+def _tables(
+    item: Any, defaults: dict[str, Any], methods: tuple[MethodEntry, ...], base: Path
+) -> list[TableEntry]:
     item = {"path": item} if isinstance(item, str) else item
     _check_keys(item, _TABLE_KEYS, "key of a table")
     settings = defaults | item
@@ -125,7 +159,14 @@ def _tables(item: Any, defaults: dict[str, Any], methods: tuple[MethodEntry, ...
         settings["features"] = _existing(base, _text(settings, "features"))
     options = {key: value for key, value in settings.items() if key not in ("path", "name")}
     return [
-        TableEntry(_text(item, "name", table_name(path) if path else BUNDLED_NAME), path, options, rules, orderings, methods)
+        TableEntry(
+            _text(item, "name", table_name(path) if path else BUNDLED_NAME),
+            path,
+            options,
+            rules,
+            orderings,
+            methods,
+        )
         for path in _paths(base, _text(item, "path"))
     ]
 
@@ -138,7 +179,9 @@ def _paths(base: Path, pattern: str) -> list[Path | None]:
         return [None]
     matches = sorted(glob.glob(pattern, root_dir=base, recursive=True))  # noqa: PTH207 (Path.glob refuses absolute patterns)
     if not matches:
-        raise InputError(f"no file or folder matches {pattern!r}; paths are relative to the study file.")
+        raise InputError(
+            f"no file or folder matches {pattern!r}; paths are relative to the study file."
+        )
     return [base / match for match in matches]
 
 
@@ -154,13 +197,30 @@ def _games(item: Any, defaults: dict[str, Any], base: Path) -> list[GameEntry]:
         raise InputError("a regret experiment needs either 'env' or 'losses'.")
     settings = defaults | item
     losses = _text(item, "env") if "env" in item else _existing(base, _text(item, "losses"))
-    labelled = [spec for bandit in _list(item, "bandits", DEFAULT_BANDITS) for spec in _labelled_specs(bandit, "bandit")]
+    labelled = [
+        spec
+        for bandit in _list(item, "bandits", DEFAULT_BANDITS)
+        for spec in _labelled_specs(bandit, "bandit")
+    ]
     by_name("bandit", labelled, lambda spec: spec[0])
-    axes = _list(item, "arms", (None,)), _list(item, "trials", (None,)), _list(item, "scale", (1.0,))
+    axes = (
+        _list(item, "arms", (None,)),
+        _list(item, "trials", (None,)),
+        _list(item, "scale", (1.0,)),
+    )
     reading = {key: value for key, value in item.items() if key in _READING}
     entries = []
-    for game in plan_games(losses, *axes, item.get("shuffle", False), item.get("loss_bound"), **reading):
+    for game in plan_games(
+        losses, *axes, item.get("shuffle", False), item.get("loss_bound"), **reading
+    ):
         name = _text(item, "name", game.source_name) + game.name.removeprefix(game.source_name)
-        entries.append(GameEntry(dataclasses.replace(game, name=name), dict(labelled), settings.get("runs", DEFAULT_RUNS), settings.get("seed", 0)))
+        entries.append(
+            GameEntry(
+                dataclasses.replace(game, name=name),
+                dict(labelled),
+                settings.get("runs", DEFAULT_RUNS),
+                settings.get("seed", 0),
+            )
+        )
         entries[-1].experiment(Hardware("cpu"))  # building it checks it
     return entries

@@ -11,7 +11,9 @@ from gambleta_jax.results.files import read_arrays, write_arrays
 Parts = Iterable[tuple[range, Arrays]]
 
 
-def resume(folder: Path, job: Job, size: int, compute: Callable[[list[range]], Parts]) -> Iterator[tuple[range, Arrays]]:
+def resume(
+    folder: Path, job: Job, size: int, compute: Callable[[list[range]], Parts]
+) -> Iterator[tuple[range, Arrays]]:
     """Yield the units that the folder holds, then compute, store and yield the rest."""
     missing, covered = [], 0
     for span, path in _stored(folder):

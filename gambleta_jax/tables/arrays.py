@@ -13,14 +13,16 @@ from gambleta_jax.tables.table import RuntimeTable
 
 def is_array(source: object) -> bool:
     """Whether this is a NumPy or JAX array or a nested list, and not a DataFrame."""
-    return isinstance(source, list | tuple) or (hasattr(source, "shape") and not hasattr(source, "columns"))
+    return isinstance(source, list | tuple) or (
+        hasattr(source, "shape") and not hasattr(source, "columns")
+    )
 
 
 def as_numbers(source: object, what: str, dimensions: tuple[int, ...]) -> np.ndarray:
     """Copy an array as float64, checking its shape; masked entries become NaN."""
     limits.check_size(f"the size of {what}", getattr(source, "size", 0), limits.MAX_CELLS)
     try:
-        values = np.ma.filled(np.ma.array(source, dtype=float, copy=True), np.nan)
+        values: np.ndarray = np.ma.filled(np.ma.array(source, dtype=float, copy=True), np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must be a rectangular array of numbers ({error}).") from None
     if values.ndim not in dimensions or not values.size:

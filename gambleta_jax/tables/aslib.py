@@ -41,7 +41,10 @@ def _read_description(path: Path, encoding: str | None, log: ReadLog) -> dict[st
     text = decode(read_bytes(path), str(path), encoding, ReadLog(warnings=log.warnings))
     try:
         # BaseLoader keeps names such as `no` and `1e5` as text. A bare `?` is not valid YAML.
-        quoted = [line[:-1] + "'?'" if line.endswith(": ?") else line for line in map(str.rstrip, text.split("\n"))]
+        quoted = [
+            line[:-1] + "'?'" if line.endswith(": ?") else line
+            for line in map(str.rstrip, text.split("\n"))
+        ]
         description = yaml.load("\n".join(quoted), yaml.BaseLoader)
     except yaml.YAMLError as error:
         raise InputError(f"{path}: not valid YAML: {' '.join(str(error).split())}") from None
@@ -107,7 +110,11 @@ def _default_steps(description: dict[str, Any], path: Path) -> dict[str, list[st
 
 
 def _add_features(
-    table: RuntimeTable, folder: Path, steps: dict[str, list[str]], encoding: str | None, log: ReadLog
+    table: RuntimeTable,
+    folder: Path,
+    steps: dict[str, list[str]],
+    encoding: str | None,
+    log: ReadLog,
 ) -> RuntimeTable:
     sheet = read_arff(folder / "feature_values.arff", encoding, log)
     columns = sorted({sheet.column(name) for provided in steps.values() for name in provided})
@@ -118,12 +125,18 @@ def _add_features(
         sheet = read_arff(path, encoding, log)
         costs = read_runtimes(sheet, [sheet.column(step) for step in steps], ".", log)
         total = _by_instance(sheet, np.nansum(costs, axis=1))[0]
-        table = dataclasses.replace(table, feature_costs=total.reindex(table.instances, fill_value=0.0).to_numpy())
+        table = dataclasses.replace(
+            table, feature_costs=total.reindex(table.instances, fill_value=0.0).to_numpy()
+        )
     if (path := folder / "feature_runstatus.arff").exists():
         sheet = read_arff(path, encoding, log)
         statuses = sheet.cells[:, [sheet.column(step) for step in steps if step in sheet.header]]
-        solved = _by_instance(sheet, (np.char.lower(statuses.astype(str)) == "presolved").any(axis=1))[0]
-        table = dataclasses.replace(table, presolved=solved.reindex(table.instances).to_numpy() == 1)
+        solved = _by_instance(
+            sheet, (np.char.lower(statuses.astype(str)) == "presolved").any(axis=1)
+        )[0]
+        table = dataclasses.replace(
+            table, presolved=solved.reindex(table.instances).to_numpy() == 1
+        )
     return table
 
 

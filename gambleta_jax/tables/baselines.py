@@ -14,7 +14,10 @@ _SEARCH_EFFORT = 3e8  # numbers to look at before the search for the best set tu
 
 
 def times(
-    table: RuntimeTable, cpus: int, single_best: tuple[int, ...], repetition: Int[np.ndarray, "R M K"] | None
+    table: RuntimeTable,
+    cpus: int,
+    single_best: tuple[int, ...],
+    repetition: Int[np.ndarray, "R M K"] | None,
 ) -> dict[str, Float[np.ndarray, "#R M"]]:
     """Return each baseline's wall-clock time on each instance, before the cutoff is applied."""
     runtimes = table.runtimes[None]
@@ -40,7 +43,9 @@ def best_algorithms(table: RuntimeTable, cpus: int, penalty: float) -> tuple[int
         expected = _expected_minimum(costs[list(chosen)])
         return int(np.isinf(expected).sum()), float(expected[np.isfinite(expected)].sum())
 
-    effort = math.comb(num_algorithms, size) * size * costs[0].size * (1 if costs.shape[2] == 1 else 20)
+    effort = (
+        math.comb(num_algorithms, size) * size * costs[0].size * (1 if costs.shape[2] == 1 else 20)
+    )
     if size == 1 or (effort <= _SEARCH_EFFORT and math.comb(num_algorithms, size) <= 200_000):
         best = min(itertools.combinations(range(num_algorithms), size), key=total)
     else:
@@ -55,7 +60,11 @@ def profile(table: RuntimeTable, penalty: float = 10.0) -> dict[str, Any]:
     solved = np.isfinite(table.runtimes).sum(axis=2) / table.repetitions
     fastest = (means == means.min(axis=0)) & (solved.T > 0)
     algorithms = {
-        name: {"mean_cost": _finite(means[index].mean()), "solved": solved[:, index].mean(), "fastest": fastest[index].mean()}
+        name: {
+            "mean_cost": _finite(means[index].mean()),
+            "solved": solved[:, index].mean(),
+            "fastest": fastest[index].mean(),
+        }
         for index, name in enumerate(table.algorithms)
     }
     oracle, single_best = float(_expected_minimum(costs).mean()), _finite(means.mean(axis=1).min())
@@ -74,8 +83,12 @@ def _finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _by_algorithm(table: RuntimeTable, times: Float[np.ndarray, "M K P"], penalty: float) -> Float[np.ndarray, "K M P"]:
-    return np.where(np.isnan(times), np.nan, table.cost_of(times, penalty)).transpose(1, 0, 2).copy()
+def _by_algorithm(
+    table: RuntimeTable, times: Float[np.ndarray, "M K P"], penalty: float
+) -> Float[np.ndarray, "K M P"]:
+    return (
+        np.where(np.isnan(times), np.nan, table.cost_of(times, penalty)).transpose(1, 0, 2).copy()
+    )
 
 
 def _expected_minimum(costs: Float[np.ndarray, "C M P"]) -> Float[np.ndarray, " M"]:
@@ -89,7 +102,9 @@ def _expected_minimum(costs: Float[np.ndarray, "C M P"]) -> Float[np.ndarray, " 
     order = np.argsort(values, axis=1, kind="stable")
     drawn = np.take_along_axis(np.concatenate(list(1 / np.maximum(left, 1)), axis=1), order, axis=1)
     chance = -np.diff(np.cumprod(1 - drawn, axis=1), axis=1, prepend=1.0)
-    return np.sum(chance * np.where(chance > 0, np.take_along_axis(values, order, axis=1), 0), axis=1)
+    return np.sum(
+        chance * np.where(chance > 0, np.take_along_axis(values, order, axis=1), 0), axis=1
+    )
 
 
 def _search_by_swaps(
@@ -98,13 +113,17 @@ def _search_by_swaps(
     """Add algorithms greedily, then replace one at a time while that helps."""
 
     def extended(chosen: tuple[int, ...]) -> tuple[int, ...]:
-        return min(((*chosen, other) for other in range(num_algorithms) if other not in chosen), key=total)
+        return min(
+            ((*chosen, other) for other in range(num_algorithms) if other not in chosen), key=total
+        )
 
     best: tuple[int, ...] = ()
     for _ in range(size):
         best = extended(best)
     while True:
-        rival = min((extended(best[:place] + best[place + 1 :]) for place in range(size)), key=total)
+        rival = min(
+            (extended(best[:place] + best[place + 1 :]) for place in range(size)), key=total
+        )
         if total(rival) >= total(best):
             return best
         best = rival

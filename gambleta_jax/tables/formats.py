@@ -67,7 +67,12 @@ def _detect_delimiter(text: str) -> str:
 def _text_rows(source: str, text: str, delimiter: str) -> Iterator[Row]:
     # Strict parsing catches a stray quote, but would also refuse padding after a closing one.
     padding = " " if delimiter == "\t" else " \t"
-    text = re.sub(rf'(?<=[^"{re.escape(delimiter)}\n])"[{padding}]+(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
+    text = re.sub(
+        rf'(?<=[^"{re.escape(delimiter)}\n])"[{padding}]+(?={re.escape(delimiter)}|$)',
+        '"',
+        text,
+        flags=re.MULTILINE,
+    )
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     line = 1
     try:

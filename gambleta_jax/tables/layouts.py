@@ -12,7 +12,9 @@ from gambleta_jax.tables.sheet import Sheet
 from gambleta_jax.tables.table import RuntimeTable
 
 
-def read_layout(sheet: Sheet, options: ReadOptions, log: ReadLog) -> tuple[RuntimeTable, str | None]:
+def read_layout(
+    sheet: Sheet, options: ReadOptions, log: ReadLog
+) -> tuple[RuntimeTable, str | None]:
     """Return the table, and the limit that cells like ``>3600`` state, if any."""
     if len(sheet.header) < 2:
         raise InputError(
@@ -48,7 +50,9 @@ def _read_long(
     repetition = find_column(sheet, "repetition", options.repetition_column)
     roles = {"instance": instance, "algorithm": algorithm, "runtime": runtime}
     optional = {"status": status, "repetition": repetition}
-    _describe_long(sheet, roles | {role: at for role, at in optional.items() if at is not None}, log)
+    _describe_long(
+        sheet, roles | {role: at for role, at in optional.items() if at is not None}, log
+    )
     solved = None if status is None else read_statuses(sheet, status, options, log)
     runs = Runs(
         sheet.labels(instance),

@@ -56,7 +56,9 @@ def load_table(
         source, unit = _DATA / f"{BUNDLED_NAME}.csv", unit or "steps"
         features = _DATA / f"{BUNDLED_NAME}-features.csv" if features is None else features
     table, stated_limit = _read_runtimes(source, reading, log)
-    table = dataclasses.replace(table, name=str(name or table_name(source)), unit=str(unit or table.unit))
+    table = dataclasses.replace(
+        table, name=str(name or table_name(source)), unit=str(unit or table.unit)
+    )
     if is_array(features):
         if not is_array(source):
             raise InputError("features are joined by instance id: give a DataFrame or a file.")
@@ -90,7 +92,9 @@ def table_name(source: object) -> str:
     return Path(path.name.removesuffix(".gz")).stem
 
 
-def _read_runtimes(source: object, options: ReadOptions, log: ReadLog) -> tuple[RuntimeTable, str | None]:
+def _read_runtimes(
+    source: object, options: ReadOptions, log: ReadLog
+) -> tuple[RuntimeTable, str | None]:
     if is_array(source):
         return table_from_array(source, log), None
     if isinstance(source, str | Path) and Path(source).is_dir():

@@ -31,7 +31,7 @@ def read_runtimes(
     """Read runtimes: ``inf`` for an unfinished run, NaN for an empty cell."""
     if solved is not None:  # the status decides, whatever is written for the time
         sheet = dataclasses.replace(sheet, cells=sheet.cells.copy())
-        sheet.cells[np.ix_(~solved, columns)] = "inf"
+        sheet.cells[np.ix_(~solved, np.asarray(columns))] = "inf"
     advice = (
         "Write a plain number, or 'timeout' for an unfinished run. "
         "If the column holds no runtimes, leave it out with --ignore-column."
@@ -57,7 +57,9 @@ def _unfinished(cell: str) -> float | None:
 
 def stated_limit(sheet: Sheet, columns: Sequence[int]) -> str | None:
     """Return the limit in the first cell like ``>3600``, as it is written."""
-    bounds = (_LOWER_BOUND.fullmatch(cell) for cell in sheet.cells[:, columns].flat if cell[:1] in ">≥")
+    bounds = (
+        _LOWER_BOUND.fullmatch(cell) for cell in sheet.cells[:, columns].flat if cell[:1] in ">≥"
+    )
     return next((bound[1].strip() for bound in bounds if bound), None)
 
 

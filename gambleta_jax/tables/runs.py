@@ -36,7 +36,9 @@ def assemble(runs: Runs, sheet: Sheet, log: ReadLog) -> RuntimeTable:
     """Arrange runs by instance and algorithm, in order of first appearance."""
     instance, instances = _number_names(runs.instance, runs.algorithm, sheet, log)
     algorithm, algorithms = _number_names(runs.algorithm, instance, sheet, log)
-    limits.check_size(f"{sheet.source}: the number of algorithms", len(algorithms), limits.MAX_ALGORITHMS)
+    limits.check_size(
+        f"{sheet.source}: the number of algorithms", len(algorithms), limits.MAX_ALGORITHMS
+    )
     slot = _repetition_slots(runs, instance * len(algorithms) + algorithm, sheet, log)
     shape = (len(instances), len(algorithms), int(slot.max()) + 1)
     what = f"{sheet.source}: instances × algorithms × repetitions"
@@ -62,7 +64,10 @@ def assemble(runs: Runs, sheet: Sheet, log: ReadLog) -> RuntimeTable:
 
 
 def _number_names(
-    names: Shaped[np.ndarray, " runs"], partners: Shaped[np.ndarray, " runs"], sheet: Sheet, log: ReadLog
+    names: Shaped[np.ndarray, " runs"],
+    partners: Shaped[np.ndarray, " runs"],
+    sheet: Sheet,
+    log: ReadLog,
 ) -> tuple[Int[np.ndarray, " runs"], tuple[str, ...]]:
     """Number the names. Two that differ in case alone and share no partner are one name."""
     codes, distinct = pd.factorize(names)
@@ -91,7 +96,9 @@ def _repetition_slots(
             raise InputError(
                 f"{what} has repetition {runs.repetition[run]!r} twice. Remove or renumber one."
             )
-        log.warnings.append(f"{what} again; repeated runs count as repetitions ({len(repeated):,} in all).")
+        log.warnings.append(
+            f"{what} again; repeated runs count as repetitions ({len(repeated):,} in all)."
+        )
     if runs.repetition is not None:
         frame["number"] = pd.to_numeric(frame["label"], errors="coerce")
         frame = frame.sort_values(["number", "label"])

@@ -73,7 +73,9 @@ def clean(cell: str) -> str:
     return unicodedata.normalize("NFC", cell.replace("\u200b", "").replace("\xa0", " ").strip())
 
 
-def find_sheet(source: str, rows: Iterable[Row], log: ReadLog, delimiter: str | None = None) -> Sheet:
+def find_sheet(
+    source: str, rows: Iterable[Row], log: ReadLog, delimiter: str | None = None
+) -> Sheet:
     """Find the table among raw rows, passing over titles, comments and empty rows."""
     filled = _filled_rows(source, rows)
     start = _header_index([cells for _, cells in filled[:_SEARCHED_ROWS]])
@@ -89,7 +91,9 @@ def find_sheet(source: str, rows: Iterable[Row], log: ReadLog, delimiter: str | 
     return make_sheet(source, header, body, delimiter)
 
 
-def make_sheet(source: str, header: list[str], body: list[Row], delimiter: str | None = None) -> Sheet:
+def make_sheet(
+    source: str, header: list[str], body: list[Row], delimiter: str | None = None
+) -> Sheet:
     """Build a sheet from a known header, leaving out columns with neither name nor content."""
     if not body:
         raise InputError(f"{source}: there are no rows of data under the header.")
@@ -121,8 +125,10 @@ def _is_text(cell: str) -> bool:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and all(map(_is_text, filter(None, cells)))  and not (
-        sum(map(bool, cells)) == 1 and len(cells) > 1 and " " not in cells[0]
+    return (
+        cells[0].startswith("#")
+        and all(map(_is_text, filter(None, cells)))
+        and not (sum(map(bool, cells)) == 1 and len(cells) > 1 and " " not in cells[0])
     )
 
 

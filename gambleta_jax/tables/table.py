@@ -75,9 +75,15 @@ class RuntimeTable:
             "sha256": self.digest,
         }
 
-    def cost_of(self, time: Float[np.ndarray, "*shape"], penalty: float) -> Float[np.ndarray, "*shape"]:
+    def cost_of(
+        self, time: Float[np.ndarray, "*shape"], penalty: float
+    ) -> Float[np.ndarray, "*shape"]:
         """Apply the cutoff and its penalty to wall-clock times."""
-        return time if self.cutoff is None else np.where(time < self.cutoff, time, penalty * self.cutoff)
+        return (
+            time
+            if self.cutoff is None
+            else np.where(time < self.cutoff, time, penalty * self.cutoff)
+        )
 
     def select(self, keep: Bool[np.ndarray, " M"]) -> "RuntimeTable":
         """Return the table of the instances where ``keep`` is true."""

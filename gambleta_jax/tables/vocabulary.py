@@ -2,6 +2,11 @@
 
 import re
 
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
 COLUMN_NAMES = {
     "instance": "instance instanceid instancename instances inst benchmark benchmarkname problem "
     "problemid problemname file filename task id name formula",
@@ -13,17 +18,17 @@ COLUMN_NAMES = {
     "timedout censored",
     "repetition": "repetition rep repeat run runid seed trial replicate",
 }
-SOLVED = frozenset(
+SOLVED = _words(
     "ok sat unsat satisfiable unsatisfiable solved success successful optimal optimum "
-    "optimumfound infeasible done finished complete completed".split()
+    "optimumfound infeasible done finished complete completed"
 )
-UNFINISHED = frozenset(
+UNFINISHED = _words(
     "timeout timedout to tle timelimit cutoff inf infinity ∞ memout mo oom mle outofmemory "
     "memlimit crash crashed error err fail failed failure abort aborted killed segfault dnf "
-    "unknown unsolved indeterminate notapplicable other".split()
+    "unknown unsolved indeterminate notapplicable other"
 )
 MISSING = frozenset(["", "na", "nan", "null", "none", "?", "nat"])
-SUMMARIES = frozenset("total totals grandtotal sum mean average avg median vbs oracle".split())
+SUMMARIES = _words("total totals grandtotal sum mean average avg median vbs oracle")
 
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$|[\s_-]+(in[\s_])?(s|ms|us|ns|sec|secs|seconds)$")
 _FILLER = re.compile(r"[\s_./#<>+–—-]+")

@@ -42,4 +42,6 @@ def _time_to_gain(curve: Curve, needed: Float[np.ndarray, " n"]) -> Float[np.nda
     times, gains = curve
     end = np.clip(np.searchsorted(gains, needed), 1, len(gains) - 1)
     part = (needed - gains[end - 1]) / np.maximum(gains[end] - gains[end - 1], 1e-300)
-    return np.where(needed <= gains[-1], times[end - 1] + np.clip(part, 0, 1) * np.diff(times)[end - 1], np.inf)
+    return np.where(
+        needed <= gains[-1], times[end - 1] + np.clip(part, 0, 1) * np.diff(times)[end - 1], np.inf
+    )

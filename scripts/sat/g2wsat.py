@@ -167,7 +167,9 @@ def _flip(formula: Formula, walk: Walk, variable: int, flip: int) -> int:
     walk.flipped_at[variable] = flip
     steps = num_changed = 0
     for literal, sign in ((rising, 1), (rising ^ 1, -1)):
-        for entry in range(formula.first_occurrence[literal], formula.first_occurrence[literal + 1]):
+        for entry in range(
+            formula.first_occurrence[literal], formula.first_occurrence[literal + 1]
+        ):
             steps += 1
             left, right = formula.occurrences[entry, 0], formula.occurrences[entry, 1]
             num_true = walk.true[left] + walk.true[right]

@@ -68,9 +68,13 @@ def measure(path: Path, num_seeds: int) -> list[Run]:
 
 def step_costs(runs: list[Run]) -> dict[str, float]:
     """Return the CPU nanoseconds that a step of each solver took."""
-    finished = {name: [run for run in runs if run.algorithm == name and run.steps] for name in SOLVERS}
+    finished = {
+        name: [run for run in runs if run.algorithm == name and run.steps] for name in SOLVERS
+    }
     return {
-        name: round(1e9 * sum(run.cpu_seconds for run in own) / sum(run.steps or 0 for run in own), 2)
+        name: round(
+            1e9 * sum(run.cpu_seconds for run in own) / sum(run.steps or 0 for run in own), 2
+        )
         for name, own in finished.items()
         if own
     }
@@ -117,7 +121,11 @@ def main() -> None:
         parser.exit(2, f"{error}\n")
     runs = [run for of_formula in measured for run in of_formula]
     write_table(runs, options.out)
-    json.dump({"nanoseconds_per_step": step_costs(runs), "machine": describe_machine()}, sys.stdout, indent=2)
+    json.dump(
+        {"nanoseconds_per_step": step_costs(runs), "machine": describe_machine()},
+        sys.stdout,
+        indent=2,
+    )
 
 
 if __name__ == "__main__":

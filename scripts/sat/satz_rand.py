@@ -30,7 +30,9 @@ class Search(NamedTuple):
 
 
 @njit(nogil=True)
-def solve(formula: Formula, generator: Generator) -> tuple[bool, int, Bool[np.ndarray, " variables"]]:
+def solve(
+    formula: Formula, generator: Generator
+) -> tuple[bool, int, Bool[np.ndarray, " variables"]]:
     """Return whether the formula is satisfiable, the steps taken, and the model if it is."""
     size = formula.num_variables + 1
     search = Search(
@@ -43,11 +45,17 @@ def solve(formula: Formula, generator: Generator) -> tuple[bool, int, Bool[np.nd
     )
     search.value[0], search.value[1] = -1, 1
     untried = np.zeros((size, 2), np.int64)  # each decision's other literal, and its trail size
-    return _search(formula, search, untried, generator), search.counts[STEPS], search.value[::2] == 1
+    return (
+        _search(formula, search, untried, generator),
+        search.counts[STEPS],
+        search.value[::2] == 1,
+    )
 
 
 @njit(_nrt=False)  # counting references to the arrays would cost more than the search
-def _search(formula: Formula, search: Search, untried: Int[np.ndarray, "variables 2"], generator: Generator) -> bool:
+def _search(
+    formula: Formula, search: Search, untried: Int[np.ndarray, "variables 2"], generator: Generator
+) -> bool:
     depth = 0
     outcome = LOOK_AGAIN
     while outcome != SATISFIED:
