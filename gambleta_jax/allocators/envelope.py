@@ -69,9 +69,10 @@ def _adjust(task: _Task, start: Allotment) -> Allotment:
     gain = jnp.maximum(start.gain + (task.target - start.gain.sum()), 0)
     limit = jnp.maximum(start.time + (task.budget - start.time.sum()), 0)
     goal = outlook.hazard_so_far + gain
-    index = first_true(cumulative >= goal[:, None])
+    # A curve often levels off exactly on the goal, and rounding must not decide whether it does.
+    index = first_true(cumulative >= (outlook.hazard_so_far + _NEARLY * gain)[:, None])
     reachable, index = index < grid.bins, jnp.minimum(index, grid.bins - 1)
-    early = (pick(cumulative, index) - goal) / jnp.maximum(pick(rate, index), TINY)
+    early = jnp.maximum(pick(cumulative, index) - goal, 0) / jnp.maximum(pick(rate, index), TINY)
     end = jnp.where(reachable, jnp.asarray(grid.edges[1:])[index] - early, grid.high)
     time = jnp.where(gain > 0, jnp.maximum(end - outlook.spent, 0), 0)
     stopped = jnp.minimum(time, limit)

@@ -46,7 +46,7 @@ def output_folder(
 
             recipe = {"command": shlex.join(["gambleta", *arguments])}
             write_results(dataclasses.replace(results, recipe=recipe), out, manifest)
-            only, *others = *results.tables.values(), *results.games.values()
+            only, *others = results.members
             for name, figure in (
                 overview_figures(results) if others else result_figures(only)
             ).items():

@@ -48,7 +48,7 @@ def study(
     if json:
         show_json(results.as_dict())
     else:
-        for result in (*results.tables.values(), *results.games.values()):
+        for result in results.members:
             show_result(result)
         if len(results.tables) > 1:
             show_table(rank_table(results))

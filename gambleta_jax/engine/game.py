@@ -60,7 +60,7 @@ def play_chunk(
 ) -> Checkpoint:
     """Play ``R`` games; the result has the axes ``[R, C]``."""
     source = make_source(losses, matrix)
-    stops = game_checkpoints(losses.num_trials).astype(np.int32)
+    stops = jnp.asarray(game_checkpoints(losses.num_trials), jnp.int32)
 
     def play(index: Int[Array, ""]) -> Checkpoint:
         keys = jax.random.split(run_key(seed, index))
@@ -76,7 +76,7 @@ def play_chunk(
             CompensatedSum.zeros(),
             CompensatedSum.zeros((losses.num_arms,)),
         )
-        return lax.scan(play_segment, start, (np.append(np.int32(0), stops[:-1]), stops))[1]
+        return lax.scan(play_segment, start, (jnp.append(0, stops[:-1]), stops))[1]
 
     return jax.vmap(play)(indices)
 

@@ -87,8 +87,8 @@ def replay_chunk(
         solver_time = CompensatedSum.zeros((problem.num_algorithms + 1,))
         return player.init(), Totals(solver_time, jnp.zeros((len(marks), len(player.arms))))
 
-    positions = np.arange(problem.num_instances, dtype=np.int32)
-    slots = np.searchsorted(marks, positions + 1).astype(np.int32)
+    positions = jnp.arange(problem.num_instances, dtype=jnp.int32)
+    slots = jnp.asarray(np.repeat(np.arange(len(marks)), np.diff(marks, prepend=0)))
     (_, totals), played = lax.scan(play, jax.vmap(init)(keys), (positions, draws.order.T, slots))
     return totals, played
 

@@ -71,7 +71,8 @@ def mixed_gambleta(
             share = (1 - exploration) * jnp.sum(briefing.trust[:, None] * advice, axis=0)
             share += exploration * problem.cpus / num_algorithms
             return Step(share, jnp.min(durations)), Note(
-                advice / jnp.maximum(share, TINY), learner.follow(note.trail, progress.spent)
+                jnp.divide(advice, jnp.maximum(share, TINY)),
+                learner.follow(note.trail, progress.spent),
             )
 
         def learn(state: State, _: Briefing, note: Note, observation: Observation) -> State:

@@ -57,7 +57,7 @@ def _draw_bounds(axes: Axes, summary: pd.DataFrame, styles: dict[str, dict[str, 
             color=styles[name]["color"],
             linewidth=1,
         )
-        axes.plot(row["mean_regret"], place, **styles[name] | {"markersize": 7})
+        axes.plot(row["mean_regret"], place, markersize=7, **styles[name])
         axes.plot(row["bound"], place, color="black", marker="|", markersize=12)
     if (summary["mean_regret"] > 0).all() and summary[
         ["mean_regret", "bound"]

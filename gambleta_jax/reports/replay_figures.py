@@ -1,8 +1,11 @@
 """Figures of a replay."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from gambleta_jax.reports.style import add_legend, label, line_styles, new_figure, styled
@@ -39,7 +42,7 @@ def curve_figure(result: ReplayResult, *quantities: str) -> Figure:
     return figure
 
 
-def _draw_curves(axes: Axes, result: ReplayResult, quantity: str) -> dict[str, object]:
+def _draw_curves(axes: Axes, result: ReplayResult, quantity: str) -> dict[str, Line2D]:
     styles, handles = line_styles(result.outcomes), {}
     for name, curve in result.curves().groupby("method", sort=False):
         mean, margin = curve[quantity], curve[f"{quantity}_margin"]
@@ -168,7 +171,7 @@ def _dot_plot(rows: list[str], series: dict[str, np.ndarray]) -> tuple[Figure, A
     axes, styles, handles = figure.subplots(), line_styles(series), {}
     for place, (name, values) in enumerate(series.items()):
         offset = 0.5 * ((place + 0.5) / len(series) - 0.5)  # equal values must not hide each other
-        style = (
+        style: dict[str, Any] = (
             {"marker": "x"} | styles[name] | {"linestyle": "", "markersize": 6, "clip_on": False}
         )
         (handles[name],) = axes.plot(values, np.arange(len(rows)) + offset, **style)

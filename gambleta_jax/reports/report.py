@@ -47,7 +47,7 @@ def write_report(folder: str | Path) -> Path:
     """
     folder = Path(folder)
     results = load_results(folder)
-    members: list[Result] = [*results.tables.values(), *results.games.values()]
+    members = results.members
     if not members:
         raise InputError(f"{folder} holds no finished table or game yet. Run its study again.")
     places = (

@@ -34,6 +34,11 @@ class Results:
             return cls(tables={results.name: results})
         return cls(games={results.name: results}) if isinstance(results, RegretResult) else results
 
+    @property
+    def members(self) -> list[Result]:
+        """The tables' results, then the games'."""
+        return [*self.tables.values(), *self.games.values()]
+
     def summary(self) -> pd.DataFrame:
         """Stack the summaries of all tables or, if there are none, of all games."""
         return self.table_summary() if self.tables else self.game_summary()

@@ -81,7 +81,7 @@ def write_results(results: Results, folder: Path, replaced: dict[str, Any] | Non
     }:
         for name in _OWN_FILES:
             (place / name).unlink(missing_ok=True)
-    members: list[Result] = [*results.tables.values(), *results.games.values()]
+    members = results.members
     places = (
         ["."]
         if len(members) == 1

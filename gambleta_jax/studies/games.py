@@ -161,9 +161,9 @@ def _read_source(losses: Any, reading: dict[str, Any]) -> tuple[str, Any]:
     )
 
 
-def _game_size(source: object, arms: Any, trials: Any) -> tuple[int, int]:
+def _game_size(source: Any, arms: Any, trials: Any) -> tuple[int, int]:
     is_matrix = isinstance(source, np.ndarray)
-    rows, columns = np.shape(source) if is_matrix else (DEFAULT_TRIALS, DEFAULT_ARMS)  # type: ignore[arg-type]
+    rows, columns = source.shape if is_matrix else (DEFAULT_TRIALS, DEFAULT_ARMS)
     arms, trials = columns if arms is None else arms, rows if trials is None else trials
     check_integer("trials", trials, 1, MAX_SIZE)
     check_game(arms, trials)

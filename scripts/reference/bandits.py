@@ -1,0 +1,132 @@
+"""The bandits as their papers state them, one game at a time, in float64."""
+
+import math
+
+import numpy as np
+from jaxtyping import Float
+from scipy.optimize import brentq
+
+Vector = Float[np.ndarray, " N"]
+
+
+def draw(probabilities: Vector, uniform: float) -> int:
+    """Pick an arm by inverting the cumulative distribution."""
+    arm = np.searchsorted(np.cumsum(probabilities), uniform + 2.0**-24, side="right")
+    return min(int(arm), int(np.flatnonzero(probabilities)[-1]))
+
+
+def _normalised_exp(exponents: Vector) -> Vector:
+    weights = np.exp(exponents - exponents.max())
+    return weights / weights.sum()
+
+
+class Exp3Light:
+    """Algorithm 2."""
+
+    def __init__(self, arms: int, trials: int, bound: float = 1.0) -> None:
+        self.arms, self.trials, self.bound = arms, trials, bound
+        self.estimates, self.epoch = np.zeros(arms), 0
+
+    def probabilities(self) -> Vector:
+        spread = math.log(self.arms) + self.arms * math.log(max(self.trials, 1))
+        rate = math.sqrt(2 * spread / (self.arms * 4**self.epoch))
+        return _normalised_exp(-rate * self.estimates / self.bound)
+
+    def update(self, arm: int, loss: float) -> None:
+        self.estimates[arm] += loss / self.probabilities()[arm]
+        self._advance_epoch()
+
+    def _advance_epoch(self) -> None:
+        while self.estimates.min() / self.bound > 4**self.epoch:
+            self.epoch += 1
+
+
+class Exp3LightA:
+    """Algorithm 3."""
+
+    def __init__(self, arms: int, trials: int) -> None:
+        self.arms, self.left, self.epoch = arms, trials, 0
+        self.solver = Exp3Light(arms, trials)
+
+    def probabilities(self) -> Vector:
+        return self.solver.probabilities()
+
+    def update(self, arm: int, loss: float) -> None:
+        self.left -= 1
+        if loss <= 2**self.epoch:
+            self.solver.update(arm, loss)
+            return
+        while loss > 2**self.epoch:
+            self.epoch += 1
+        self.solver = Exp3Light(self.arms, self.left, 2**self.epoch)
+
+
+class Exp3LightAnytime(Exp3Light):
+    """The variant in the paper's conclusion."""
+
+    def __init__(self, arms: int, trials: int) -> None:
+        super().__init__(arms, 1)
+
+    def update(self, arm: int, loss: float) -> None:
+        self.estimates[arm] += loss / self.probabilities()[arm]
+        while loss > self.bound:
+            self.bound *= 2
+        self.trials, self.epoch = self.trials + 1, 0
+        self._advance_epoch()
+
+
+class Exp3:
+    """Figure 1 of Auer et al. (2002)."""
+
+    def __init__(self, arms: int, trials: int, bound: float = 1.0) -> None:
+        self.gamma = min(1, math.sqrt(arms * math.log(arms) / ((math.e - 1) * trials)))
+        self.log_weights, self.bound = np.zeros(arms), bound
+
+    def probabilities(self) -> Vector:
+        return (1 - self.gamma) * _normalised_exp(self.log_weights) + self.gamma / len(
+            self.log_weights
+        )
+
+    def update(self, arm: int, loss: float) -> None:
+        reward = max(1 - loss / self.bound, 0)
+        self.log_weights[arm] += (
+            self.gamma * reward / self.probabilities()[arm] / len(self.log_weights)
+        )
+
+
+class TsallisInf:
+    """Zimmert and Seldin (2021), with SciPy's root finder."""
+
+    def __init__(self, arms: int, trials: int, bound: float = 1.0) -> None:
+        self.estimates, self.trial, self.bound = np.zeros(arms), 1, bound
+
+    def probabilities(self) -> Vector:
+        rate, lowest = 2 / math.sqrt(self.trial), self.estimates.min()
+
+        def weights(normaliser: float) -> Vector:
+            return 4 / (rate * (self.estimates - normaliser)) ** 2
+
+        return weights(brentq(lambda x: weights(x).sum() - 1, lowest - 1e6, lowest - 1e-6))
+
+    def update(self, arm: int, loss: float) -> None:
+        self.estimates[arm] += loss / self.bound / self.probabilities()[arm]
+        self.trial += 1
+
+
+class ScaleFree:
+    """Exponential weights with the learning rate ``c / Δ``."""
+
+    def __init__(self, arms: int, trials: int, prior: Vector | None = None) -> None:
+        self.prior = np.ones(arms) if prior is None else prior
+        self.estimates, self.delta, self.constant = np.zeros(arms), 0.0, math.log(arms)
+
+    def probabilities(self) -> Vector:
+        rate = self.constant / self.delta if self.delta else 0.0
+        return _normalised_exp(np.log(self.prior) - rate * self.estimates)
+
+    def update(self, arm: int, loss: float) -> None:
+        chance = self.probabilities()[arm]
+        self.estimates[arm] += loss / chance
+        self.delta += (
+            min(loss, self.constant / self.delta * loss**2 / (2 * chance)) if self.delta else loss
+        )

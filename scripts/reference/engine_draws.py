@@ -1,0 +1,35 @@
+"""The engine's random draws as NumPy arrays, so that a plain version can be given the same."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from gambleta_jax import RuntimeTable
+from gambleta_jax.engine.draws import as_key, draw_orderings
+
+
+class Orderings(NamedTuple):
+    """Runtimes by instance; the order; and by position, the number that picks the arm."""
+
+    runtimes: Float[np.ndarray, "R M K"]
+    order: Int[np.ndarray, "R M"]
+    uniforms: Float[np.ndarray, "R M"]
+
+
+def engine_orderings(table: RuntimeTable, count: int, seed: int = 0) -> Orderings:
+    """Return the draws of the first ``count`` orderings."""
+    size = len(table.instances)
+    draws = draw_orderings(np.uint32(seed), np.arange(count), table.repetitions, size)
+    runtimes = np.take_along_axis(table.runtimes[None], np.asarray(draws.repetition)[..., None], 3)
+
+    def uniform(key: jax.Array, position: jax.Array) -> jax.Array:
+        return jax.random.uniform(
+            jax.random.split(jax.random.fold_in(as_key(key), position))[0], dtype="float32"
+        )
+
+    uniforms = jax.jit(jax.vmap(jax.vmap(uniform, (None, 0)), (0, None)))(
+        draws.key, np.arange(size)
+    )
+    return Orderings(runtimes[..., 0], np.asarray(draws.order), np.asarray(uniforms, dtype=float))

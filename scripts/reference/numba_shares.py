@@ -1,0 +1,163 @@
+"""The share optimiser as scalar numba loops, for two algorithms and no cutoff.
+
+It is the method of ``shares.py``, and allocates nothing.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from scripts.reference.numba_bandit import FAST_MATH
+from scripts.reference.shares import FLOOR, NEARLY, TINY
+
+compiled = njit(fastmath=FAST_MATH, error_model="numpy", _nrt=False)
+Plan = tuple[float, float, float, float]  # both times, then both gains
+
+
+class Curves(NamedTuple):
+    """Cumulative hazards ``[2, G]``, where each algorithm stands on them, and room to work."""
+
+    edges: np.ndarray
+    cumulative: np.ndarray
+    rate: np.ndarray
+    spent: np.ndarray
+    so_far: np.ndarray
+    times: np.ndarray
+    gains: np.ndarray
+
+
+@compiled
+def hazard_at(curves: Curves, algorithm: int, time: float) -> tuple[float, float]:
+    """Return the cumulative hazard and its slope."""
+    index = 0
+    for step in (16, 8, 4, 2, 1):
+        index += step * (time >= curves.edges[index + step])
+    rate = curves.rate[algorithm, index] if time <= curves.edges[-1] else 0.0
+    return curves.cumulative[algorithm, index] - rate * (curves.edges[index + 1] - time), rate
+
+
+@compiled
+def _reach(curves: Curves, algorithm: int, gain: float) -> tuple[float, float]:
+    if gain <= 0:
+        return 0.0, 0.0
+    goal = curves.so_far[algorithm] + gain
+    for index in range(curves.cumulative.shape[1]):
+        if curves.cumulative[algorithm, index] >= curves.so_far[algorithm] + NEARLY * gain:
+            early = max(curves.cumulative[algorithm, index] - goal, 0.0) / max(
+                curves.rate[algorithm, index], TINY
+            )
+            return max(curves.edges[index + 1] - early - curves.spent[algorithm], 0.0), gain
+    return max(curves.edges[-1] - curves.spent[algorithm], 0.0), curves.cumulative[
+        algorithm, -1
+    ] - curves.so_far[algorithm]
+
+
+@compiled
+def _buy_one(curves: Curves, algorithm: int, price: float) -> tuple[float, float]:
+    best = time = gain = 0.0
+    for index in range(curves.times.shape[1]):
+        profit = curves.gains[algorithm, index] - price * curves.times[algorithm, index]
+        if profit > best and curves.times[algorithm, index] > 0:
+            best, time, gain = (
+                profit,
+                curves.times[algorithm, index],
+                curves.gains[algorithm, index],
+            )
+    return time, gain
+
+
+@compiled
+def _buy(curves: Curves, price: float) -> Plan:
+    first, second = _buy_one(curves, 0, price), _buy_one(curves, 1, price)
+    return first[0], second[0], first[1], second[1]
+
+
+@compiled
+def _bracket(curves: Curves, target: float) -> tuple[Plan, Plan]:
+    cheap, dear, most = TINY, 0.0, 0.0
+    for algorithm in range(2):
+        most_time, most_gain = _reach(curves, algorithm, target)
+        if most_gain > most:
+            most, cheap = most_gain, most_gain / max(most_time, TINY) / 10 + TINY
+        for index in range(curves.times.shape[1]):
+            time = min(max(curves.edges[index + 1] - curves.spent[algorithm], 0.0), most_time)
+            gain = min(
+                max(curves.cumulative[algorithm, index] - curves.so_far[algorithm], 0.0), most_gain
+            )
+            curves.times[algorithm, index], curves.gains[algorithm, index] = time, gain
+            dear = max(dear, 1.01 * gain / time if time > 0 else 0.0)
+    dear += TINY
+    short = enough = (0.0, 0.0, 0.0, 0.0)
+    for step in range(5):
+        longer = enough[0] + enough[1] - short[0] - short[1]
+        chord = 0.999 * (enough[2] + enough[3] - short[2] - short[3]) / max(longer, TINY)
+        price = chord if step >= 2 and cheap < chord < dear else math.sqrt(cheap * dear)
+        plan = _buy(curves, price)
+        if plan[2] + plan[3] >= NEARLY * target:
+            cheap, enough = price, plan
+        else:
+            dear, short = price, plan
+    return short, enough if enough[0] + enough[1] > 0 else _buy(curves, cheap)
+
+
+@compiled
+def _start(curves: Curves, target: float) -> Plan:
+    short, enough = _bracket(curves, target)
+    best, best_rank = (0.0, 0.0, 0.0, 0.0), 0.0
+    for plan in (best, short, enough):
+        for algorithm in range(2):
+            time, gain = _reach(curves, algorithm, target - plan[3 - algorithm])
+            rival = (
+                (time, plan[1], gain, plan[3]) if algorithm == 0 else (plan[0], time, plan[2], gain)
+            )
+            gain = rival[2] + rival[3]
+            speed = 1 + 2 * curves.edges[-1] / max(rival[0] + rival[1], TINY)
+            rank = speed if gain >= NEARLY * target else gain / (1 + gain)
+            if NEARLY * rank > best_rank:
+                best, best_rank = rival, rank
+    return best[0] * (best[2] > 0), best[1] * (best[3] > 0), best[2], best[3]
+
+
+@compiled
+def _quantile_near(curves: Curves, share: float, target: float, time: float) -> tuple[float, float]:
+    """Return the quantile, and its log's gradient in the first logit."""
+    low, high, first_rate, second_rate, slope = 0.0, math.inf, 0.0, 0.0, 1.0
+    for _ in range(3):
+        first, first_rate = hazard_at(curves, 0, curves.spent[0] + share * time)
+        second, second_rate = hazard_at(curves, 1, curves.spent[1] + (1 - share) * time)
+        shortfall = (
+            target - max(first - curves.so_far[0], 0.0) - max(second - curves.so_far[1], 0.0)
+        )
+        slope = max(first_rate * share + second_rate * (1 - share), TINY)
+        low, high = (low, time) if shortfall <= 1e-4 * target else (time, high)
+        newton = time + shortfall / slope
+        time = (
+            newton
+            if low < newton <= min(high * 1.0001, 2 * time)
+            else min((low + high) / 2, 2 * time)
+        )
+    return high, share * (1 - share) * (second_rate - first_rate) / slope
+
+
+@compiled
+def best_share(curves: Curves, target: float) -> tuple[float, float]:
+    """Return the first algorithm's share, and its quantile."""
+    for algorithm in range(2):
+        curves.so_far[algorithm] = hazard_at(curves, algorithm, curves.spent[algorithm])[0]
+    first, second, first_gain, second_gain = _start(curves, target)
+    if first + second == 0:
+        return 0.5, TINY
+    best = (first / (first + second) + FLOOR / 2) / (1 + FLOOR)
+    lowest, target = max(first / best, second / (1 - best)), min(first_gain + second_gain, target)
+    odds, momentum, energy, slow, fast = best / (1 - best), 0.0, 0.0, 1.0, 1.0
+    for _ in range(5):
+        share = odds / (1 + odds)
+        quantile, gradient = _quantile_near(curves, share, target, lowest)
+        if quantile < lowest * math.exp(-1e-4):
+            best, lowest = share, quantile
+        momentum, energy = 0.9 * momentum + 0.1 * gradient, 0.999 * energy + 0.001 * gradient**2
+        fast, slow = 0.9 * fast, 0.999 * slow
+        odds *= math.exp(-0.2 * momentum / (1 - fast) / (math.sqrt(energy / (1 - slow)) + 1e-3))
+    return best, lowest
