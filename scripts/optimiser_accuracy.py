@@ -16,9 +16,9 @@ import gambleta_jax as gj
 from gambleta_jax.allocators import Descent, optimise_share, portfolio_quantile
 from gambleta_jax.models import Forecast, TimeGrid
 from gambleta_jax.reports.tables import TextTable, percent
+from scripts.pages import RESULTS, write_page
 from scripts.reference.knapsack import least_time
 
-RESULTS = Path(__file__).parents[1] / "results"
 GRID = TimeGrid(1e-5, 1.0, 32)  # in units of the cutoff
 
 
@@ -108,13 +108,15 @@ def main() -> None:
         "20 steps",
         "worst excess (default)",
     ]
-    text = (
-        "# Accuracy of the share optimiser\n\n"
-        "The part of cases whose quantile is within 2% of the exact optimum, "
-        f"of {options.cases} for each size.\n"
-        "Made by `python -m scripts.optimiser_accuracy ASLIB_FOLDER`.\n\n"
+    write_page(
+        RESULTS / "optimiser.md",
+        "# Accuracy of the share optimiser",
+        "The part of cases whose quantile is within 2% of the exact optimum, of "
+        f"{options.cases} for each size. A case is some algorithms of an ASlib scenario, with "
+        "their empirical distributions over 20 to 400 instances, and α from 0.1 to 0.9; half are "
+        "conditioned on time spent. Made by `python -m scripts.optimiser_accuracy FOLDER`.",
+        TextTable(header, rows),
     )
-    (RESULTS / "optimiser.md").write_text(text + TextTable(header, rows).markdown())
 
 
 if __name__ == "__main__":

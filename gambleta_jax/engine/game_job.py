@@ -14,8 +14,8 @@ from gambleta_jax.engine.jobs import Arrays, Job
 from gambleta_jax.engine.sources import BLOCK, Losses
 from gambleta_jax.errors import InputError
 
-_CPU_LANES, _MIN_CPU_LANES, _ACCELERATOR_LANES = 512, 16, 65_536
-_TRIALS_PER_CHUNK = 2**23  # long games get narrow chunks, so that a few runs do not pay for 512
+_CPU_LANES, _MIN_CPU_LANES, _ACCELERATOR_LANES = 256, 16, 65_536
+_TRIALS_PER_CHUNK = 2**24  # long games get narrow chunks, so that a few runs do not pay for 256
 
 
 class GameJob(Job):

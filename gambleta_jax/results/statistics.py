@@ -34,7 +34,7 @@ def ratio(numerator: float, denominator: float, scale: float) -> float | None:
 
 def frame(rows: Iterable[dict[str, Any]], columns: list[str] | None = None) -> pd.DataFrame:
     """Build a table in which ``ci95`` is two columns and an undefined figure is ``pd.NA``."""
-    flat = []
+    flat: list[dict[str, Any]] = []
     for row in rows:
         flat.append({})
         for key, value in row.items():

@@ -29,7 +29,18 @@ def read_sheet(source: object, options: ReadOptions, log: ReadLog) -> Sheet:
         sheet = _from_file(Path(source), options, log)
     else:
         raise InputError(f"expected a path, a DataFrame or an array, not {type(source).__name__}.")
-    return sheet.without(options.ignore_columns)
+    remarks = [name for name in sheet.header if _holds_remarks(sheet, name, options)]
+    log.notes += [
+        f"{sheet.source}: column {name!r} holds remarks, and is not used" for name in remarks
+    ]
+    return sheet.without([*options.ignore_columns, *remarks])
+
+
+def _holds_remarks(sheet: Sheet, name: str, options: ReadOptions) -> bool:
+    """Whether a column is called "notes" or the like, with no number or outcome in it."""
+    if vocabulary.word(name) not in vocabulary.REMARKS or name in vars(options).values():
+        return False
+    return not any(map(vocabulary.is_value, sheet.cells[:, sheet.column(name)]))
 
 
 def _from_file(path: Path, options: ReadOptions, log: ReadLog) -> Sheet:

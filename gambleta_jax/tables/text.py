@@ -59,6 +59,7 @@ def decode(content: bytes, source: str, encoding: str | None, log: ReadLog) -> s
     if "\0" in text:
         raise InputError(f"{source}: not a text file. Save it as CSV, .xlsx or Parquet.")
     log.notes.append(f"{source}: decoded as {chosen}")
+    text = re.sub(r"\x1b\[[\d;]*m", "", text)  # colours, from captured terminal output
     # Joined files carry marks in the middle, and DOS tools end a file with Ctrl-Z.
     return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a")
 
@@ -71,6 +72,10 @@ def _detect(content: bytes, source: str, log: ReadLog) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError as error:
+        if _is_mostly_utf8(content):
+            return (
+                "utf-8"  # damaged or mixed: any code page would garble the rest, so it is refused
+            )
         matches = charset_normalizer.from_bytes(content, cp_isolation=_CODE_PAGES)
         plausible = [name for match in matches for name in match.could_be_from_charset]
         guess = "cp1252" if "cp1252" in plausible or not plausible else plausible[0]
@@ -80,6 +85,11 @@ def _detect(content: bytes, source: str, log: ReadLog) -> str:
         )
         return guess
     return "utf-8"
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    text = content.decode("utf-8", "replace")
+    return len(re.findall("[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd")
 
 
 def _line_of(content: bytes, offset: int) -> int:

@@ -29,6 +29,7 @@ UNFINISHED = _words(
 )
 MISSING = frozenset(["", "na", "nan", "null", "none", "?", "nat"])
 SUMMARIES = _words("total totals grandtotal sum mean average avg median vbs oracle")
+REMARKS = _words("remark remarks note notes comment comments description")
 
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$|[\s_-]+(in[\s_])?(s|ms|us|ns|sec|secs|seconds)$")
 _FILLER = re.compile(r"[\s_./#<>+–—-]+")

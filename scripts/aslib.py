@@ -1,0 +1,149 @@
+"""Regenerate results/aslib: the benchmark and the ablation, on every scenario in a folder.
+
+python -m scripts.aslib FOLDER [--unseen SCENARIO ...] [--reference CSV]
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import gambleta_jax as gj
+from gambleta_jax.reports import tables
+from gambleta_jax.reports.replay_figures import gap_figure
+from gambleta_jax.reports.report import save_figure
+from gambleta_jax.reports.tables import TextTable, two_decimals
+from gambleta_jax.results.files import write_csv
+from gambleta_jax.results.statistics import mean_and_margin
+from scripts.pages import RESULTS, made_by, run_study_file, study_parser, write_page
+
+PLUS = "gambleta-plus"
+TUNED_ON = (
+    "ASP-POTASSCO",
+    "CSP-2010",
+    "MAXSAT-WPMS-2016",
+    "MIP-2016",
+    "QBF-2016",
+    "SAT11-INDU",
+    "SAT11-RAND",
+    "SAT12-INDU",
+)
+AUTHORS_COLUMNS = {"thompson": "bj_e_thompson", "epsilon-greedy": "degroote_linear"}
+
+
+def mean_gaps(results: gj.Results) -> pd.DataFrame:
+    """Return each method's gap closed in each ordering, averaged over the scenarios."""
+    gaps = []
+    for result in results.tables.values():
+        costs = result.costs()
+        oracle, single_best = costs.pop("oracle").mean(), costs.pop("single_best").mean()
+        gaps.append((single_best - costs) / (single_best - oracle))
+    return sum(gaps) / len(gaps)
+
+
+def paired_table(results: gj.Results) -> TextTable:
+    """Set every method beside gambleta-plus, on the same orderings."""
+    gaps, ranks, rows = mean_gaps(results), results.ranks(), []
+    for name in next(iter(results.tables.values())).methods:
+        mean, margin = mean_and_margin(gaps[name].to_numpy())
+        change, change_margin = mean_and_margin((gaps[name] - gaps[PLUS]).to_numpy())
+        figures = [
+            f"{mean:.3f} ± {margin:.3f}",
+            "" if name == PLUS else f"{change:+.3f} ± {change_margin:.3f}",
+        ]
+        rows.append(
+            [
+                name,
+                *figures,
+                two_decimals(ranks["worst_gap_closed"][name]),
+                str(ranks["beats_single_best"][name]),
+            ]
+        )
+    return TextTable(
+        ["method", "mean gap closed", f"against {PLUS}", "worst", "beats single best"], rows
+    )
+
+
+def scenario_table(results: gj.Results) -> TextTable:
+    """Give the gap closed on each scenario, and say which were used for tuning."""
+    table = tables.gap_table(results)
+    return table.with_column(
+        "tuned on", ["yes" if name in TUNED_ON else "no" for name in results.tables]
+    )
+
+
+def peer_table(results: gj.Results, reference: pd.DataFrame) -> TextTable:
+    """Compare the peers with their authors' code, whose figures are means of three orderings."""
+    rows = []
+    for name, result in results.tables.items():
+        rows.append([name])
+        for method, column in AUTHORS_COLUMNS.items():
+            costs, theirs = result.costs()[method], reference[column][name]
+            deviations = (costs.mean() - theirs) / (costs.std() / np.sqrt(3))
+            rows[-1] += [tables.number(costs.mean()), tables.number(theirs), f"{deviations:+.1f}"]
+    return TextTable(
+        ["scenario", *(title for method in AUTHORS_COLUMNS for title in (method, "authors'", "z"))],
+        rows,
+    )
+
+
+def main() -> None:
+    """Run the studies, and write their page, figure and tables."""
+    parser = study_parser(__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--unseen", type=Path, nargs="+", help="further scenarios, reported apart")
+    parser.add_argument(
+        "--reference",
+        type=Path,
+        help=f"a CSV of mean PAR10: scenario, {', '.join(AUTHORS_COLUMNS.values())}",
+    )
+    options = parser.parse_args()
+    scenarios, out = (
+        [path.parent for path in sorted(options.folder.glob("*/description.txt"))],
+        RESULTS / "aslib",
+    )
+    results = run_study_file("aslib", options.work, scenarios)
+    first = next(iter(results.tables.values()))
+    parts: list[str | TextTable] = [
+        "# The ASlib benchmark",
+        f"{len(scenarios)} scenarios, {first.orderings} orderings each, PAR10, with feature costs. "
+        f"Intervals are 95%, over orderings. {made_by('aslib FOLDER', first)} The scenarios are "
+        "from ASlib (Bischl et al., 2016), and each one's `readme.txt` names who measured it.",
+        paired_table(results),
+        "![Gap closed on each scenario](gap-closed.png)",
+        "## Gap closed on each scenario",
+        scenario_table(results),
+        "## Ranks",
+        tables.rank_table(results),
+    ]
+    if options.unseen:
+        unseen = run_study_file("aslib", options.work, options.unseen, "unseen")
+        parts += [
+            "## Further scenarios",
+            "Given with `--unseen`, and never used for tuning.",
+            tables.gap_table(unseen),
+        ]
+    ablation = run_study_file("ablation", options.work, scenarios)
+    parts += ["## Ablation", "Each row takes one part away.", paired_table(ablation)]
+    if options.reference:
+        parts += [
+            "## The peers against their authors' code",
+            "Mean PAR10. The authors' figures, given with `--reference`, are means of three "
+            "orderings; z is the difference in standard errors of such a mean.",
+            peer_table(results, pd.read_csv(options.reference, index_col="scenario")),
+        ]
+    write_page(out / "README.md", *parts)
+    save_figure(gap_figure(results), out / "gap-closed.png")
+    write_csv(out / "summary.csv", results.summary())
+    write_csv(
+        out / "comparisons.csv",
+        pd.concat(
+            {name: result.compare().set_index("first") for name, result in results.tables.items()},
+            names=["table"],
+        ),
+    )
+    write_csv(out / "ablation.csv", tables.gaps_closed(ablation).rename_axis("table"))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,50 @@
+"""What the scripts behind results/ share: running a study file, and writing a page."""
+
+import argparse
+import json
+import tempfile
+from pathlib import Path
+
+import gambleta_jax as gj
+from gambleta_jax.cli.session import use_compilation_cache
+from gambleta_jax.cli.terminal import progress_bar
+from gambleta_jax.reports.tables import TextTable
+from gambleta_jax.results.files import write_text
+
+RESULTS = Path(__file__).parents[1] / "results"
+_STUDIES = Path(__file__).parent / "studies"
+
+
+def study_parser(description: str | None) -> argparse.ArgumentParser:
+    """Make a parser with the option that every such script has."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--work", type=Path, help="keep raw results here, and resume from them")
+    return parser
+
+
+def run_study_file(
+    name: str, work: Path | None, tables: list[Path] | None = None, label: str = ""
+) -> gj.Results:
+    """Run ``studies/NAME.toml``, on these tables if it names none."""
+    use_compilation_cache()
+    text = (_STUDIES / f"{name}.toml").read_text()
+    if tables is not None:
+        text = f"tables = {json.dumps([str(table.resolve()) for table in tables], ensure_ascii=False)}\n{text}"
+    with tempfile.TemporaryDirectory() as scratch, progress_bar() as progress:
+        study = Path(scratch, "study.toml")
+        study.write_text(text, encoding="utf-8")
+        results = gj.run_study(study, Path(work or scratch, label or name), progress=progress)
+    if results.failures:
+        raise SystemExit(f"the study failed: {results.failures}")
+    return results
+
+
+def write_page(path: Path, *parts: str | TextTable) -> None:
+    """Write paragraphs and tables as Markdown."""
+    blocks = [part if isinstance(part, str) else part.markdown().rstrip() for part in parts]
+    write_text(path, "\n\n".join(blocks) + "\n")
+
+
+def made_by(command: str, result: gj.ReplayResult | gj.RegretResult) -> str:
+    """Say how a page was made."""
+    return f"Made by `python -m scripts.{command}`, with JAX {result.provenance['versions']['jax']} on a CPU."
