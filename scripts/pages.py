@@ -29,7 +29,8 @@ def run_study_file(
     use_compilation_cache()
     text = (_STUDIES / f"{name}.toml").read_text()
     if tables is not None:
-        text = f"tables = {json.dumps([str(table.resolve()) for table in tables], ensure_ascii=False)}\n{text}"
+        paths = json.dumps([str(table.resolve()) for table in tables], ensure_ascii=False)
+        text = f"tables = {paths}\n{text}"
     with tempfile.TemporaryDirectory() as scratch, progress_bar() as progress:
         study = Path(scratch, "study.toml")
         study.write_text(text, encoding="utf-8")
@@ -47,4 +48,8 @@ def write_page(path: Path, *parts: str | TextTable) -> None:
 
 def made_by(command: str, result: gj.ReplayResult | gj.RegretResult) -> str:
     """Say how a page was made."""
-    return f"Made by `python -m scripts.{command}`, with JAX {result.provenance['versions']['jax']} on a CPU."
+    version, device = (
+        result.provenance["versions"]["jax"],
+        result.provenance["device"].split(":")[0],
+    )
+    return f"Made by `python -m scripts.{command}`, with JAX {version} on {device.upper()}."

@@ -8,6 +8,7 @@ from typer import Argument, Context, Option
 from gambleta_jax.cli import options
 from gambleta_jax.cli.terminal import progress_bar, show, show_json, show_result, show_table
 from gambleta_jax.errors import InputError
+from gambleta_jax.specs import parse_spec
 
 _ENVIRONMENT_HELP = (
     "bernoulli, lognormal, pareto, deceptive, switching, growing or spikes. "
@@ -59,6 +60,7 @@ def regret(
 ) -> None:
     """Measure bandits' regret, beside its proved bounds."""
     from gambleta_jax import Results
+    from gambleta_jax.bandits.environments import ENVIRONMENTS
     from gambleta_jax.cli.session import output_folder, use_compilation_cache
     from gambleta_jax.engine.devices import Hardware
     from gambleta_jax.reports.tables import comparison_table
@@ -67,6 +69,8 @@ def regret(
     use_compilation_cache()
     if (losses is None) == (env is None):
         raise InputError("give either a file of losses or --env.")
+    if env is not None:
+        parse_spec(env, "environment", ENVIRONMENTS, supplied=2)  # never take it for a file
     games = plan_games(
         losses or env,
         arms or [None],

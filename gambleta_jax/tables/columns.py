@@ -44,14 +44,17 @@ def find_instance_column(sheet: Sheet, given: str | None) -> int:
 
 
 def is_row_index(sheet: Sheet, column: int) -> bool:
-    """Whether a column is the unnamed row number that pandas and R write."""
+    """Whether a column is a leading, unnamed row number that pandas and R write."""
     unnamed = re.fullmatch(r"|unnamed: \d+|index|#", sheet.header[column].casefold())
-    return bool(unnamed) and all(cell.isdecimal() for cell in sheet.cells[:, column])
+    leading = all(is_row_index(sheet, earlier) for earlier in range(column)) if unnamed else False
+    return leading and all(cell.isdecimal() for cell in sheet.cells[:, column])
 
 
 def check_has_header(sheet: Sheet) -> None:
     """Refuse a first row of measurements; columns numbered in order are names."""
-    names = [name for name in sheet.header[1:] if name] or list(sheet.header)
+    names = [name for name in sheet.header if name]
+    if len(names) > 1 and sheet.header[0] and not vocabulary.is_value(names[0]):
+        names = names[1:]  # it may be an instance's id
     numbered = any(names == [str(start + n) for n in range(len(names))] for start in (0, 1, 2))
     if all(map(vocabulary.is_value, names)) and not numbered:
         raise InputError(

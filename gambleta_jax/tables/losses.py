@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
 
 from gambleta_jax.errors import InputError, InputWarning
@@ -22,6 +23,10 @@ _COUNTER_NAMES = ("trial", "round", "step", "t", "time")
 def load_losses(source: object, **options: Any) -> Float[np.ndarray, "M N"]:
     """Read losses from a file, a DataFrame or an array, refusing any that no bandit can take."""
     reading, log = read_options(options), ReadLog()
+    if isinstance(source, pd.DataFrame):  # its index is no arm, and its header no data
+        source = source.reset_index(drop=True).rename(
+            columns=lambda name: name if isinstance(name, str) else f"arm {name}"
+        )
     if is_array(source):
         losses = as_numbers(source, "the losses", (2,))
         if fault := _first_fault(losses):

@@ -140,14 +140,17 @@ def _header_index(rows: list[list[str]]) -> int:
     for index, cells in enumerate(rows):
         if counts[index] < wide_enough and not (counts[index] == 1 == usual - 1 and not cells[0]):
             continue
-        following = rows[index + 1] if index + 1 < len(rows) else []
-        named = [_is_text(cell) for cell in following if cell]
-        outranked = len(named) >= counts[index] and all(named) and following != cells
-        if not outranked or _num_roles(following) < _num_roles(cells):
+        if not _outranks(rows[index + 1] if index + 1 < len(rows) else [], cells):
             return index
-        if _num_roles(following) == 0 and len(named) == counts[index]:
-            return index  # as likely a row of bad data as a header: let the reader name it
     return 0
+
+
+def _outranks(following: list[str], cells: list[str]) -> bool:
+    """Whether the next row is all names, and has more known headers or more cells than this."""
+    named = [cell for cell in following if cell]
+    if not all(map(_is_text, named)) or len(named) < sum(map(bool, cells)):
+        return False
+    return (_num_roles(following), len(named)) > (_num_roles(cells), sum(map(bool, cells)))
 
 
 def _num_roles(cells: list[str]) -> int:

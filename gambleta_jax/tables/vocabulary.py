@@ -48,6 +48,5 @@ def role_of(header: str) -> str | None:
 
 def is_value(cell: str) -> bool:
     """Whether a cell looks like a measurement rather than a name."""
-    return bool(re.fullmatch(r"[>=≥\s+-]*[.,]?\d[\d.,\s]*([eE][+-]?\d+)?", cell)) or (
-        word(cell) in UNFINISHED and role_of(cell) is None
-    )
+    number = re.fullmatch(r"[>=≥\s+-]*[.,]?\d[\d.,\s]*([eE][+-]?\d+)?", cell)
+    return bool(number) or word(cell) in UNFINISHED

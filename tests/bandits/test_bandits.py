@@ -1,0 +1,126 @@
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from jax import lax
+
+import gambleta_jax as gj
+from gambleta_jax.bandits import draw_arm
+from gambleta_jax.bandits.catalogue import BANDITS, make_bandit
+from scripts.reference import bandits as plain
+
+PLAIN = {
+    "exp3light": functools.partial(plain.Exp3Light, bound=50),
+    "exp3light-a": plain.Exp3LightA,
+    "exp3light-a-anytime": plain.Exp3LightAnytime,
+    "exp3:10": functools.partial(plain.Exp3, bound=10),
+    "tsallis-inf": functools.partial(plain.TsallisInf, bound=50),
+    "scale-free": plain.ScaleFree,
+    "scale-free:prior=1,2,3,4": functools.partial(plain.ScaleFree, prior=np.arange(1, 5)),
+}
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def play(bandit, losses, uniforms):
+    def step(state, trial):
+        probabilities = bandit.probabilities(state)
+        arm = draw_arm(probabilities, trial[1])
+        return bandit.update(state, arm, trial[0][arm]), (arm, probabilities)
+
+    return lax.scan(step, bandit.init(), (losses, uniforms))[1]
+
+
+@pytest.mark.parametrize("name", PLAIN)
+def test_each_step_agrees_with_the_plain_version(name):
+    random = np.random.default_rng(1)
+    losses = random.random((400, 4)) * [0.7, 0.8, 0.9, 1] * np.geomspace(0.5, 50, 400)[:, None]
+    uniforms, reference = random.random(400), PLAIN[name](4, 400)
+    with jax.enable_x64():
+        arms, probabilities = map(np.asarray, play(make_bandit(name, 4, 400, 50), losses, uniforms))
+    for trial, arm in enumerate(arms):
+        np.testing.assert_allclose(
+            probabilities[trial], reference.probabilities(), rtol=1e-5, atol=1e-12
+        )
+        assert arm == plain.draw(reference.probabilities(), uniforms[trial])
+        reference.update(arm, losses[trial, arm])
+
+
+def test_a_restart_forgets_its_loss_and_is_exact_at_powers_of_two():
+    bandit = gj.bandits.exp3light_a(2, 3)
+    state = bandit.update(bandit.update(bandit.init(), 0, 0.5), 1, 8.0)
+    assert (state.loss_bound, bandit.probabilities(state).tolist()) == (8, [0.5, 0.5])
+    assert bandit.update(state, 0, 8.0).loss_bound == 8
+    last = bandit.update(state, 0, 8.000001)
+    assert (last.loss_bound, bandit.probabilities(last).tolist()) == (16, [0.5, 0.5])
+
+
+def test_scaling_the_losses_changes_no_choice_of_scale_free():
+    random, bandit = np.random.default_rng(2), gj.bandits.scale_free(3)
+    losses, uniforms = random.lognormal(size=(300, 3)), random.random(300)
+    arms = play(bandit, losses, uniforms)[0]
+    for factor in (1e-20, 0.37, 1e25):
+        np.testing.assert_array_equal(play(bandit, losses * factor, uniforms)[0], arms)
+
+
+@functools.cache
+def for_extreme_losses(name):
+    return make_bandit(name, 3, 24, 1e30)
+
+
+@pytest.mark.parametrize("name", BANDITS)
+@given(
+    losses=st.lists(
+        st.sampled_from([0, 1e-30, 1, 1e30]) | st.floats(0, 1e30), min_size=72, max_size=72
+    ),
+    draws=st.lists(
+        st.sampled_from([0, 2**23 - 1]) | st.integers(0, 2**23 - 1), min_size=24, max_size=24
+    ),
+)
+def test_probabilities_survive_any_losses(name, losses, draws):
+    played = play(
+        for_extreme_losses(name),
+        np.reshape(losses, (24, 3)).astype(np.float32),
+        np.divide(draws, 2**23),
+    )
+    arms, probabilities = map(np.asarray, played)
+    assert probabilities.dtype == np.float32
+    np.testing.assert_allclose(probabilities.sum(axis=1), 1, atol=1e-6)
+    assert (probabilities[np.arange(24), arms] > 0).all()
+
+
+@pytest.mark.parametrize("name", BANDITS)
+def test_ten_million_trials_in_float32(name):
+    trials, bandit = 10**7, make_bandit(name, 2, 10**7, 1e30)
+
+    def step(carried, uniform):
+        state, worst = carried
+        probabilities = bandit.probabilities(state)
+        arm = draw_arm(probabilities, uniform)
+        worst = jnp.maximum(worst, jnp.abs(probabilities.sum() - 1) + (probabilities[arm] <= 0))
+        return (bandit.update(state, arm, jnp.where(arm == 0, 1e30, 9e29)), worst), None
+
+    uniforms = np.random.default_rng(3).integers(2**23, size=trials, dtype=np.int32) / np.float32(
+        2**23
+    )
+    (state, worst), _ = lax.scan(step, (bandit.init(), jnp.zeros(())), uniforms.astype(np.float32))
+    assert worst < 1e-6
+    assert bandit.probabilities(state)[1] > 0.99
+
+
+@pytest.mark.parametrize("uniform", [0, 0.5 - 2**-23, 0.5, 1 - 2**-23])
+def test_an_impossible_arm_is_never_drawn(uniform):
+    assert draw_arm(jnp.array([0, 0.5, 0, 0.4999, 0]), uniform) in (1, 3)
+
+
+@pytest.mark.parametrize(
+    ("loss", "message"),
+    [(-1, "negative"), (np.nan, "NaN"), (np.inf, "infinite"), (3, "above the declared bound")],
+)
+def test_bad_losses_are_refused_outside_jit(loss, message):
+    bandit = gj.bandits.exp3light(2, 10, loss_bound=2)
+    with pytest.raises(gj.InputError, match=message):
+        bandit.update(bandit.init(), 0, loss)

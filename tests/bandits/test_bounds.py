@@ -1,0 +1,30 @@
+import math
+
+import pytest
+
+import gambleta_jax as gj
+from gambleta_jax.bandits import exp3light_a_bound, exp3light_bound
+
+
+def test_the_theorems_as_printed():
+    logs, epochs = math.log(3) + 3 * math.log(21), 7 * (1 + 3)  # log₄ 64 = 3
+    first = 2 * math.sqrt(6 * 8 * logs * 3 * 50) + 8 * (2 * math.sqrt(2 * 8 * logs * 3) + epochs)
+    second = 4 * math.sqrt(3 * 3 * 8 * logs * 3 * 50) + 2 * 3 * 8 * (
+        math.sqrt(4 * 8 * logs * 3) + epochs + 2
+    )
+    assert exp3light_bound(3, 21, 8, 50) == pytest.approx(first)
+    assert exp3light_a_bound(3, 21, 8, 50) == pytest.approx(second)
+    assert exp3light_a_bound(3, 21, 0.5, 5) == exp3light_bound(3, 21, 1, 5)
+
+
+def test_regret_is_below_each_bound_where_uniform_play_is_not():
+    names = ["exp3light", "exp3light-a", "exp3", "tsallis-inf", "scale-free"]
+    uniform = gj.bandits.Bandit(
+        lambda: (), lambda _: gj.bandits.exp3(2, 1).init() + 0.5, lambda *_: ()
+    )
+    bandits = dict(zip(names, names, strict=True)) | {"uniform": uniform}
+    summary = gj.regret(
+        "bernoulli:best=0.05,gap=0.9", bandits, 32, arms=2, trials=20_000, scale=4
+    ).summary()
+    assert (summary["ci95_high"][names] < summary["bound"][names]).all()
+    assert (summary["bound"][names] < summary["ci95_low"]["uniform"]).all()

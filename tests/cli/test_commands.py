@@ -1,0 +1,123 @@
+import json
+
+import pandas as pd
+import pytest
+
+import gambleta_jax as gj
+
+TABLE = "instance,[red]a,b\nx,1,9\ny,8,2\nz,3,3.5\n"
+
+
+def test_run_prints_json_and_writes_results(command, write, tmp_path):
+    arguments = "run", write(TABLE), "--method", "algorithm:[red]a", "--orderings", 5
+    status, output, errors = command(
+        *arguments, "--cutoff", 100, "--json", "--out", tmp_path / "out"
+    )
+    printed = json.loads(output)
+    assert (status, "5/5" in errors) == (0, True)
+    assert (
+        printed["table"].items()
+        >= {"instances": 3, "algorithms": 2, "features": 0, "cutoff": 100}.items()
+    )
+    assert printed["baselines"] == {"oracle": 2, "single_best": 4, "uniform": 4}
+    assert printed["methods"] == {
+        "algorithm:[red]a": {
+            "mean_cost": 4,
+            "ci95": [4, 4],
+            "overhead": 1,
+            "gap_closed": 0,
+            "solved": 1,
+        }
+    }
+    assert printed["timing"].keys() == {"compile_s", "run_s"}
+    assert pd.read_csv(tmp_path / "out/orderings.csv").shape == (5, 5)
+    assert (tmp_path / "out/cumulative-overhead.png").read_bytes().startswith(b"\x89PNG")
+    assert gj.load_results(tmp_path / "out").recipe["command"].startswith("gambleta run")
+    assert "algorithm:[red]a" in command(*arguments, "--cutoff", 100)[1]
+
+
+def test_the_bundled_table_is_shown_beside_the_paper(command):
+    status, output, _ = command("run", "--method", "algorithm:Satz-Rand", "--orderings", 2)
+    assert (status, "paper's overhead" in output, "about 40%" in output) == (0, True, True)
+
+
+def test_inspect(command, write):
+    path = write("Solver;Problem;Time\na;x;1,5\nb;x;\na;y;8\nb;y;2\n")
+    status, output, errors = command("inspect", path)
+    for part in (
+        "long form",
+        "decimal comma",
+        "empty runtimes count as unfinished",
+        "at most 63.2%",
+    ):
+        assert part in output
+    assert (status, errors.count("warning:")) == (0, 1)
+    assert json.loads(command("inspect", path, "--json")[1])["baselines"] == {
+        "oracle": 1.75,
+        "single_best": 4.75,
+        "uniform": 3.5,
+    }
+
+
+def test_regret(command, write):
+    status, output, _ = command(
+        "regret",
+        write("a,b\n1,1\n2,2\n"),
+        "--bandit",
+        "exp3light-a",
+        "--bandit",
+        "exp3:1",
+        "--runs",
+        3,
+        "--json",
+    )
+    bandits = json.loads(output)["bandits"]
+    assert (status, bandits["exp3:1"]["bound"]) == (0, None)
+    assert (
+        bandits["exp3light-a"].items()
+        >= {
+            "mean_regret": 0,
+            "ci95": [0, 0],
+            "bound": gj.bandits.exp3light_a_bound(2, 2, 2, 3),
+        }.items()
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "arguments", "message"),
+    [
+        (TABLE, "run missing.csv", "no such file"),
+        ("instance,a\nx,-1\n", "run table.csv", "negative"),
+        ("instance,a\nx,timeout\n", "run table.csv", "no cutoff"),
+        (TABLE, "run table.csv --method gambleta5", "unknown method"),
+        (TABLE, "run table.csv --method algorithm:c", "unknown algorithm"),
+        (TABLE, "run table.csv --orderings 0", "orderings"),
+        (TABLE, "run table.csv --seed -1", "seed"),
+        (TABLE, "run table.csv --memory lots", "memory"),
+        (TABLE, "run table.csv --device abacus", "unknown device"),
+        (TABLE, "run table.csv --out .", "something else"),
+        (TABLE, "run table.csv --bandit exp3", "--arm"),
+        (TABLE, "inspect .", "description.txt"),
+        (TABLE, "regret", "either"),
+        (TABLE, "regret --env paretto", "Did you mean 'pareto'"),
+        (TABLE, "regret --env a.b", "unknown environment"),
+        ("a,b\n1,5\n", "regret table.csv --bandit exp3light:2", "above the declared bound"),
+        ("a,b\n1,5\n", "regret table.csv --arms 3", "2 arms"),
+        (TABLE, "study table.csv --out out", "table.csv"),
+        (TABLE, "report .", "results.json"),
+    ],
+)
+def test_bad_input_gets_one_message_and_status_2(
+    command, write, monkeypatch, content, arguments, message
+):
+    monkeypatch.chdir(write(content).parent)
+    status, output, errors = command(*arguments.split())
+    assert (status, output, len(errors.splitlines())) == (2, "", 1)
+    assert message in errors
+
+
+def test_version_and_help_need_no_jax(python):
+    code = "import sys, runpy; sys.modules['jax'] = None; sys.argv[1:] = {}; "
+    code += "runpy.run_module('gambleta_jax', run_name='__main__')"
+    assert python(code.format(["--version"])) == f"gambleta {gj.__version__}\n"
+    assert "--orderings" in python(code.format(["run", "--help"]))

@@ -1,0 +1,91 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import gambleta_jax as gj
+from gambleta_jax.cli.main import main
+from gambleta_jax.cli.session import use_compilation_cache
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_cache(tmp_path_factory):
+    """Share compiled code with the commands that tests start, and with nothing else."""
+    os.environ["XDG_CACHE_HOME"] = (
+        str(tmp_path_factory.getbasetemp().parent / "cache")
+        if "PYTEST_XDIST_WORKER" in os.environ
+        else str(tmp_path_factory.mktemp("cache"))
+    )
+    use_compilation_cache()
+
+
+@pytest.fixture(scope="session")
+def aslib():
+    if not os.environ.get("GAMBLETA_ASLIB_DIR"):
+        pytest.skip("GAMBLETA_ASLIB_DIR is not set")
+    return Path(os.environ["GAMBLETA_ASLIB_DIR"])
+
+
+@pytest.fixture(scope="session")
+def small():
+    """Three algorithms, each good in one region of the first feature; features cost time."""
+    random = np.random.default_rng(0)
+    features = pd.DataFrame(random.random((60, 2)), columns=["x", "y"]).rename_axis("instance")
+    apart = np.abs(features[["x"]].to_numpy() - [0.1, 0.5, 0.9])
+    runtimes = pd.DataFrame(np.exp(9 * apart + random.normal(0, 1.2, (60, 3))), columns=list("abc"))
+    runtimes.iloc[::15] = np.inf
+    features["feature_cost"] = random.random(60) / 10
+    return gj.load_table(runtimes, cutoff=100, features=features, name="small")
+
+
+@pytest.fixture(scope="session")
+def bundled():
+    return gj.load_table()
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(content, name="table.csv"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write_file
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command in this process; return its exit status, output and errors."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def python():
+    """Run code in a new process, and return what it prints."""
+
+    def run(code, **environment):
+        done = subprocess.run(
+            [sys.executable, "-c", code],
+            env=os.environ | environment,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run

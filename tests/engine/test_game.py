@@ -1,0 +1,106 @@
+import copy
+import itertools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import gambleta_jax as gj
+from gambleta_jax.engine.draws import run_key
+from gambleta_jax.engine.game import arm_draws
+from scripts.reference import bandits as plain
+
+TINY_GAME = np.array([[0.9, 0.1], [0.2, 3.0], [0.8, 0.3], [2.5, 0.4], [0.1, 0.6]])
+
+
+def expected_loss(bandit, losses):
+    if not len(losses):
+        return 0.0
+    total = 0.0
+    for arm, chance in enumerate(bandit.probabilities()):
+        after = copy.deepcopy(bandit)
+        after.update(arm, losses[0][arm])
+        total += chance * (losses[0][arm] + expected_loss(after, losses[1:]))
+    return total
+
+
+@pytest.mark.parametrize("shuffle", [False, True])
+def test_the_mean_equals_the_expectation_over_every_path(shuffle):
+    bandits = {"exp3light-a": plain.Exp3LightA(2, 5), "scale-free": plain.ScaleFree(2, 5)}
+    regrets = gj.regret(TINY_GAME, list(bandits), 50_000, shuffle=shuffle).regrets()
+    orders = list(itertools.permutations(TINY_GAME)) if shuffle else [TINY_GAME]
+    for name, bandit in bandits.items():
+        exact = (
+            np.mean([expected_loss(bandit, order) for order in orders])
+            - TINY_GAME.sum(axis=0).min()
+        )
+        assert abs(regrets[name].mean() - exact) < 4 * regrets[name].sem()
+
+
+def test_one_run_is_the_plain_game_at_every_checkpoint():
+    losses, bandit, paid = np.random.default_rng(0).random((70, 3)), plain.Exp3LightA(3, 70), []
+    result = gj.regret(losses, runs=300, seed=9)
+    key = jax.random.split(run_key(jnp.uint32(9), 299))[0]
+    for row, uniform in zip(
+        losses, np.concatenate([arm_draws(key, block) for block in range(3)]), strict=False
+    ):
+        arm = plain.draw(bandit.probabilities(), uniform)
+        bandit.update(arm, row[arm])
+        paid.append(row[arm])
+    regret = np.cumsum(paid) - losses.cumsum(axis=0).min(axis=1)
+    np.testing.assert_allclose(
+        result.bandits["exp3light-a"].regret[299], regret[result.checkpoints - 1], atol=1e-4
+    )
+
+
+def test_a_shuffle_plays_each_row_once_and_all_orders_equally_often():
+    result = gj.regret(
+        [[1, 0], [10, 0], [100, 0]],
+        gj.bandits.Bandit(lambda: (), lambda _: jnp.array([1.0, 0]), lambda *_: ()),
+        6000,
+        shuffle=True,
+    )
+    orders, counts = np.unique(
+        np.diff(result.bandits["bandit"].regret, prepend=0), axis=0, return_counts=True
+    )
+    assert sorted(map(tuple, orders)) == sorted(itertools.permutations([1, 10, 100]))
+    assert (np.abs(counts - 1000) < 4 * np.sqrt(1000 * 5 / 6)).all()
+
+
+def test_a_function_sees_past_choices():
+    def spite(key, trial, history):
+        return jnp.full(2, history.pulls.sum() + (history.last_arm < 0))
+
+    result = gj.regret(spite, runs=3, arms=2, trials=5)
+    assert (result.bandits["exp3light-a"].best_loss.tolist(), result.game["loss_bound"]) == (
+        [11] * 3,
+        4,
+    )
+    counter = gj.bandits.Environment(
+        lambda key, trial, count: jnp.full(2, count), None, 0, lambda count, arm: count + 2
+    )
+    assert gj.regret(counter, runs=1, arms=2, trials=4).bandits["exp3light-a"].best_loss == 12
+
+
+@pytest.mark.parametrize(
+    ("loss", "message"),
+    [(-1, "negative"), (np.nan, "NaN"), (np.inf, "infinite"), (3, "above the declared bound of 2")],
+)
+def test_a_bad_loss_inside_the_scan_is_refused_by_name(loss, message):
+    with pytest.raises(gj.InputError, match=message):
+        gj.regret(
+            lambda key, trial, _: jnp.array([0, jnp.where(trial == 3, loss, 1.0)]),
+            runs=2,
+            arms=2,
+            trials=9,
+            loss_bound=2,
+        )
+
+
+def test_bandits_meet_common_random_numbers():
+    result = gj.regret("bernoulli", ["exp3light", "exp3light-a"], 20, trials=100)
+    assert (
+        result.compare()[["difference", "ci95_high"]].abs().max().max() == 0
+    )  # no loss is above 1
+    assert result.regrets().std().min() > 0

@@ -1,0 +1,61 @@
+import dataclasses
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import gambleta_jax as gj
+from gambleta_jax.allocators import Allocator, Step
+
+
+def costs(table, method, **rules):
+    traces = next(iter(gj.replay(table, method, 1, traces=True, **rules).methods.values())).traces
+    return traces["cost"][0, np.argsort(traces["instance"][0])].tolist()
+
+
+def take_turns(problem, forecast, progress):
+    return Step(
+        jnp.where(progress.spent[0] <= progress.spent[1], jnp.array([1.0, 0]), jnp.array([0, 1.0])),
+        4.0,
+    )
+
+
+def test_work_is_kept_across_steps_and_features_count_against_the_cutoff():
+    table = gj.load_table([[5, 99], [99, 0], [99, 9], [99, 9], [99, 99], [1, 1]], cutoff=24)
+    table = dataclasses.replace(
+        table, feature_costs=np.array([0, 0.5, 2, 3, 7, 30]), presolved=np.arange(6) > 3
+    )
+    turns = gj.methods.gambleta([Allocator("turns", take_turns)])
+    assert costs(table, turns) == [9, 4.5, 23, 240, 240, 240]
+    assert costs(table, turns, presolve=True) == [9, 4.5, 23, 240, 7, 240]
+
+
+def test_the_uniform_arm_costs_what_the_baseline_does_even_at_the_cutoff():
+    table = gj.load_table([[1200, 3000, 3000], [1199.99, 3000, 3000], [3000, 0, 5]], cutoff=3600)
+    table = dataclasses.replace(table, feature_costs=np.full(3, 50.0))
+    assert costs(table, "uniform") == pytest.approx([36000, 3599.97, 0])
+
+
+def test_several_cpus_give_wall_clock_time_to_methods_and_baselines():
+    result = gj.replay(
+        gj.load_table([[6, 30, 30, 9], [30, 3, 30, 9]]), ["share:6,1,1,0"], 2, cpus=2
+    )
+    assert result.summary()["mean_cost"].tolist() == [4.5, 4.5, 9, 6]
+
+
+@pytest.mark.parametrize(
+    ("method", "message"),
+    [
+        ("algorithm:0", "run for ever on instance '1'.*--cutoff"),
+        (Allocator("greedy", lambda *_: Step(jnp.ones(2))), "invalid step"),
+        (Allocator("idle", lambda *_: Step(jnp.zeros(2), 1.0)), "10,000 steps"),
+        (Allocator("short", lambda *_: Step(jnp.ones(1))), "2 shares"),
+        (gj.methods.gambleta([gj.allocators.uniform()], "exp3light:3"), "declared bound"),
+        ("gambleta3:bandit=tsallis-inf", "needs a bound"),
+        ("algorithm:7", "unknown algorithm"),
+        ("share:1,2,3", "3 weights"),
+    ],
+)
+def test_faults_become_errors(method, message):
+    with pytest.raises(gj.InputError, match=message):
+        gj.replay(gj.load_table([[1, 2], [np.inf, 2]]), method, 1)

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+import gambleta_jax as gj
+from scripts.reference.thompson import thompson
+
+
+@pytest.mark.parametrize("method", ["thompson", "epsilon-greedy"])
+def test_each_algorithm_is_tried_first_and_then_one_runs_alone(small, method):
+    traces = gj.replay(small, method, 8, traces=True).methods[method].traces
+    assert (traces["arm"][:, :3] == [0, 1, 2]).all()
+    times = (
+        small.runtimes[traces["instance"], traces["arm"], 0]
+        + small.feature_costs[traces["instance"]]
+    )
+    np.testing.assert_allclose(traces["cost"], small.cost_of(times, 10), rtol=1e-6)
+
+
+def test_thompson_agrees_with_the_plain_loop(small):
+    ours, random = (
+        gj.replay(small, "thompson", 512, traces=True).costs()["thompson"],
+        np.random.default_rng(0),
+    )
+    table = small.runtimes[..., 0], small.features, small.feature_costs, small.cutoff
+    plain = np.array([thompson(*table, random.permutation(60), random) for _ in range(200)])
+    assert abs(ours.mean() - plain.mean()) < 4 * np.hypot(ours.sem(), plain.std() / np.sqrt(200))
+
+
+def test_greedy_choices_are_those_of_least_squares(small):
+    name = "epsilon-greedy:0"
+    traces = gj.replay(small, name, 1, traces=True).methods[name].traces
+    order, arms = traces["instance"][0], traces["arm"][0]
+    design = np.column_stack(
+        [small.features / np.linalg.norm(small.features, axis=1, keepdims=True), np.ones(60)]
+    )[order]
+    targets = np.where(traces["winner"][0] < 0, 100, small.runtimes[order, arms, 0])
+    for step in range(3, 60):
+        seen = [np.flatnonzero(arms[:step] == arm) for arm in range(3)]
+        weights = [
+            np.linalg.solve(
+                design[rows].T @ design[rows] + 1e-6 * np.eye(3), design[rows].T @ targets[rows]
+            )
+            for rows in seen
+        ]
+        assert arms[step] == np.argmin(weights @ design[step])
+
+
+def test_with_as_many_cpus_as_algorithms_a_peer_is_the_oracle():
+    assert (
+        gj.replay(gj.load_table([[1, 9], [9, 2], [3, 9]]), "thompson", 2, cpus=2).summary()[
+            "overhead"
+        ]["thompson"]
+        == 0
+    )

@@ -1,0 +1,35 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from gambleta_jax.models.linear import Regressions, RunningMean
+
+
+@pytest.mark.parametrize("ridge", [0.5, 1e-6])
+def test_rank_one_updates_equal_the_direct_solution(ridge):
+    random = np.random.default_rng(0)
+    features, targets, query = (
+        random.normal(size=(500, 6)) / 3,
+        random.normal(size=500),
+        random.normal(size=6),
+    )
+    fitted, _ = jax.lax.scan(
+        lambda state, seen: (state.update(1, *seen), None),
+        Regressions.start(2, 6, ridge),
+        (features, targets),
+    )
+    inverse = np.linalg.inv(ridge * np.eye(6) + features.T @ features)
+    np.testing.assert_allclose(
+        fitted.mean(query), [0, query @ inverse @ features.T @ targets], atol=1e-4
+    )
+    np.testing.assert_allclose(
+        fitted.spread(query) ** 2, [query @ query / ridge, query @ inverse @ query], rtol=1e-3
+    )
+
+
+def test_missing_features_take_their_running_mean():
+    means = RunningMean(jnp.zeros(2), jnp.zeros(2))
+    for features in ([2e29, np.nan], [4e29, 1]):
+        means = means.update(jnp.array(features))
+    np.testing.assert_allclose(means.unit_vector(jnp.array([np.nan, 4e29])), [0.6, 0.8], rtol=1e-6)

@@ -1,0 +1,80 @@
+import csv
+from html.parser import HTMLParser
+
+import gambleta_jax as gj
+from gambleta_jax.reports.replay_figures import curve_figure
+from gambleta_jax.reports.tables import TextTable, number
+
+HOSTILE = "=<script>$\\x{_[red]|%\x1b"
+
+
+class Tags(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_a_report_is_self_contained_and_keeps_names_as_text(tmp_path):
+    table = gj.load_table([[1, 9], [9, 2]], name=HOSTILE, unit=HOSTILE)
+    result = gj.replay(
+        table, {HOSTILE: gj.methods.gambleta([gj.allocators.uniform()] * 2), "_b": "uniform"}, 3
+    )
+    gj.save_results(result, tmp_path)
+    page = Tags(gj.write_report(tmp_path).read_text("utf-8"))
+    assert ("script" in page.tags, page.tags.count("img"), HOSTILE[:-1] in page.text) == (
+        False,
+        4,
+        True,
+    )
+    assert all(link.startswith(("data:image/png", "#")) for link in page.links)
+    with (tmp_path / "report/summary.csv").open() as file:
+        assert [row[0] for row in csv.reader(file)][4] == "'" + HOSTILE
+    assert (tmp_path / "report/cumulative-time.pdf").read_bytes().startswith(b"%PDF")
+    legend = [text.get_text() for text in curve_figure(result, "cost").legends[0].get_texts()]
+    assert legend[-2:] == [HOSTILE[:-1] + "\ufffd", "_b"]
+
+
+def test_a_report_of_tables_and_a_sweep(tmp_path):
+    tables = {
+        name: gj.replay(gj.load_table([[1, 9], [9, 2]], name=name), "uniform", 1) for name in "ab"
+    }
+    games = gj.sweep_regret([[0, 1]] * 8, runs=2, trials=[4, 8]).games
+    gj.save_results(gj.Results(tables, games, {"c": "<b>broken</b>"}, complete=False), tmp_path)
+    text = Tags(gj.write_report(tmp_path).read_text("utf-8")).text
+    for part in (
+        "Ranks across tables",
+        "Regret across the sweep",
+        "losses trials=4",
+        "<b>broken</b>",
+        "incomplete",
+    ):
+        assert part in text
+    assert (tmp_path / "report/ranks.tex").exists()
+
+
+def test_markdown_and_latex_escapes():
+    table = TextTable(["single_best", "n"], [["[a]|\\$_%", "± 1"]])
+    assert table.markdown().splitlines()[::2] == [
+        "| single_best | n |",
+        r"| \[a\]\|\\\$\_% | ± 1 |",
+    ]
+    assert r"{[}a{]}\textbar{}\textbackslash{}\$\_\% & $\pm$ 1 \\" in table.latex().splitlines()
+
+
+def test_numbers_keep_four_digits():
+    assert list(map(number, [1234567.8, 12.3456, 0.00123456, 1e-9, 0, None])) == [
+        "1,234,568",
+        "12.35",
+        "0.001235",
+        "1e-09",
+        "0",
+        "n/a",
+    ]

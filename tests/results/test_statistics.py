@@ -1,0 +1,44 @@
+import json
+
+import pandas as pd
+import pytest
+from scipy import stats
+
+import gambleta_jax as gj
+
+
+def test_figures_follow_their_definitions(made_up):
+    first, second = [3, 4, 8], [4, 6, 7]
+    result = made_up(
+        oracle=[2] * 3, single_best=[8] * 3, uniform=[9] * 3, first=first, second=second
+    )
+    interval = stats.ttest_1samp(first, 0).confidence_interval()
+    assert result.summary().loc["first"].tolist() == pytest.approx([5, *interval, 1.5, 0.5, 1])
+    paired = stats.ttest_rel(first, second).confidence_interval()
+    assert result.compare().iloc[0].tolist()[2:] == pytest.approx([-2 / 3, *paired, 2 / 3])
+    assert result.curves().query("method == 'first'")["overhead"].tolist() == [1.5, 1.5]
+
+
+def test_undefined_figures_are_null(made_up):
+    result = made_up(oracle=[0], uniform=[0], mine=[1])
+    printed = json.loads(json.dumps(result.as_dict(), allow_nan=False))
+    assert printed["baselines"]["single_best"] is None
+    assert printed["methods"]["mine"] == {
+        "mean_cost": 1,
+        "ci95": None,
+        "overhead": None,
+        "gap_closed": None,
+        "solved": 1,
+    }
+    assert result.summary()["overhead"]["mine"] is pd.NA
+
+
+def test_ranks_across_tables(made_up):
+    costs = {"x": (1, 3, 5, 2), "y": (1, 3, 3, 5)}
+    tables = {
+        name: made_up(name, oracle=[a], single_best=[b], uniform=[c], mine=[d])
+        for name, (a, b, c, d) in costs.items()
+    }
+    ranks = gj.Results(tables).ranks()
+    assert ranks["mean_rank"].to_dict() == {"single_best": 1.75, "mine": 2, "uniform": 2.25}
+    assert ranks.loc["mine"].tolist() == [2, -0.25, -1, 1, 2]

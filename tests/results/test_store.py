@@ -1,0 +1,95 @@
+import dataclasses
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gambleta_jax as gj
+from gambleta_jax.results.files import safe_name
+from gambleta_jax.results.folder import claim
+
+VERSION_1 = Path(__file__).parent / "version-1"  # never regenerate it: every release must open it
+
+
+def test_the_version_1_sample_opens_whole():
+    results = gj.load_results(VERSION_1)
+    table, game = results.tables["sample"], results.games["bernoulli"]
+    assert table.as_dict()["baselines"] == {"oracle": 2.0, "single_best": 5.0, "uniform": 4.0}
+    assert (table.orderings, game.runs, table.settings["seed"], len(table.table["sha256"])) == (
+        3,
+        3,
+        7,
+        64,
+    )
+    outcome = table.methods["gambleta-plus"]
+    assert (outcome.arms, outcome.traces["spent"].shape, outcome.arm_probabilities.shape) == (
+        ("uniform", "index"),
+        (3, 3, 2),
+        (3, 2),
+    )
+    for result, folder in ((table, "tables/sample"), (game, "games/bernoulli")):
+        for name, frame in (
+            ("summary", result.summary().reset_index()),
+            ("curves", result.curves()),
+        ):
+            stored = pd.read_csv(VERSION_1 / folder / f"{name}.csv").select_dtypes("number")
+            np.testing.assert_allclose(frame[stored.columns].astype(float), stored, rtol=1e-9)
+
+
+def test_saving_and_loading_loses_nothing(tmp_path):
+    before = gj.load_results(VERSION_1)
+    gj.save_results(before, tmp_path)
+    np.testing.assert_equal(
+        dataclasses.asdict(gj.load_results(tmp_path)), dataclasses.asdict(before)
+    )
+
+
+def test_nothing_is_overwritten_unasked(tmp_path, made_up, write):
+    result, folder = made_up(oracle=[1], uniform=[2], mine=[3]), tmp_path / "out"
+    gj.save_results(result, folder)
+    with pytest.raises(gj.InputError, match="--overwrite"):
+        gj.save_results(result, folder)
+    with claim(folder), pytest.raises(gj.InputError, match="in use"):
+        gj.save_results(result, folder, overwrite=True)
+    gj.save_results(made_up("new", oracle=[1], uniform=[2]), folder, overwrite=True)
+    assert list(gj.load_results(folder).tables) == ["new"]
+    for name in ("thesis.txt", "results.json"):
+        foreign = write("{}", f"{name}-folder/{name}").parent
+        with pytest.raises(gj.InputError, match=r"something else|not written by"):
+            gj.save_results(result, foreign, overwrite=True)
+        assert [path.name for path in foreign.iterdir()] == [name]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"format_version": 1', '"format_version": 99', "Upgrade"),
+        ("tables/sample", "tables/gone", "damaged"),
+        ("tables/sample", "../x", "outside"),
+    ],
+)
+def test_unreadable_results_are_explained(tmp_path, old, new, message):
+    manifest = shutil.copytree(VERSION_1, tmp_path / "copy") / "results.json"
+    manifest.write_text(manifest.read_text().replace(old, new))
+    with pytest.raises(gj.InputError, match=message):
+        gj.load_results(manifest.parent)
+
+
+def test_names_never_become_paths_or_collide(tmp_path, made_up):
+    names = ["../up", "a/b", "a_b", "A_B", "..", "CON", "é" * 300]
+    gj.save_results(
+        gj.Results({name: made_up(name, oracle=[1], uniform=[2]) for name in names}), tmp_path
+    )
+    folders = [
+        entry["folder"] for entry in json.loads((tmp_path / "results.json").read_text())["entries"]
+    ]
+    assert (
+        len({folder.casefold() for folder in folders})
+        == len(list((tmp_path / "tables").iterdir()))
+        == 7
+    )
+    assert list(gj.load_results(tmp_path).tables) == names
+    assert safe_name("CSP-2010") == "CSP-2010"

@@ -1,0 +1,65 @@
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import gambleta_jax as gj
+from gambleta_jax.results.encoding import encode
+
+
+@pytest.fixture(scope="session")
+def long_study(tmp_path_factory):
+    """A study of some hundred units, and the results of an unbroken run."""
+    folder = tmp_path_factory.mktemp("study")
+    runtimes = np.random.default_rng(0).lognormal(size=(150, 2))
+    (folder / "mine.csv").write_text(
+        "instance,a,b\n" + "".join(f"i{row},{a},{b}\n" for row, (a, b) in enumerate(runtimes))
+    )
+    (folder / "study.toml").write_text(
+        'tables = ["mine.csv"]\nmethods = ["gambleta-plus"]\norderings = 4000\n'
+        '[[regret]]\nenv = "pareto"\ntrials = 40\nruns = 600'
+    )
+    return folder / "study.toml", gj.run_study(folder / "study.toml", folder / "out")
+
+
+@pytest.fixture
+def assert_same():
+    def compare(found, expected):
+        assert found.complete
+        for ours, theirs in zip(found.members, expected.members, strict=True):
+            np.testing.assert_equal(encode(ours)[1], encode(theirs)[1])
+
+    return compare
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Start Python processes, which are killed when the test ends."""
+    started = []
+
+    def start_process(*arguments, **options):
+        with (tmp_path / f"process-{len(started)}.log").open("w") as log:
+            started.append(
+                subprocess.Popen(
+                    [sys.executable, *map(str, arguments)], stdout=log, stderr=log, **options
+                )
+            )
+        return started[-1]
+
+    yield start_process
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def wait_for():
+    def wait(condition):
+        deadline = time.monotonic() + 120
+        while not condition():
+            assert time.monotonic() < deadline, "gave up waiting"
+            time.sleep(0.005)
+
+    return wait

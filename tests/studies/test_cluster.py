@@ -1,0 +1,55 @@
+import json
+
+from distributed import Client
+
+import gambleta_jax as gj
+
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(
+    long_study, tmp_path, start, wait_for, assert_same
+):
+    (path, local), card, out = long_study, tmp_path / "scheduler.json", tmp_path / "out"
+    start("-m", "distributed.cli.dask_scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", card)
+    wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
+    address = json.loads(card.read_text())["address"]
+    # They run in another folder, so the study's relative paths mean nothing to them.
+    workers = [
+        start(
+            "-m",
+            "distributed.cli.dask_worker",
+            address,
+            *LOOPBACK,
+            "--nthreads",
+            1,
+            "--no-nanny",
+            cwd=tmp_path,
+        )
+        for _ in range(2)
+    ]
+    with Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=120)
+        study = start(
+            "-m",
+            "gambleta_jax",
+            "study",
+            path.name,
+            "--out",
+            out,
+            "--scheduler",
+            address,
+            cwd=path.parent,
+        )
+        wait_for(
+            lambda: (
+                len(list(out.glob("units/tables/mine/1/*.npz"))) >= 3 or study.poll() is not None
+            )
+        )
+        workers[0].kill()
+        assert len(list(out.glob("units/tables/mine/1/*.npz"))) < 63
+        assert study.wait(180) == 0
+        assert len(client.nthreads()) == 1
+    results = gj.load_results(out)
+    assert_same(results, local)
+    assert "Dask" in results.tables["mine"].provenance["device"]

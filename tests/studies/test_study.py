@@ -1,0 +1,111 @@
+import errno
+import os
+import signal
+
+import pytest
+
+import gambleta_jax as gj
+from gambleta_jax.engine.jobs import Job
+
+TABLE = "instance,a,b\nx,1,9\ny,8,2\nz,3,3.5\n"
+METHODS = "methods = [{arms = ['uniform', 'algorithm:a']}]"
+
+
+@pytest.fixture
+def study(write):
+    write(TABLE, "one.csv")
+    return lambda extra="", tables="'one.csv'": write(
+        f"tables = [{tables}]\n{METHODS}\n{extra}", "study.toml"
+    )
+
+
+@pytest.mark.parametrize(("stop", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+def test_a_stopped_process_resumes_to_the_same_results(
+    long_study, tmp_path, start, wait_for, assert_same, stop, status
+):
+    (path, unbroken), out = long_study, tmp_path / "out"
+    process = start(
+        "-m",
+        "gambleta_jax",
+        "study",
+        path,
+        "--out",
+        out,
+        "--threads",
+        1,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    wait_for(lambda: len(list(out.glob("units/tables/mine/1/*.npz"))) >= 3)
+    process.send_signal(stop)
+    assert process.wait(60) == status
+    kept = {unit: unit.stat().st_mtime_ns for unit in out.glob("units/**/*.npz")}
+    assert not gj.load_results(out).complete
+    assert_same(gj.run_study(path, out), unbroken)
+    assert {unit: unit.stat().st_mtime_ns for unit in kept} == kept
+
+
+@pytest.mark.parametrize("writes", [0, 3, 7, 11])
+def test_a_full_disk_loses_nothing(study, tmp_path, monkeypatch, assert_same, writes):
+    path, allowed = study(), iter(range(writes))
+
+    def fill_up(_):
+        if next(allowed, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fill_up)
+        with pytest.raises(OSError, match="No space"):
+            gj.run_study(path, tmp_path / "out")
+    assert_same(gj.run_study(path, tmp_path / "out"), gj.run_study(path, tmp_path / "unbroken"))
+
+
+def test_only_new_orderings_and_damaged_units_are_computed(
+    study, tmp_path, monkeypatch, assert_same
+):
+    gj.run_study(study("orderings = 70"), tmp_path / "out")
+    expected, computed, run = (
+        gj.run_study(study("orderings = 140"), tmp_path / "unbroken"),
+        [],
+        Job.run,
+    )
+    (tmp_path / "out/units/tables/one/1/0-64.npz").write_bytes(b"PK")
+    monkeypatch.setattr(Job, "run", lambda job, span: computed.append(span) or run(job, span))
+    assert_same(gj.run_study(study("orderings = 140"), tmp_path / "out", threads=1), expected)
+    assert computed == [range(70, 128), range(128, 140), range(64), range(70, 128), range(128, 140)]
+
+
+def test_a_changed_input_is_refused_and_nothing_is_touched(study, write, tmp_path):
+    out = tmp_path / "out"
+    gj.run_study(study(), out)
+    before = {path: path.read_bytes() for path in out.rglob("*.*") if path.is_file()}
+    for change, message in (
+        ("seed = 1", "seed has changed"),
+        ("cutoff = 50", "table has changed"),
+        ("orderings = 5", "more than"),
+    ):
+        with pytest.raises(gj.InputError, match=message):
+            gj.run_study(study(change), out)
+    with pytest.raises(gj.InputError, match="other tables"):
+        gj.run_study(study(tables="'one.csv', 'sat-unsat'"), out)
+    write(TABLE.replace("3.5", "3.6"), "one.csv")
+    with pytest.raises(gj.InputError, match="table has changed"):
+        gj.run_study(study(), out)
+    with pytest.raises(gj.InputError, match="holds a study"):
+        gj.save_results(gj.load_results(out), out, overwrite=True)
+    assert {path: path.read_bytes() for path in out.rglob("*.*") if path.is_file()} == before
+
+
+@pytest.mark.parametrize(("broken", "message"), [("-1", "negative"), ("timeout", "for ever")])
+def test_a_failing_table_spares_the_others_and_can_be_mended(
+    study, write, tmp_path, command, broken, message
+):
+    write(TABLE.replace("x,1", f"x,{broken}"), "bad.csv")
+    arguments = "study", study(tables="'bad.csv', 'one.csv'"), "--out", tmp_path / "out"
+    status, _, errors = command(*arguments)
+    assert (status, list(gj.load_results(tmp_path / "out").tables)) == (1, ["one"])
+    assert "bad failed" in errors
+    assert message in errors
+    write(TABLE, "bad.csv")
+    assert command(*arguments)[0] == 0
+    results = gj.load_results(tmp_path / "out").tables
+    assert results["bad"].costs().equals(results["one"].costs())

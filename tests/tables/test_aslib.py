@@ -1,0 +1,116 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import gambleta_jax as gj
+from gambleta_jax.tables.baselines import profile
+
+FILES = {
+    "description.txt": """
+algorithm_cutoff_time: 100
+algorithm_cutoff_memory: ?
+performance_measures: [quality, PAR10]
+performance_type: [solution_quality, runtime]
+default_steps: [dear]
+feature_steps:
+  cheap: {provides: [size]}
+  dear: {provides: [depth], requires: [cheap]}
+  unused: {provides: [other]}
+""",
+    "algorithm_runs.arff": """% a comment
+@relation runs of solvers
+@attribute algorithm string
+@attribute instance_id string
+@attribute repetition numeric
+@attribute quality numeric
+@attribute PAR10 numeric
+@attribute runstatus {ok , timeout, crash}
+@data
+'a,1',007,2,0,7,ok,
+'a,1',007,1,0,5,ok
+b,007,1,0,0.1,crash
+'a,1',y,1,0,1000,timeout
+b,y,1,0,0,ok
+""",
+    "feature_values.arff": "size other depth\ny,1,3,9,?\n007,1,1,9,2",
+    "feature_costs.arff": "cheap dear unused\ny,1,?,2,50\n007,1,0.5,1,50",
+    "feature_runstatus.arff": "cheap dear unused\ny,1,presolved,ok,ok\n007,1,ok,ok,presolved",
+}
+
+
+@pytest.fixture
+def scenario(write):
+    def make(old="", new=""):
+        for name, text in FILES.items():
+            if name.startswith("feature"):
+                header, rows = text.split("\n", 1)
+                columns = "".join(
+                    f"@ATTRIBUTE {name} NUMERIC\n"
+                    for name in f"instance_id repetition {header}".split()
+                )
+                text = f"@RELATION r\n{columns}@DATA\n{rows}\n"
+            path = write(text.replace(old, new), f"scenario/{name}")
+        return path.parent
+
+    return make
+
+
+def test_every_rule(scenario):
+    table = gj.load_table(scenario())
+    assert (table.instances, table.algorithms, table.cutoff) == (("007", "y"), ("a,1", "b"), 100)
+    np.testing.assert_array_equal(
+        table.runtimes, [[[5, 7], [np.inf, np.nan]], [[np.inf, np.nan], [0, np.nan]]]
+    )
+    np.testing.assert_array_equal(table.features, [[1, 2], [3, np.nan]])
+    assert (table.feature_costs.tolist(), table.presolved.tolist()) == ([1.5, 2], [False, True])
+
+
+def test_the_cutoff_may_be_unknown_or_lowered_but_not_raised(scenario):
+    assert gj.load_table(scenario("time: 100", "time: '?'")).cutoff is None
+    assert gj.load_table(scenario(), cutoff=6).runtimes[0, 0].tolist() == [5, np.inf]
+    with pytest.raises(gj.InputError, match="nobody measured"):
+        gj.load_table(scenario(), cutoff=101)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("runtime]", "memory]", "no performance measure is a runtime"),
+        ("0,5,ok", "0,-5,ok", "line 11.*negative"),
+        ("b,y,1,0,0,ok", "b,y,1", "line 14: not valid ARFF"),
+        ("[dear]", "[typo]", "'typo'"),
+        ("[dear]", "[dear", "YAML"),
+    ],
+)
+def test_broken_scenarios(scenario, old, new, message):
+    with pytest.raises(gj.InputError, match=message):
+        gj.load_table(scenario(old, new))
+
+
+@pytest.mark.filterwarnings("ignore::gambleta_jax.InputWarning")
+def test_baselines_equal_the_reference(aslib):
+    path = aslib.with_name("aslib-reference.csv")
+    if not path.exists():
+        pytest.skip("no reference figures beside GAMBLETA_ASLIB_DIR")
+    for name, row in pd.read_csv(path, index_col="scenario").iterrows():
+        table = gj.load_table(aslib / name)
+        assert profile(table)["baselines"] == pytest.approx(
+            dict(row[["oracle", "single_best", "uniform"]]), abs=1e-3
+        )
+        assert bool(table.warnings) == (
+            name == "QBF-2016"
+        )  # its declared cutoff was not the real one
+
+
+def test_unusual_scenarios(aslib):
+    folder = aslib.with_name("aslib-unusual")
+    if not folder.exists():
+        pytest.skip("no unusual scenarios beside GAMBLETA_ASLIB_DIR")
+    shapes = {
+        "CSP-Minizinc-Obj-2016": (100, 22, 1),
+        "SAT20-MAIN": (400, 67, 1),
+        "TSP-LION2015": (3106, 4, 10),
+    }
+    assert {name: gj.load_table(folder / name).runtimes.shape for name in shapes} == shapes
+    with pytest.raises(gj.InputError, match="solution_quality"):
+        gj.load_table(folder / "OPENML-WEKA-2017")

@@ -1,0 +1,168 @@
+import csv
+import gzip
+import io
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gambleta_jax as gj
+from gambleta_jax.tables import limits
+
+CLEAN = "instance,café,b\n007,1.5,2500.25\nNA,timeout,3\n1e5,0,12\n"
+FRAME = pd.DataFrame(
+    {"instance": ["007", "NA", "1e5"], "café": [1.5, np.inf, 0], "b": [2500.25, 3, 12]}
+)
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+SPELLINGS = {
+    "clean": CLEAN,
+    "mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.encode("utf-16"),
+    "utf-16 unmarked": CLEAN.encode("utf-16-be"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "decimal commas": EUROPEAN,
+    "grouped": EUROPEAN.replace("2500", "2.500"),
+    "quoted grouped": CLEAN.replace("2500.25", '"2,500.25"'),
+    "excel hint": "sep=;\n" + EUROPEAN,
+    "title": "Results of run 3, May\n\n" + CLEAN,
+    "padded title": "Results,,\n,,\n" + CLEAN,
+    "setting above": "cutoff,3600\n" + CLEAN,
+    "empty rows and columns": "".join(f",{line},,\n,,,,,\n" for line in CLEAN.splitlines()),
+    "spaces": CLEAN.replace(",", " , ").replace("007", '"007" '),
+    "letter case": CLEAN.replace("instance", "Benchmark").replace("timeout", "TimeOut"),
+    "comment": CLEAN + "# made by run.sh\n",
+    "repeated header": CLEAN.replace("NA,", "instance,café,b\nNA,"),
+    "row numbers": FRAME.to_csv(),
+    "remarks": FRAME.assign(Notes=["checked", "", ""]).to_csv(index=False),
+    "colours": CLEAN.replace("007", "\x1b[32m007\x1b[0m"),
+    "decomposed accent": CLEAN.replace("é", "e\u0301"),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "parquet": FRAME.to_parquet(),
+}
+
+
+def assert_clean(table):
+    assert (table.instances, table.algorithms) == (("007", "NA", "1e5"), ("café", "b"))
+    assert table.runtimes[..., 0].tolist() == [[1.5, 2500.25], [np.inf, 3], [0, 12]]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", SPELLINGS)
+def test_ordinary_files_read_like_the_clean_one(write, name):
+    assert_clean(gj.load_table(write(SPELLINGS[name])))
+
+
+def test_data_frames_with_ids_in_a_column_or_the_index():
+    assert_clean(gj.load_table(FRAME))
+    assert_clean(gj.load_table(FRAME.set_index("instance")))
+    assert_clean(gj.load_table(FRAME.set_index("instance").rename_axis(None)))
+    assert gj.load_table(FRAME[["café", "b"]]).instances == ("0", "1", "2")
+
+
+def test_a_code_page_is_guessed_aloud_and_can_be_named(write):
+    with pytest.warns(gj.InputWarning, match="line 1: not UTF-8.*--encoding"):
+        assert_clean(gj.load_table(write(CLEAN.encode("cp1252"))))
+    path = write("instance,Ж\nx,1\n".encode("cp1251"))
+    assert gj.load_table(path, encoding="cp1251").algorithms == ("Ж",)
+
+
+def test_workbooks(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "book.xlsx"
+    for row in (
+        ["Results"],
+        [],
+        ["instance", "café", "b"],
+        ["007", 1.5, 2500.25],
+        ["NA", "TO", 3],
+        ["1e5", 0, 12],
+    ):
+        book.active.append(row)
+    book.save(path)
+    assert_clean(gj.load_table(path))
+    book.copy_worksheet(book.active)
+    book.save(path)
+    with pytest.raises(gj.InputError, match="--sheet"):
+        gj.load_table(path)
+    assert_clean(gj.load_table(path, sheet="Sheet Copy"))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("instance,a\n", "no rows"),
+        ('instance,a\nx,"1,234"\n', r"line 2, column 'a': '1,234'.*--decimal"),
+        ("instance;a\nx;1.234\ny;950\n", "--decimal"),
+        ("instance;a\nx;1,5\ny;2.5\n", "line 2.*decimal comma.*line 3.*decimal point"),
+        ("instance,a,b\nx,1,5,2\n", "line 2: 4 cells"),
+        ('instance,a\nx,1\n"y,2\nz,3\n', "line 3.*quotes"),
+        ("instance,a,a\nx,1,2\n", "'a' twice"),
+        ("instance,a,\nx,1,2\n", "no name"),
+        ("x,1.5,2\ny,3,4\n", "looks like data"),
+        ("instance a b\nx 1 2\n", "--delimiter"),
+        ("instance,a\nééé,1\n".encode() + b"\xff,2\n", "line 3: not valid utf-8"),
+        (gzip.compress(CLEAN.encode())[:-9], "gzip"),
+        (b"PK\x03\x04 broken", "workbook"),
+        (b"\x89PNG\r\n\x1a\n\0\0" + b"abc" * 20, "not a text file"),
+    ],
+)
+def test_ambiguous_or_broken_files_are_refused(write, content, message):
+    with pytest.raises(gj.InputError, match=f"table.csv.*{message}"):
+        gj.load_table(write(content))
+
+
+@pytest.mark.parametrize(("decimal", "expected"), [(",", 1.234), (".", 1234)])
+def test_the_decimal_mark_can_be_given(write, decimal, expected):
+    assert (
+        gj.load_table(write('instance,a\nx,"1,234"\n'), decimal=decimal).runtimes.item() == expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("limit", "value"), [("MAX_FILE_BYTES", 500), ("MAX_CELLS", 100), ("MAX_ALGORITHMS", 1)]
+)
+def test_size_limits_hold_after_decompression(write, monkeypatch, limit, value):
+    monkeypatch.setattr(limits, limit, value)
+    with pytest.raises(gj.InputError, match="exceeds the limit"):
+        gj.load_table(write(gzip.compress(b"instance,a,b\n" + b"x,1,2\n" * 200)))
+
+
+@pytest.mark.filterwarnings("ignore::gambleta_jax.InputWarning")
+@given(
+    rows=st.dictionaries(
+        st.text("019e.,;\"' -éЖNA", min_size=1, max_size=6).filter(
+            lambda name: name == name.strip()
+        ),
+        st.tuples(*[st.floats(1e-9, 1e15) | st.sampled_from([0.0, np.inf])] * 2),
+        min_size=1,
+        max_size=6,
+    ),
+    delimiter=st.sampled_from(",;\t"),
+    decimal=st.sampled_from(".,"),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+    ending=st.sampled_from(["\n", "\r\n", "\r"]),
+    long=st.booleans(),
+)
+def test_round_trip(tmp_path_factory, rows, delimiter, decimal, encoding, ending, long):
+    cells = {
+        name: [f"{time:.17e}".replace(".", decimal) for time in times]
+        for name, times in rows.items()
+    }
+    lines = [["instance", "p", "q"], *([name, *times] for name, times in cells.items())]
+    if long:
+        lines = [["time", "solver", "benchmark"]]
+        lines += [
+            [time, solver, name]
+            for name in cells
+            for solver, time in zip("pq", cells[name], strict=True)
+        ]
+    text, path = io.StringIO(), tmp_path_factory.mktemp("round") / "table.csv"
+    csv.writer(text, delimiter=delimiter, lineterminator=ending).writerows(lines)
+    path.write_bytes(text.getvalue().encode(encoding))
+    table = gj.load_table(path, cutoff=1e16)
+    assert dict(zip(table.instances, map(tuple, table.runtimes[..., 0]), strict=True)) == rows

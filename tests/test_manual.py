@@ -1,0 +1,51 @@
+"""The manual's examples, run as a reader would: page by page, in an empty folder.
+
+A block whose fence says ``title=NAME`` is saved as that file. Python blocks run, and so do the
+``gambleta`` lines of ``sh`` blocks; a fence that says ``skip`` is left out.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def examples(page):
+    blocks = re.findall(r"^```(\w+)(.*)\n((?s:.*?))^```", page.read_text("utf-8"), re.MULTILINE)
+    return [block for block in blocks if "skip" not in block[1]]
+
+
+def has_examples(page):
+    return any(
+        kind == "python" or re.search("^gambleta ", text, re.MULTILINE)
+        for kind, _, text in examples(page)
+    )
+
+
+@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for kind, info, text in examples(page):
+        if "title=" in info:
+            Path(info.partition("title=")[2]).write_text(text)
+        elif kind == "python":
+            exec(text, namespace)
+        elif kind == "sh":
+            for line in re.findall("^gambleta (.*)", text.replace("\\\n", ""), re.MULTILINE):
+                status, _, errors = command(*shlex.split(line, comments=True))
+                assert status == 0, errors
+
+
+@pytest.mark.parametrize(
+    "page",
+    [*PAGES, *sorted(ROOT.glob("results/**/*.md"))],
+    ids=lambda page: str(page.relative_to(ROOT)),
+)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -1,0 +1,46 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from gambleta_jax import numerics
+
+
+def test_powers_are_exact_at_and_beside_every_power_of_two():
+    exponents = np.arange(100)
+    powers = np.float32(2.0) ** exponents.astype(np.float32)
+    for values, expected in (
+        (powers, exponents),
+        (np.nextafter(powers, np.float32("inf")), exponents + 1),
+    ):
+        np.testing.assert_array_equal(
+            numerics.ceil_power_of_two(jnp.asarray(values)), 2.0**expected
+        )
+        np.testing.assert_array_equal(
+            numerics.ceil_power_of_four(jnp.asarray(values)), 4.0 ** np.ceil(expected / 2)
+        )
+
+
+def test_compensated_sum_keeps_terms_that_float32_would_drop():
+    start = numerics.CompensatedSum.zeros().add(jnp.float32(2**25))
+    total = jax.jit(
+        lambda: lax.fori_loop(0, 4000, lambda _, total: total.add(jnp.float32(1)), start)
+    )()
+    assert total.value == 2**25 + 4000
+
+
+def test_reductions_agree_with_numpy():
+    values = np.random.default_rng(0).normal(size=(50, 21)).astype(np.float32)
+    np.testing.assert_array_equal(numerics.near_argmax(values), values.argmax(axis=1))
+    np.testing.assert_array_equal(numerics.largest(values), values.max(axis=1))
+    np.testing.assert_array_equal(numerics.smallest(abs(values)), abs(values).min(axis=1))
+    np.testing.assert_array_equal(numerics.first_true(values > 0), (values > 0).argmax(axis=1))
+    assert numerics.near_argmax(jnp.array([1.0, 3.0, 3.0])) == 1
+
+
+def test_pick_works_under_vmap_and_grad():
+    values, index = jnp.arange(6.0).reshape(2, 3), jnp.array([2, 0])
+    assert jax.vmap(numerics.pick)(values, index).tolist() == [2, 3]
+    assert jax.vmap(numerics.pick, (None, 0))(values[1], index).tolist() == [5, 3]
+    gradient = jax.grad(lambda values: numerics.pick(values, index).sum())(values)
+    assert gradient.tolist() == [[0, 0, 1], [1, 0, 0]]

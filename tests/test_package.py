@@ -1,0 +1,64 @@
+import ast
+import doctest
+import importlib
+from pathlib import Path
+
+import gambleta_jax as gj
+
+PACKAGE = Path(gj.__file__).parent
+LAYERS = [
+    "cli",
+    "reports",
+    "studies",
+    "results",
+    "engine",
+    "methods",
+    "allocators",
+    "models",
+    "bandits",
+    "tables",
+]
+
+
+def test_imports_point_down():
+    for level, layer in enumerate(LAYERS):
+        for path in (PACKAGE / layer).glob("*.py"):
+            imports = [
+                node
+                for node in ast.walk(ast.parse(path.read_text("utf-8")))
+                if isinstance(node, ast.ImportFrom)
+            ]
+            names = [
+                f"{node.module}.{alias.name}".split(".") for node in imports for alias in node.names
+            ]
+            assert not [
+                name for name in names if name[0] == "gambleta_jax" and name[1] in LAYERS[:level]
+            ], path
+
+
+def test_importing_is_light_and_changes_no_setting(python):
+    loaded = "print([name for name in ('jax', 'matplotlib', 'dask') if name in sys.modules])"
+    code = f"""
+import sys, gambleta_jax.cli.main, gambleta_jax as gj
+gj.load_table, gj.load_results
+{loaded}
+import jax
+before = dict(jax.config.values)
+gj.replay, gj.regret, gj.run_study
+{loaded}
+print(all(jax.config.values[key] == value for key, value in before.items()))
+"""
+    assert python(code).splitlines() == ["[]", "['jax']", "True"]
+
+
+def test_every_exported_name_exists():
+    for module in (gj, gj.allocators, gj.bandits, gj.methods, gj.models):
+        assert [name for name in module.__all__ if not hasattr(module, name)] == []
+
+
+def test_docstring_examples_run():
+    paths = [path for path in PACKAGE.rglob("*.py") if ">>>" in path.read_text("utf-8")]
+    names = [".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts) for path in paths]
+    outcomes = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert len(outcomes) >= 5
+    assert sum(outcome.failed for outcome in outcomes) == 0
