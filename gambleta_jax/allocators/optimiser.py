@@ -94,7 +94,7 @@ def optimise_share(
     cpus: int = 1,
     descent: Descent = Descent(),
 ) -> Optimum:
-    """Equation 3: the share that minimises the ``alpha``-quantile of the portfolio's runtime.
+    """Find the share that minimises the ``alpha``-quantile of the portfolio's runtime.
 
     The objective is not convex, so the descent starts from a pass over the concave envelopes of
     the cumulative hazards. If that pass cannot reach ``alpha`` within ``time_limit``, ``alpha``

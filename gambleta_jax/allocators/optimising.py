@@ -37,7 +37,7 @@ Rule = Callable[
 
 
 def quantile(alpha: float, static: bool = False, steps: int = DEFAULT_STEPS) -> Allocator:
-    """Minimise the ``alpha``-quantile of the time to a solution (equation 3).
+    """Minimise the ``alpha``-quantile of the time to a solution.
 
     Unless ``static``, the share is chosen again each time the running time doubles, with every
     distribution conditioned on the time that its algorithm has spent. ``steps`` is the length of

@@ -1,4 +1,4 @@
-"""The runtime distribution of a portfolio (equation 2 of the paper), and its quantile."""
+"""The runtime distribution of a portfolio, and its quantile."""
 
 from typing import NamedTuple
 
@@ -44,7 +44,7 @@ def portfolio_probability(
     time: Float[ArrayLike, ""],
     spent: Float[ArrayLike, " K"] | None = None,
 ) -> Float[Array, ""]:
-    """Equation 2: ``1 − Π_k (1 − F_k(s_k t))``, each ``F_k`` conditioned on ``spent``."""
+    """Return ``1 − Π_k (1 − F_k(s_k t))``, each ``F_k`` conditioned on ``spent``."""
     gain, _ = Outlook.after(forecast, spent).gain(jnp.asarray(share) * time)
     return -jnp.expm1(-gain.sum())
 
@@ -55,7 +55,7 @@ def portfolio_quantile(
     alpha: Float[ArrayLike, ""],
     spent: Float[ArrayLike, " K"] | None = None,
 ) -> Float[Array, ""]:
-    """Return the time at which equation 2 reaches ``alpha``, or ``inf`` if it never does.
+    """Return the time at which ``portfolio_probability`` reaches ``alpha``, or ``inf`` if it never does.
 
     The root is found by bisection, and differentiated implicitly.
     """

@@ -84,7 +84,8 @@ def regret(
         Regret(game, bandit or DEFAULT_BANDITS, runs, seed, Hardware(device, memory, threads))
         for game in games
     ]
-    with output_folder(out, overwrite, context.obj) as save:
+    digests = [experiment.fingerprint()["sha256"] for experiment in experiments]
+    with output_folder(out, overwrite, context.obj, digests) as save:
         with progress_bar() as progress:
             results = Results(
                 games={experiment.name: experiment.run(progress) for experiment in experiments}

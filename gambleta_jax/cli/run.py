@@ -80,7 +80,7 @@ def run(
         unit=unit,
         **options.reading_options(context),
     )
-    with output_folder(out, overwrite, context.obj) as save:
+    with output_folder(out, overwrite, context.obj, [loaded.digest]) as save:
         with progress_bar() as progress:
             result = replay(
                 loaded,

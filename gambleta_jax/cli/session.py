@@ -6,6 +6,7 @@ import os
 import shlex
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import jax
 
@@ -13,6 +14,7 @@ from gambleta_jax.cli.terminal import say
 from gambleta_jax.results.collection import Results
 from gambleta_jax.results.folder import claim
 from gambleta_jax.results.store import check_replaceable, write_results
+from gambleta_jax.version import __version__
 
 _CACHE_BYTES = 2**29
 
@@ -32,19 +34,19 @@ def use_compilation_cache() -> None:
 
 @contextlib.contextmanager
 def output_folder(
-    out: Path | None, overwrite: bool, arguments: list[str]
+    out: Path | None, overwrite: bool, arguments: list[str], digests: list[str | None]
 ) -> Iterator[Callable[[Results], None]]:
     """Claim ``--out`` before the work starts, and yield a function that fills it."""
     if out is None:
         yield lambda results: None
         return
+    recipe = {"command": shlex.join(["gambleta", *arguments])}
     with claim(out) as manifest:
-        check_replaceable(out, manifest, overwrite)
+        check_replaceable(out, manifest, overwrite or _is_rerun(manifest, recipe, digests))
 
         def save(results: Results) -> None:
             from gambleta_jax.reports.report import overview_figures, result_figures, save_figure
 
-            recipe = {"command": shlex.join(["gambleta", *arguments])}
             write_results(dataclasses.replace(results, recipe=recipe), out, manifest)
             only, *others = results.members
             for name, figure in (
@@ -54,3 +56,19 @@ def output_folder(
             say(f"Wrote {out}. For a page and exports: gambleta report {shlex.quote(str(out))}")
 
         yield save
+
+
+def _is_rerun(
+    manifest: dict[str, Any] | None, recipe: dict[str, str], digests: list[str | None]
+) -> bool:
+    """The same command on the same input gives the same results, so replacing them loses nothing."""
+    if manifest is None or manifest.get("recipe") != recipe:
+        return False
+    stored = [
+        (
+            (entry.get("table") or entry["game"])["sha256"],
+            entry["provenance"]["versions"]["gambleta_jax"],
+        )
+        for entry in manifest["entries"]
+    ]
+    return stored == [(digest, __version__) for digest in digests]

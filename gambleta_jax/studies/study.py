@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import json
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -107,16 +108,18 @@ class _Study:
             except Exception as error:
                 kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
                 self.failures[experiment.name] = f"{kind}{error}"
-                self.plan[place] = (
-                    self.plan[place] if place in self.finished or self._has_units(place) else None
-                )
             else:
                 self.finished[place] = write_entry(result, self.out, place)
             self._write_manifest(complete=False)
         self._write_manifest(complete=not self.failures)
 
-    def _has_units(self, place: str) -> bool:
-        return any((self.out / "units" / place).glob("*/*.npz"))
+    def _set_aside(self, place: str) -> None:
+        """Keep the units of a table that failed and has been mended, but out of the way."""
+        units = self.out / "units" / place
+        if units.exists():
+            units.rename(
+                tempfile.mkdtemp(prefix=f"{units.name}.failed-", dir=units.parent) + "/units"
+            )
 
     def _plan_of(self, entry: Entry, experiment: Experiment[Any]) -> Plan:
         software = {name: versions()[name] for name in ("gambleta_jax", "jax")}
@@ -138,23 +141,28 @@ class _Study:
             raise InputError(
                 f"{self.out} holds a study with other tables or games ({min(changed)}). {advice}"
             )
+        finished, mended = {entry["folder"] for entry in manifest["entries"]}, []
         for place, before in manifest["plan"].items():
-            name, now = self.entries[place].name, self.plan[place]
-            if before is None:
-                continue  # it failed before any work was stored, so it may be mended
-            if now is None:
-                raise InputError(
-                    f"{self.out} holds results for {name}, which now fails: {self.failures[name]}"
-                )
-            if keys := [key for key in before if key != "size" and before[key] != now.get(key)]:
-                raise InputError(
-                    f"{self.out} holds results for {name}, whose {keys[0]} has changed. {advice}"
-                )
-            if now["size"] < before["size"]:
-                raise InputError(
-                    f"{self.out} holds {before['size']:,} orderings or runs of {name}, "
-                    f"more than are now asked for. {advice}"
-                )
+            name, change = self.entries[place].name, self._change(place, before)
+            if change and place not in finished and name in manifest["failures"]:
+                mended.append(place)
+            elif change:
+                raise InputError(f"{self.out} holds results for {name}, {change}. {advice}")
+        for place in mended:
+            self._set_aside(place)
+
+    def _change(self, place: str, before: Plan | None) -> str | None:
+        """Say why stored work does not fit the plan, if it does not."""
+        now = self.plan[place]
+        if before is None:
+            return None  # it could not be read then, so nothing is stored
+        if now is None:
+            return f"which now fails ({self.failures[self.entries[place].name]})"
+        if keys := [key for key in before if key != "size" and before[key] != now.get(key)]:
+            return f"whose {keys[0]} has changed"
+        if now["size"] < before["size"]:
+            return f"with {before['size']:,} orderings or runs, more than are now asked for"
+        return None
 
     def _compute(
         self, place: str, experiment: Experiment[Any], progress: OnProgress | None

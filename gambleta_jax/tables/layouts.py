@@ -92,6 +92,7 @@ def _read_wide(sheet: Sheet, options: ReadOptions, log: ReadLog) -> tuple[Runs, 
     _check_algorithm_names(sheet, algorithms, options, log)
     log.notes.append(f"{sheet.source}: wide form, instance = {sheet.header[instance]!r}")
     if repetition is not None:
+        _check_repeats(sheet, instance, repetition, log)
         log.notes.append(f"{sheet.source}: repetition = {sheet.header[repetition]!r}")
     row = np.repeat(np.arange(len(sheet.cells)), len(columns))
     runs = Runs(
@@ -102,6 +103,18 @@ def _read_wide(sheet: Sheet, options: ReadOptions, log: ReadLog) -> tuple[Runs, 
         row,
     )
     return runs, columns
+
+
+def _check_repeats(sheet: Sheet, instance: int, repetition: int, log: ReadLog) -> None:
+    """An algorithm may be called ``run`` or ``seed`` too."""
+    if (
+        len(set(sheet.cells[:, instance])) == len(sheet.cells)
+        and len(set(sheet.cells[:, repetition])) > 1
+    ):
+        log.warnings.append(
+            f"{sheet.source}: column {sheet.header[repetition]!r} is read as the repetition, but "
+            "no instance is repeated. If it is an algorithm, rename it."
+        )
 
 
 def _check_algorithm_names(

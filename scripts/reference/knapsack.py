@@ -1,4 +1,4 @@
-"""The exact optimum of equation 3 for piecewise-linear cumulative hazards.
+"""The exact least quantile for piecewise-linear cumulative hazards.
 
 The best share minimises ``Σ u_k`` subject to ``Σ H_k(u_k) ≥ target``. Some optimum has every
 algorithm but one at a corner of its curve, so it is enough to list the undominated sums of

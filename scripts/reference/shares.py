@@ -142,7 +142,7 @@ def quantile_near(
 
 
 def best_share(curves: Curves, alpha: float, budget: float, steps: int = 4) -> tuple[Vector, float]:
-    """Equation 3: return the share, and its quantile."""
+    """Return the best share, and its quantile."""
     times, gains = Knapsack(curves, -math.log1p(-alpha), min(budget, 1e30)).solve()
     weights = times / max(times.sum(), TINY) + FLOOR / len(times)
     best = weights / weights.sum()

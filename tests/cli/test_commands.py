@@ -121,3 +121,10 @@ def test_version_and_help_need_no_jax(python):
     code += "runpy.run_module('gambleta_jax', run_name='__main__')"
     assert python(code.format(["--version"])) == f"gambleta {gj.__version__}\n"
     assert "--orderings" in python(code.format(["run", "--help"]))
+
+
+def test_only_the_same_command_on_the_same_input_replaces_results(command, write, tmp_path):
+    arguments = "regret", write("a,b\n1,1\n2,2\n"), "--runs", 3, "--out", tmp_path / "out"
+    assert [command(*arguments)[0], command(*arguments)[0]] == [0, 0]
+    write("a,b\n1,1\n2,1\n")
+    assert [command(*arguments)[0], command(*arguments, "--overwrite")[0]] == [2, 0]

@@ -54,6 +54,7 @@ def test_columns_and_statuses_can_be_named(write):
         (f"{LONG}\nx,Sat4j,1\ny,SAT4J,2\n", "read 'SAT4J' as 'Sat4j'", [1, 2]),
         ("instance,a,b\nx,60,60\ny,60,1\n", "looks like a cutoff.*--cutoff 60", [60, 60, 60, 1]),
         ("instance,a,b\nx,>60,2\n", "--cutoff 60", [np.inf, 2]),
+        ("instance,a,rep\nx,1,3.5\ny,2,4\n", "'rep' is read as the repetition", [1, 2]),
         ("instance,a,VBS\nx,1,1\n", "'VBS' is read as an algorithm", [1, 1]),
     ],
 )

@@ -1,0 +1,76 @@
+"""Timing calls and processes, and what a measurement reports."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from jaxtyping import Float
+
+Value = TypeVar("Value")
+CORES = sorted(os.sched_getaffinity(0))
+
+
+class Process(NamedTuple):
+    """A finished process."""
+
+    seconds: float
+    peak_gb: float
+    output: str
+
+    def json(self) -> Any:
+        """Parse what it printed."""
+        return json.loads(self.output)
+
+
+def timed(call: Callable[[], Value], repeats: int = 1) -> tuple[float, Value]:
+    """Return the shortest time of some calls, and the last value."""
+    seconds = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        value = call()
+        seconds.append(time.perf_counter() - started)
+    return min(seconds), value
+
+
+def run_process(
+    *arguments: object,
+    cores: int | None = None,
+    cache: str | None = None,
+    python: str = sys.executable,
+) -> Process:
+    """Run Python on so many cores, with an empty compilation cache unless one is given."""
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        tempfile.TemporaryFile("w+") as output,
+        tempfile.TemporaryFile("w+") as errors,
+    ):
+        started = time.perf_counter()
+        process = subprocess.Popen(
+            [python, *map(str, arguments)],
+            stdout=output,
+            stderr=errors,
+            env=os.environ | {"XDG_CACHE_HOME": cache or scratch},
+            preexec_fn=lambda: os.sched_setaffinity(0, CORES[:cores]),
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - started, status
+        output.seek(0)
+        errors.seek(0)
+        if status:
+            raise RuntimeError(f"{arguments} failed:\n{errors.read()}")
+        return Process(seconds, usage.ru_maxrss / 2**20, output.read())
+
+
+def agreement(ours: Float[np.ndarray, " R"], theirs: Float[np.ndarray, " S"]) -> dict[str, float]:
+    """Return both means, and stop if they differ by over four standard errors."""
+    error = np.std(ours, ddof=1) * np.sqrt(1 / len(ours) + 1 / len(theirs))
+    means = {"our_mean": float(np.mean(ours)), "their_mean": float(np.mean(theirs))}
+    if abs(means["our_mean"] - means["their_mean"]) > 4 * error:
+        raise RuntimeError(f"the two sides do not do the same work: {means}")
+    return means
