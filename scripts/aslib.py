@@ -1,6 +1,6 @@
 """Regenerate results/aslib: the benchmark and the ablation, on every scenario in a folder.
 
-python -m scripts.aslib FOLDER [--unseen SCENARIO ...] [--reference CSV]
+python -m scripts.aslib FOLDER [--further SCENARIO ...] [--reference CSV]
 """
 
 from pathlib import Path
@@ -91,7 +91,7 @@ def main() -> None:
     """Run the studies, and write their page, figure and tables."""
     parser = study_parser(__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--unseen", type=Path, nargs="+", help="further scenarios, reported apart")
+    parser.add_argument("--further", type=Path, nargs="+", help="further scenarios, reported apart")
     parser.add_argument(
         "--reference",
         type=Path,
@@ -116,12 +116,13 @@ def main() -> None:
         "## Ranks",
         tables.rank_table(results),
     ]
-    if options.unseen:
-        unseen = run_study_file("aslib", options.work, options.unseen, "unseen")
+    if options.further:
+        further = run_study_file("further", options.work, options.further)
         parts += [
             "## Further scenarios",
-            "Given with `--unseen`, and never used for tuning.",
-            tables.gap_table(unseen),
+            "Given with `--further`. `curiosity` was added after seeing TSP-LION2015; "
+            "the others played no part in any choice.",
+            tables.gap_table(further),
         ]
     ablation = run_study_file("ablation", options.work, scenarios)
     parts += ["## Ablation", "Each row takes one part away.", paired_table(ablation)]

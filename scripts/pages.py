@@ -22,9 +22,7 @@ def study_parser(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def run_study_file(
-    name: str, work: Path | None, tables: list[Path] | None = None, label: str = ""
-) -> gj.Results:
+def run_study_file(name: str, work: Path | None, tables: list[Path] | None = None) -> gj.Results:
     """Run ``studies/NAME.toml``, on these tables if it names none."""
     use_compilation_cache()
     text = (_STUDIES / f"{name}.toml").read_text()
@@ -34,7 +32,7 @@ def run_study_file(
     with tempfile.TemporaryDirectory() as scratch, progress_bar() as progress:
         study = Path(scratch, "study.toml")
         study.write_text(text, encoding="utf-8")
-        results = gj.run_study(study, Path(work or scratch, label or name), progress=progress)
+        results = gj.run_study(study, Path(work or scratch, name), progress=progress)
     if results.failures:
         raise SystemExit(f"the study failed: {results.failures}")
     return results

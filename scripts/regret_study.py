@@ -73,7 +73,7 @@ def anytime_table(results: gj.Results) -> TextTable:
             if pair["ci95_high"] < 0
             else "neither"
         )
-        regret = result.summary()["mean_regret"][RESTARTING]
+        regret = abs(result.summary()["mean_regret"][RESTARTING])
         rows.append(
             [
                 name,

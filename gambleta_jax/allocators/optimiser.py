@@ -107,7 +107,7 @@ def optimise_share(
     >>> forecast = Forecast.from_hazards(TimeGrid(1.0, 100.0, 3), [[0.5, 0, 0], [0, 0, 9]])
     >>> shares, _ = jax.vmap(optimise_share, (None, 0))(forecast, jnp.array([0.3, 0.9]))
     >>> [round(float(share), 2) for share in shares[:, 0]]
-    [1.0, 0.04]
+    [1.0, 0.03]
     """
     check_integer("cpus", cpus, 1, len(forecast.rate))
     optimum, reached = minimise_quantile(

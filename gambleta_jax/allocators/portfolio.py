@@ -55,7 +55,7 @@ def portfolio_quantile(
     alpha: Float[ArrayLike, ""],
     spent: Float[ArrayLike, " K"] | None = None,
 ) -> Float[Array, ""]:
-    """Return the time at which ``portfolio_probability`` reaches ``alpha``, or ``inf`` if it never does.
+    """Return the time by which the portfolio finishes with probability ``alpha``, or ``inf``.
 
     The root is found by bisection, and differentiated implicitly.
     """

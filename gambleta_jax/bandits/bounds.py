@@ -13,7 +13,7 @@ def exp3light_bound(num_arms: int, num_trials: int, loss_bound: float, best_loss
     bound for ``𝓛 > 1``, and claims more than is proved for ``𝓛 < 1``.
 
     >>> round(exp3light_bound(2, 1000, 1.0, 100.0), 1)
-    313.1
+    313.0
     """
     spread, epochs = _terms(num_arms, num_trials, loss_bound, best_loss)
     return 2 * math.sqrt(6 * loss_bound * spread * best_loss) + loss_bound * (

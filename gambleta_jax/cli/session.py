@@ -61,7 +61,7 @@ def output_folder(
 def _is_rerun(
     manifest: dict[str, Any] | None, recipe: dict[str, str], digests: list[str | None]
 ) -> bool:
-    """The same command on the same input gives the same results, so replacing them loses nothing."""
+    """The same command on the same input gives the same results, so nothing can be lost."""
     if manifest is None or manifest.get("recipe") != recipe:
         return False
     stored = [

@@ -110,6 +110,8 @@ class MethodJob(_OrderingJob):
         )
         workspace = 4 * problem.num_algorithms * _WORKSPACE_PER_ALGORITHM
         self._choose_size(size_in_bytes(state) * 5 // 4 + workspace + 3 * self.result_bytes)
+        arguments, options = self.call()
+        replay_chunk.trace(*arguments, **options)  # what is wrong with a method shows here
         self.compile_seconds = time.perf_counter() - started
 
     def _start(self, problem: Any) -> Any:

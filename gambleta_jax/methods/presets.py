@@ -11,7 +11,7 @@ from gambleta_jax.methods._gambleta import gambleta
 from gambleta_jax.methods.base import Method
 from gambleta_jax.methods.mixture import mixed_gambleta
 from gambleta_jax.models import kaplan_meier, pooled_hazards
-from gambleta_jax.models.pooled import LAG, SAMPLING, SMOOTHING
+from gambleta_jax.models.pooled import CURIOSITY, LAG, SAMPLING, SMOOTHING
 
 _BANDIT_RATE = 0.05  # slow, as the few losses of a small table say little about the arms
 
@@ -42,7 +42,8 @@ def gambleta_plus(
     lag: float = LAG,
     sampling: float = SAMPLING,
     smoothing: float = SMOOTHING,
-    neighbourhoods: int = 2,
+    curiosity: float = CURIOSITY,
+    neighbours: bool = True,
     uniform_weight: float = 0.002,
     bandit: str | None = None,
     bins: int = 32,
@@ -63,6 +64,7 @@ def gambleta_plus(
         lag=lag,
         sampling=sampling,
         smoothing=smoothing,
-        neighbourhoods=neighbourhoods,
+        curiosity=curiosity,
+        neighbours=neighbours,
     )
     return gambleta(arms, bandit or scale_free, model, "gambleta-plus")

@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
@@ -50,10 +49,9 @@ def kaplan_meier(problem: Problem, bins: int = 32, shrinkage: float = 1.0) -> Mo
 
     def predict(state: KaplanMeierState, instance: Int[Array, ""], key: Array) -> Forecast:
         reach = jnp.minimum(2 * jnp.sqrt(state.num_seen + 1), NUM_NEIGHBOURS)
-        local = ledger.near(
-            state.ledger, instance, lambda nearer, _: jnp.maximum(1 - nearer / reach, 0)[None]
+        events, exposure = ledger.near(
+            state.ledger, instance, lambda nearer, _: jnp.maximum(1 - nearer / reach, 0)
         )
-        events, exposure = jax.tree.map(lambda counts: counts[0], local)
         shrunk = Counts(events + shrinkage * _chance(state.overall), exposure + shrinkage)
         return product_limit(grid, shrunk)
 

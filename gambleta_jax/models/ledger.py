@@ -14,15 +14,15 @@ from gambleta_jax.numerics import matmul, running_sum
 
 NUM_NEIGHBOURS = 32  # of a table's candidates, the nearest so many that were seen are used
 
-# From the number of seen instances that are nearer, and the distance, to rows of weights.
-Kernel = Callable[[Float[Array, " n"], Float[Array, " n"]], Float[Array, "L n"]]
+# From the number of seen instances that are nearer, and the distance, to weights.
+Kernel = Callable[[Float[Array, " n"], Float[Array, " n"]], Float[Array, " n"]]
 
 
 class Counts(NamedTuple):
     """Finished runs, and runs at risk, in each bin; a run stopped inside a bin counts in part."""
 
-    events: Float[Array, "*L K G"]
-    exposure: Float[Array, "*L K G"]
+    events: Float[Array, "K G"]
+    exposure: Float[Array, "K G"]
 
 
 class Record(NamedTuple):
@@ -53,12 +53,12 @@ def counts_of(record: Record, bins: int) -> Counts:
     return Counts(events.astype(exposure.dtype), exposure)
 
 
-def weighted_counts(records: Record, weights: Float[Array, "L n"], bins: int) -> Counts:
-    """Sum ``n`` records under each of ``L`` rows of weights."""
+def weighted_counts(records: Record, weights: Float[Array, " n"], bins: int) -> Counts:
+    """Sum ``n`` records under these weights."""
     at_risk = records.exposure if records.exposure.ndim == 3 else _by_bin(records.exposure, bins)
     exposure = matmul(weights, at_risk.reshape(len(at_risk), -1))
-    events = jnp.zeros_like(exposure).at[:, records.event].add(weights, mode="drop")
-    shape = (len(weights), *at_risk.shape[1:])
+    events = jnp.zeros_like(exposure).at[records.event].add(weights, mode="drop")
+    shape = at_risk.shape[1:]
     return Counts(events.reshape(shape), exposure.reshape(shape))
 
 
@@ -99,9 +99,9 @@ def _counts_by_site(problem: Problem, bins: int) -> Ledger:
         seen, counts = state
         own = site[instance]
         in_order = seen[nearest[own]]
-        weights = kernel(running_sum(in_order) - in_order, distance[own])[:, place[own]]
-        sums = matmul(weights, counts.reshape(num_sites, -1)).reshape(-1, *shape)
-        return Counts(sums[:, 0], sums[:, 1])
+        weights = kernel(running_sum(in_order) - in_order, distance[own])[place[own]]
+        sums = matmul(weights, counts.reshape(num_sites, -1)).reshape(shape)
+        return Counts(*sums)
 
     return Ledger(lambda: (jnp.zeros(num_sites), jnp.zeros((num_sites, *shape))), add, near)
 

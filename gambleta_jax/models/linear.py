@@ -9,7 +9,7 @@ from gambleta_jax.numerics import TINY, matmul
 
 
 class Regressions(NamedTuple):
-    """``root rootᵀ`` is the inverse of ``ridge I + Σ x xᵀ``; in float32 the root stays sound."""
+    """``rootᵀ root`` is the inverse of ``ridge I + Σ x xᵀ``; in float32 the root stays sound."""
 
     weights: Float[Array, "K F"]
     root: Float[Array, "K F F"]
@@ -28,21 +28,21 @@ class Regressions(NamedTuple):
 
     def spread(self, features: Float[Array, " F"]) -> Float[Array, " K"]:
         """Return the posterior standard deviation of each prediction, for unit noise."""
-        return jnp.linalg.norm(matmul(self.root.mT, features), axis=-1)
+        return jnp.linalg.norm(matmul(self.root, features), axis=-1)
 
     def update(
         self, algorithm: Int[Array, ""], features: Float[Array, " F"], target: Float[Array, ""]
     ) -> "Regressions":
         """Add one observation by Potter's rank-one update."""
         root = self.root[algorithm]
-        projected = matmul(features, root)
+        projected = matmul(root, features)
         variance = 1 + jnp.sum(projected**2)
-        direction = matmul(root, projected)
+        direction = matmul(projected, root)
         error = target - jnp.sum(self.weights[algorithm] * features)
         return Regressions(
             self.weights.at[algorithm].add(direction * (error / variance)),
             self.root.at[algorithm].add(
-                jnp.outer(direction / -(variance + jnp.sqrt(variance)), projected)
+                jnp.outer(projected / -(variance + jnp.sqrt(variance)), direction)
             ),
         )
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from gambleta_jax.errors import check_integer, check_number
+from gambleta_jax.errors import check_flag, check_number
 from gambleta_jax.models.base import Model, Observation, Problem
 from gambleta_jax.models.grid import Forecast, TimeGrid
 from gambleta_jax.models.ledger import (
@@ -22,15 +22,6 @@ from gambleta_jax.models.ledger import (
 )
 from gambleta_jax.numerics import largest, matmul
 
-# These constants were tuned together; docs/gambleta-plus.md says on what.
-LAG = 0.68
-SAMPLING = 0.4
-SMOOTHING = 1.2
-_LOWEST_DISCOUNT = 0.02
-_FORGIVENESS = 1.6  # failures behind the leader count even less in learning than in planning
-_PRIOR_HAZARD, _PRIOR_EVENTS = 0.34, 0.8  # of the shared curve, for each unit of log time
-_HIGHEST_HAZARD = 10.0  # in one bin: all but certain, and keeps float32 sums meaningful
-
 
 class Priors(NamedTuple):
     """The pseudo-events ``a`` in each factor ``(events + a) / (expected events + a)``."""
@@ -40,19 +31,21 @@ class Priors(NamedTuple):
     cell: float  # for each algorithm and bin
 
 
-class Neighbourhood(NamedTuple):
-    """Weights fall linearly to zero at ``size`` seen instances, and exponentially with distance."""
+# These constants were tuned together; docs/gambleta-plus.md says on what.
+LAG = 0.68
+SAMPLING = 0.4
+SMOOTHING = 1.2
+CURIOSITY = 4.0
+_OVERALL, _LOCAL = Priors(None, 1.8, 0.55), Priors(1.7, 1.3, 0.12)
+_PRIOR_HAZARD, _PRIOR_EVENTS = 0.34, 0.8  # of the shared curve, for each unit of log time
+_BANDWIDTH = 0.22  # of the typical distance between instances
+_LOWEST_DISCOUNT = 0.02
+_FORGIVENESS = 1.6  # failures behind the leader count even less in learning than in planning
+_CURIOSITY_EVENTS = 0.03  # the expected events that halve the curiosity about a bin
+_CURIOSITY_RAMP = 1000  # instances; a short table could not earn the exploration back
+_HIGHEST_HAZARD = 100.0  # in one bin: certain anyway, and keeps float32 sums meaningful
 
-    size: float
-    bandwidth: float
-    priors: Priors
-
-
-_OVERALL = Priors(None, 1.8, 0.55)
-_NEIGHBOURHOODS = (
-    Neighbourhood(NUM_NEIGHBOURS, 0.22, Priors(2.1, 2.1, 0.12)),
-    Neighbourhood(8, 0.24, Priors(2.3, 0.65, 0.6)),
-)
+Smoother = Float[np.ndarray, "G G"]
 
 
 class PooledState(NamedTuple):
@@ -60,6 +53,7 @@ class PooledState(NamedTuple):
 
     overall: Counts
     ledger: Any
+    num_seen: Float[Array, ""]
 
 
 class Trail(NamedTuple):
@@ -87,7 +81,8 @@ def pooled_hazards(
     lag: float = LAG,
     sampling: float = SAMPLING,
     smoothing: float = SMOOTHING,
-    neighbourhoods: int = 2,
+    curiosity: float = CURIOSITY,
+    neighbours: bool = True,
 ) -> Model:
     """A piecewise-exponential model that shares what it learns across algorithms and times.
 
@@ -97,40 +92,40 @@ def pooled_hazards(
         sampling: Each algorithm's hazard is scaled by a log-normal draw of this width, divided by
             the root of its number of wins, so that little-tried algorithms get a turn.
         smoothing: The distance in log time over which a bin's counts fade by ``1/e``.
-        neighbourhoods: 2 for a wide one and then a narrow one, 1 for the wide one, or 0.
+        curiosity: So many shared curves are split among the algorithms, and added in the bins
+            where they have hardly run. Otherwise a slow starter could be written off for good.
+        neighbours: Whether to use the features.
     """
-    check_number("lag", lag, 0, 10)
-    check_number("sampling", sampling, 0, 10)
-    check_number("smoothing", smoothing, 0, 100)
-    check_integer("neighbourhoods", neighbourhoods, 0, len(_NEIGHBOURHOODS))
-    grid, levels = TimeGrid(*problem.span, bins), _NEIGHBOURHOODS[:neighbourhoods]
+    for name, value in (
+        ("lag", lag),
+        ("sampling", sampling),
+        ("smoothing", smoothing),
+        ("curiosity", curiosity),
+    ):
+        check_number(name, value, 0, 20)
+    check_flag("neighbours", neighbours)
+    grid, size = TimeGrid(*problem.span, bins), problem.num_algorithms
     ledger = make_ledger(problem, bins, by_bin=True)
     apart = np.abs(np.arange(bins) - np.arange(bins)[:, None]) * grid.log_ratio
     smoother = np.exp(-apart / max(smoothing, 1e-6))
 
-    def kernel(nearer: Float[Array, " n"], distance: Float[Array, " n"]) -> Float[Array, "L n"]:
-        return jnp.stack(
-            [
-                jnp.maximum(1 - nearer / level.size, 0) * jnp.exp(-distance / level.bandwidth)
-                for level in levels
-            ]
-        )
+    def init() -> PooledState:
+        return PooledState(no_counts(size, bins), ledger.init(), jnp.zeros(()))
 
     def predict(state: PooledState, instance: Int[Array, ""], key: PRNGKeyArray) -> Forecast:
-        hazard = _refine(
-            _shared_curve(grid, state.overall, smoother), state.overall, _OVERALL, smoother
-        )
+        shared = _shared_curve(grid, state.overall, smoother)
+        hazard = _refine(shared, state.overall, _OVERALL, smoother)
         width = sampling / jnp.sqrt(state.overall.events.sum(axis=1) + _OVERALL.algorithm)
-        hazard *= jnp.exp(width * jax.random.normal(key, width.shape, jnp.float32))[:, None]
-        if levels:
-            local = ledger.near(state.ledger, instance, kernel)
-            for level, *counts in zip(levels, *local, strict=True):
-                hazard = _refine(hazard, Counts(*counts), level.priors, smoother)
+        hazard *= jnp.exp(width * jax.random.normal(key, (size,), jnp.float32))[:, None]
+        if neighbours:
+            hazard = _refine(hazard, ledger.near(state.ledger, instance, _kernel), _LOCAL, smoother)
+        untried = shared / (1 + state.overall.exposure * shared / _CURIOSITY_EVENTS)
+        hazard += curiosity / size * jnp.minimum(state.num_seen / _CURIOSITY_RAMP, 1) * untried
         return Forecast.from_hazards(grid, jnp.minimum(hazard, _HIGHEST_HAZARD))
 
     def follow(trail: Trail | None, spent: Float[Array, " K"]) -> Trail:
         if trail is None:
-            return Trail(jnp.zeros((len(spent), bins)), spent)
+            return Trail(jnp.zeros((size, bins)), spent)
         passed = grid.covered(spent) - grid.covered(trail.spent)
         return Trail(
             trail.exposure + passed * lag_discount(grid, trail.spent, lag) ** _FORGIVENESS, spent
@@ -143,28 +138,23 @@ def pooled_hazards(
         return PooledState(
             add_counts(state.overall, counts_of(record, bins)),
             ledger.add(state.ledger, observation, record),
+            state.num_seen + 1,
         )
 
-    return Model(
-        lambda: PooledState(no_counts(problem.num_algorithms, bins), ledger.init()),
-        predict,
-        update,
-        follow,
-    )
+    return Model(init, predict, update, follow)
 
 
-def _shared_curve(
-    grid: TimeGrid, counts: Counts, smoother: Float[np.ndarray, "G G"]
-) -> Float[Array, " G"]:
+def _kernel(nearer: Float[Array, " n"], distance: Float[Array, " n"]) -> Float[Array, " n"]:
+    return jnp.maximum(1 - nearer / NUM_NEIGHBOURS, 0) * jnp.exp(-distance / _BANDWIDTH)
+
+
+def _shared_curve(grid: TimeGrid, counts: Counts, smoother: Smoother) -> Float[Array, " G"]:
     events, exposure = (matmul(values.sum(axis=0), smoother) for values in counts)
     return (events + _PRIOR_EVENTS) / (exposure + _PRIOR_EVENTS / (_PRIOR_HAZARD * grid.log_ratio))
 
 
 def _refine(
-    hazard: Float[Array, "*#K G"],
-    counts: Counts,
-    priors: Priors,
-    smoother: Float[np.ndarray, "G G"],
+    hazard: Float[Array, "*#K G"], counts: Counts, priors: Priors, smoother: Smoother
 ) -> Float[Array, "K G"]:
     """Multiply the hazard by how far these counts exceed it, from broad factors to narrow ones."""
     events = matmul(counts.events, smoother)
@@ -172,9 +162,9 @@ def _refine(
         expected = matmul(jnp.sum(counts.exposure * hazard, axis=0), smoother)
         hazard *= (events.sum(axis=0) + priors.shared) / (expected + priors.shared)
     expected = counts.exposure * hazard
-    factor = (counts.events.sum(axis=1, keepdims=True) + priors.algorithm) / (
-        expected.sum(axis=1, keepdims=True) + priors.algorithm
-    )
+    factor = (
+        (counts.events.sum(axis=1) + priors.algorithm) / (expected.sum(axis=1) + priors.algorithm)
+    )[:, None]
     return (
         hazard
         * factor

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -107,6 +108,7 @@ def sweep_figure(results: Results) -> Figure:
                 sizes, bound, **styles[name], linestyle="--", linewidth=0.9, markerfacecolor="none"
             )
         log_scale(axes, "x")
+        axes.set_xticks(np.unique(games[axis].astype(float))[:: 1 + games[axis].nunique() // 7])
         if (games["mean_regret"] > 0).all():
             log_scale(axes, "y")
         fixed = ", ".join(f"{other} {games[other].iloc[0]:g}" for other in _AXES if other != axis)

@@ -4,12 +4,13 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
+import jax
+
 from gambleta_jax.engine.devices import Hardware
-from gambleta_jax.engine.replay_jobs import MethodJob
 from gambleta_jax.engine.setting import Rules, Setting
 from gambleta_jax.errors import InputError
 from gambleta_jax.methods import Method
-from gambleta_jax.methods.catalogue import ALLOCATORS, make_method, method_from_arms
+from gambleta_jax.methods.catalogue import make_method, method_from_arms
 from gambleta_jax.studies.games import GamePlan, Regret
 from gambleta_jax.studies.replays import Replay
 from gambleta_jax.tables.load import load_table
@@ -34,9 +35,8 @@ class MethodEntry:
 
     def check(self) -> None:
         """Set the method up on a small table, which checks its bandit's and model's settings."""
-        method = self.make()
-        if self.arms or self.spec.partition(":")[0] not in ALLOCATORS:
-            MethodJob(Setting(load_table([[1.0, 2.0]], cutoff=3), Rules()), method, Hardware("cpu"))
+        problem = Setting(load_table([[1.0, 2.0]], cutoff=3), Rules()).problem
+        jax.eval_shape(lambda problem: self.make().start(problem).init(), problem)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -66,7 +66,8 @@ def regret(
         loss_bound: A bound on the losses before scaling; one above it is refused.
         device, memory, threads, progress: As for ``replay``.
 
-    >>> regret([[0.0, 1.0]] * 50, "exp3light", runs=100).summary()["mean_regret"].item() < 5
+    >>> result = regret([[0.0, 1.0]] * 50, "exp3light", runs=100)
+    >>> result.as_dict()["bandits"]["exp3light"]["mean_regret"] < 5
     True
     """
     (game,) = plan_games(losses, [arms], [trials], [scale], shuffle, loss_bound)

@@ -60,7 +60,7 @@ def test_batched_results_and_the_rule_for_an_unreachable_alpha():
     np.testing.assert_allclose(quantiles, [np.log(2), np.inf, np.inf], rtol=1e-3)
     assert portfolio_quantile(
         Forecast.from_hazards(GRID, hazards[0]), shares[0], 0.5
-    ) == pytest.approx(quantiles[0], rel=1e-3)
+    ) == pytest.approx(float(quantiles[0]), rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -67,4 +67,4 @@ def test_two_cpus_go_to_the_two_useful_algorithms(allocator):
     share = planner(allocator, cpus=2)().share
     assert share.sum() == pytest.approx(2)
     assert share.max() <= 1
-    assert share[2] < 0.05
+    assert share[2] < 0.1

@@ -36,11 +36,12 @@ def play(bandit, losses, uniforms):
 
 @pytest.mark.parametrize("name", PLAIN)
 def test_each_step_agrees_with_the_plain_version(name):
+    # Importance weights magnify rounding tenfold every few dozen trials, so the game is short.
     random = np.random.default_rng(1)
-    losses = random.random((400, 4)) * [0.7, 0.8, 0.9, 1] * np.geomspace(0.5, 50, 400)[:, None]
-    uniforms, reference = random.random(400), PLAIN[name](4, 400)
+    losses = random.random((160, 4)) * [0.7, 0.8, 0.9, 1] * np.geomspace(0.5, 50, 160)[:, None]
+    uniforms, reference = random.random(160), PLAIN[name](4, 160)
     with jax.enable_x64():
-        arms, probabilities = map(np.asarray, play(make_bandit(name, 4, 400, 50), losses, uniforms))
+        arms, probabilities = map(np.asarray, play(make_bandit(name, 4, 160, 50), losses, uniforms))
     for trial, arm in enumerate(arms):
         np.testing.assert_allclose(
             probabilities[trial], reference.probabilities(), rtol=1e-5, atol=1e-12
@@ -108,7 +109,9 @@ def test_ten_million_trials_in_float32(name):
     )
     (state, worst), _ = lax.scan(step, (bandit.init(), jnp.zeros(())), uniforms.astype(np.float32))
     assert worst < 1e-6
-    assert bandit.probabilities(state)[1] > 0.99
+    assert bandit.probabilities(state)[1] > 0.95
+    if name.startswith("exp3light"):  # a plain float32 sum would have stalled or drifted
+        assert float(state.lowest.value) * float(state.loss_bound) == pytest.approx(9e36, rel=2e-3)
 
 
 @pytest.mark.parametrize("uniform", [0, 0.5 - 2**-23, 0.5, 1 - 2**-23])

@@ -19,6 +19,8 @@ def expected_loss(bandit, losses):
         return 0.0
     total = 0.0
     for arm, chance in enumerate(bandit.probabilities()):
+        if chance == 0:
+            continue
         after = copy.deepcopy(bandit)
         after.update(arm, losses[0][arm])
         total += chance * (losses[0][arm] + expected_loss(after, losses[1:]))

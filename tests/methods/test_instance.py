@@ -38,7 +38,7 @@ def test_the_uniform_arm_costs_what_the_baseline_does_even_at_the_cutoff():
 
 def test_several_cpus_give_wall_clock_time_to_methods_and_baselines():
     result = gj.replay(
-        gj.load_table([[6, 30, 30, 9], [30, 3, 30, 9]]), ["share:6,1,1,0"], 2, cpus=2
+        gj.load_table([[6, 30, 31, 9], [32, 3, 33, 9]]), ["share:6,1,1,0"], 2, cpus=2
     )
     assert result.summary()["mean_cost"].tolist() == [4.5, 4.5, 9, 6]
 

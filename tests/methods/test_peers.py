@@ -47,7 +47,7 @@ def test_greedy_choices_are_those_of_least_squares(small):
 
 def test_with_as_many_cpus_as_algorithms_a_peer_is_the_oracle():
     assert (
-        gj.replay(gj.load_table([[1, 9], [9, 2], [3, 9]]), "thompson", 2, cpus=2).summary()[
+        gj.replay(gj.load_table([[1, 9], [8, 2], [3, 7]]), "thompson", 2, cpus=2).summary()[
             "overhead"
         ]["thompson"]
         == 0

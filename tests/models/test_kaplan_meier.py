@@ -7,7 +7,7 @@ import gambleta_jax as gj
 from gambleta_jax.engine.setting import Rules, Setting
 from gambleta_jax.models import Observation, TimeGrid, kaplan_meier
 from gambleta_jax.models._kaplan_meier import make_record, product_limit
-from gambleta_jax.models.ledger import Counts, weighted_counts
+from gambleta_jax.models.ledger import weighted_counts
 
 GRID = TimeGrid(1.0, 2048.0, 12)
 
@@ -23,9 +23,7 @@ def test_agrees_with_lifelines_with_ties_censoring_and_fractional_weights(off_gr
         spent *= np.where(winners[:, None] == np.arange(2), random.uniform(0.55, 1, (200, 1)), 1)
     weights = random.random(200)
     records = jax.vmap(lambda *run: make_record(GRID, *run))(spent, winners)
-    forecast = product_limit(
-        GRID, Counts(*(counts[0] for counts in weighted_counts(records, weights[None], 12)))
-    )
+    forecast = product_limit(GRID, weighted_counts(records, weights, 12))
     ours = np.array([forecast.probability(edge) for edge in GRID.edges])
     for algorithm in range(2):
         fitted = KaplanMeierFitter().fit(spent[:, algorithm], winners == algorithm, weights=weights)
@@ -51,9 +49,9 @@ def test_the_forecast_follows_features_that_were_paid_for(jitter):
                 ),
             ), None
 
-        state, _ = jax.lax.scan(update, model.init(), (np.arange(78), group[:78]))
+        state, _ = jax.lax.scan(update, model.init(), (np.arange(80), group))
         return np.array(
-            [model.predict(state, instance, None).probability(2.0) for instance in (78, 79)]
+            [model.predict(state, instance, None).probability(2.0) for instance in (40, 41)]
         )
 
     assert (np.abs(forecasts(True) - np.eye(2)) < 0.1).all()

@@ -41,3 +41,16 @@ def test_failing_behind_the_leader_counts_for_less():
     ).exposure
     np.testing.assert_array_equal(in_turn[0], together[0])
     assert 0 < in_turn[1].sum() < together[1].sum() / 10
+
+
+def test_a_slow_starter_is_not_written_off():
+    """Algorithm 1 has lost 2,000 short races, and has never run for long."""
+
+    def late_hazard(model):
+        spent = jnp.full(2, 0.1)
+        trail = model.follow(model.follow(None, jnp.zeros(2)), spent)
+        seen = Observation(0, spent, jnp.int32(0), 0.0, jnp.array(True), 0.0, trail)
+        state = jax.lax.fori_loop(0, 2000, lambda _, state: model.update(state, seen), model.init())
+        return float(model.predict(state, 1, jax.random.key(0)).probability(10.0)[1])
+
+    assert late_hazard(make_model(curiosity=0)) < 0.1 < 0.5 < late_hazard(make_model())

@@ -8,6 +8,12 @@ import gambleta_jax as gj
 from gambleta_jax.engine.jobs import Job
 
 TABLE = "instance,a,b\nx,1,9\ny,8,2\nz,3,3.5\n"
+# A process started from a background job would ignore Ctrl-C.
+INTERRUPTIBLE = """
+import runpy, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+runpy.run_module("gambleta_jax", run_name="__main__")
+"""
 METHODS = "methods = [{arms = ['uniform', 'algorithm:a']}]"
 
 
@@ -24,17 +30,7 @@ def test_a_stopped_process_resumes_to_the_same_results(
     long_study, tmp_path, start, wait_for, assert_same, stop, status
 ):
     (path, unbroken), out = long_study, tmp_path / "out"
-    process = start(
-        "-m",
-        "gambleta_jax",
-        "study",
-        path,
-        "--out",
-        out,
-        "--threads",
-        1,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
+    process = start("-c", INTERRUPTIBLE, "study", path, "--out", out, "--threads", 1)
     wait_for(lambda: len(list(out.glob("units/tables/mine/1/*.npz"))) >= 3)
     process.send_signal(stop)
     assert process.wait(60) == status
