@@ -15,7 +15,7 @@ from gambleta_jax.reports.tables import printable
 
 # Okabe and Ito's palette for colour-blind readers; markers and dashes repeat the distinction.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-_MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "*")
 _BASELINES: dict[str, dict[str, Any]] = {
     "oracle": {"color": "black", "linestyle": "-", "linewidth": 1.0},
     "single_best": {"color": "#444444", "linestyle": "--"},
@@ -54,7 +54,11 @@ def new_figure(width: float = 7.2, height: float = 4.0) -> Figure:
 
 def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     """Give baselines grey dashes, and every other name a colour and a marker of its own."""
-    own = zip(itertools.cycle(COLOURS), itertools.cycle(_MARKERS))
+    names = list(names)
+    count = sum(name not in _BASELINES for name in names)
+    # Many lines are usually a grid of settings, which a ramp of lightness shows best.
+    ramp = [matplotlib.colormaps["viridis"](0.9 * place / count) for place in range(count)]
+    own = zip(COLOURS if count <= len(COLOURS) else ramp, itertools.cycle(_MARKERS))
     return {
         name: dict(_BASELINES.get(name) or zip(("color", "marker"), next(own), strict=True))
         for name in names
