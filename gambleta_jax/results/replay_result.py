@@ -111,12 +111,13 @@ class ReplayResult:
         parts = []
         for name, outcome in self.outcomes.items():
             cost, cost_margin = mean_and_margin(outcome.cumulative_cost)
-            excess, excess_margin = mean_and_margin(outcome.cumulative_cost - oracle)
+            # The delta method: a cost that is a fixed multiple of the oracle's has no margin.
+            _, margin = mean_and_margin(outcome.cumulative_cost - cost / oracle_mean * oracle)
             columns = {
                 "cost": cost,
                 "cost_margin": cost_margin,
-                "overhead": excess / oracle_mean,
-                "overhead_margin": excess_margin / oracle_mean,
+                "overhead": cost / oracle_mean - 1,
+                "overhead_margin": margin / oracle_mean,
             }
             parts.append(pd.DataFrame({"method": name, "instances": self.checkpoints, **columns}))
         return pd.concat(parts, ignore_index=True)

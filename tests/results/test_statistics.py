@@ -42,3 +42,8 @@ def test_ranks_across_tables(made_up):
     ranks = gj.Results(tables).ranks()
     assert ranks["mean_rank"].to_dict() == {"single_best": 1.75, "mine": 2, "uniform": 2.25}
     assert ranks.loc["mine"].tolist() == [2, -0.25, -1, 1, 2]
+
+
+def test_a_fixed_multiple_of_the_oracle_has_no_margin_of_overhead(made_up):
+    curves = made_up(oracle=[1, 2, 6], uniform=[2, 4, 12]).curves().query("method == 'uniform'")
+    assert curves[["overhead", "overhead_margin"]].to_numpy().tolist() == [[1, 0]] * 2
