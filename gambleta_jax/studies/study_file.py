@@ -42,7 +42,11 @@ _GAME_KEYS = [
 
 def read_study(path: Path) -> tuple[list[Entry], str]:
     """Return a study's tables and games, and its text."""
-    text = decode(read_bytes(path), str(path), "utf-8", ReadLog())
+    content = read_bytes(path)
+    try:
+        text = decode(content, str(path), "utf-8", ReadLog())
+    except InputError:
+        raise InputError(f"{path}: a study file must be text in UTF-8. Save it as that.") from None
     try:
         return _entries(tomllib.loads(text), path.parent), text
     except (tomllib.TOMLDecodeError, InputError) as error:

@@ -53,7 +53,8 @@ def read_numbers(
         log.notes.append(f"{sheet.source}: numbers have a decimal comma")
     values = np.empty(len(distinct))
     for index, cell in enumerate(distinct):
-        value = read_number(cell, decimal)
+        # A workbook's or DataFrame's own numbers have a point, whatever its text cells have.
+        value = read_number(cell, "." if sheet.delimiter is None and "," not in cell else decimal)
         if value is None:
             value = np.nan if vocabulary.word(cell) in vocabulary.MISSING else read_word(cell)
         if value is None:
@@ -71,7 +72,7 @@ def _detect_decimal(
     proof: dict[str, int] = {}
     doubt: dict[str, int] = {}
     for index, cell in enumerate(cells):
-        if "." in cell or "," in cell:
+        if "," in cell or ("." in cell and delimiter is not None):
             marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
             if len(marks) == 1:
                 proof.setdefault(marks[0], index)

@@ -10,6 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Int
 
+from gambleta_jax.tables.options import ReadLog
+from gambleta_jax.tables.text import decode, read_bytes
+
 
 class Formula(NamedTuple):
     """Clauses, and for each literal the clauses that it occurs in."""
@@ -24,7 +27,9 @@ def read_clauses(path: Path) -> tuple[int, list[list[int]]]:
     """Return the number of variables and the clauses, as signed variable numbers."""
     header: list[str] = []
     clauses: list[list[int]] = [[]]
-    for number, line in enumerate(path.read_text("utf-8-sig", "replace").splitlines(), 1):
+    for number, line in enumerate(
+        decode(read_bytes(path), str(path), None, ReadLog()).splitlines(), 1
+    ):
         words = line.split()
         if not words or words[0].startswith("c"):
             continue

@@ -166,3 +166,9 @@ def test_round_trip(tmp_path_factory, rows, delimiter, decimal, encoding, ending
     path.write_bytes(text.getvalue().encode(encoding))
     table = gj.load_table(path, cutoff=1e16)
     assert dict(zip(table.instances, map(tuple, table.runtimes[..., 0]), strict=True)) == rows
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_typed_numbers_keep_their_value_beside_text_with_decimal_commas(decimal):
+    frame = pd.DataFrame({"instance": ["x", "y"], "a": [1.234, "2,5"]})
+    assert gj.load_table(frame, decimal=decimal).runtimes.ravel().tolist() == [1.234, 2.5]
