@@ -54,7 +54,8 @@ def main() -> None:
         "## Arm probabilities",
         "![Arm probabilities over time](arm-probabilities.png)",
         "## Each allocator alone",
-        "Each learns its own model, from its own runs. " + regret_sentence(result),
+        "Each learns its own model from its own runs, with no uniform arm to explore for it. "
+        + regret_sentence(result),
         tables.summary_table(
             only(result, [name for name in result.methods if name not in SYSTEMS])
         ),
