@@ -21,6 +21,7 @@ from gambleta_jax.tables import baselines
 # Probabilities are summed as whole multiples of this, so that the order of adding cannot matter.
 PROBABILITY_UNIT = 2.0**-30
 _CPU_LANES, _CPU_BLOCK, _ACCELERATOR_LANES = 64, 16, 4096
+_CPU_CACHE_BYTES = 2**21  # a typical second-level cache; fixed, as it decides a chunk's shape
 _BYTES_PER_INSTANCE = 48  # for the order, the costs and their float64 copies
 _WORKSPACE_PER_ALGORITHM = 4096  # numbers, for neighbours and planning
 _FAULTS = {
@@ -43,11 +44,11 @@ class _OrderingJob(Job):
         self.setting = setting
         self.checkpoints = checkpoints(len(setting.table.instances))
 
-    def _choose_size(self, bytes_per_lane: int) -> None:
+    def _choose_size(self, bytes_per_lane: int, cpu_lanes: int = _CPU_LANES) -> None:
         table = self.setting.table
         draws = 0 if self.setting.repetitions is None else 24 * len(table.algorithms)
         bytes_per_lane += len(table.instances) * (_BYTES_PER_INSTANCE + draws)
-        preferred = _CPU_LANES if self.hardware.platform == "cpu" else _ACCELERATOR_LANES
+        preferred = cpu_lanes if self.hardware.platform == "cpu" else _ACCELERATOR_LANES
         self.chunk_size = self.hardware.chunk_size(preferred, bytes_per_lane)
         self.chunk_bytes = self.chunk_size * bytes_per_lane
 
@@ -109,14 +110,16 @@ class MethodJob(_OrderingJob):
             + per_instance * problem.num_instances
         )
         workspace = 4 * problem.num_algorithms * _WORKSPACE_PER_ALGORITHM
-        self._choose_size(size_in_bytes(state) * 5 // 4 + workspace + 3 * self.result_bytes)
+        spills = self._reads_all_state and _CPU_LANES * size_in_bytes(state) > _CPU_CACHE_BYTES
+        bytes_per_lane = size_in_bytes(state) * 5 // 4 + workspace + 3 * self.result_bytes
+        self._choose_size(bytes_per_lane, _CPU_BLOCK if spills else _CPU_LANES)
         arguments, options = self.call()
         replay_chunk.trace(*arguments, **options)  # what is wrong with a method shows here
         self.compile_seconds = time.perf_counter() - started
 
     def _start(self, problem: Any) -> Any:
         player = self.method.start(problem)
-        self.arms = player.arms
+        self.arms, self._reads_all_state = player.arms, player.reads_all_state
         return player.init()
 
     def call(self) -> tuple[tuple[Any, ...], dict[str, Any]]:

@@ -31,6 +31,7 @@ class Player(NamedTuple):
         plan: ``(briefing, note, progress) -> (Step, note)``, called until the instance ends.
         learn: ``(state, briefing, last note, observation) -> state``.
         loss_bound: The highest cost that it accepts, if there is one.
+        reads_all_state: Whether every instance reads its whole state, which should then be cached.
     """
 
     arms: tuple[str, ...]
@@ -39,6 +40,7 @@ class Player(NamedTuple):
     plan: Callable[[Any, Any, Progress], tuple[Step, Any]]
     learn: Callable[[Any, Any, Any, Observation], Any]
     loss_bound: float | None = None
+    reads_all_state: bool = False
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -140,7 +140,7 @@ def _selector(
             )
             return State(regressions, feature_means, state.tried.at[briefing.chosen].set(True))
 
-        return Player(problem.algorithms, init, begin, plan, learn)
+        return Player(problem.algorithms, init, begin, plan, learn, reads_all_state=True)
 
     return Method(name, start)
 

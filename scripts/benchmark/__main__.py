@@ -35,7 +35,7 @@ def command(*arguments: object, **options: Any) -> Process:
 
 def verdict(met: bool) -> str:
     """Say whether a target was met."""
-    return "met" if met else "**missed**"
+    return "met" if met else "missed"
 
 
 def side_by_side(aslib: Path) -> TextTable:
