@@ -27,12 +27,12 @@ def has_examples(page):
 
 
 @pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch, command):
+def test_examples_run(page, tmp_path, monkeypatch, command, write):
     monkeypatch.chdir(tmp_path)
     namespace = {}
     for kind, info, text in examples(page):
         if "title=" in info:
-            Path(info.partition("title=")[2]).write_text(text)
+            write(text, info.partition("title=")[2])
         elif kind == "python":
             exec(text, namespace)
         elif kind == "sh":

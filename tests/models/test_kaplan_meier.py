@@ -54,5 +54,5 @@ def test_the_forecast_follows_features_that_were_paid_for(jitter):
             [model.predict(state, instance, None).probability(2.0) for instance in (40, 41)]
         )
 
-    assert (np.abs(forecasts(True) - np.eye(2)) < 0.1).all()
+    assert (np.abs(forecasts(True) - np.eye(2)) < 0.15).all()  # the pseudo-observation is 1 in 10
     np.testing.assert_array_equal(*forecasts(False))
