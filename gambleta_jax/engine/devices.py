@@ -123,7 +123,7 @@ def compile_for(
 def _compile(
     device: Any, function: Any, structure: Any, shapes: Any, static: Any, _precision: Any
 ) -> Callable[..., Any]:
-    sharding = jax.sharding.SingleDeviceSharding(device)
+    sharding = jax.sharding.make_single_device_sharding(device)
     arguments = structure.unflatten(
         [jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes]
     )
