@@ -121,3 +121,8 @@ def running_sum(values: Float[Array, "*batch n"]) -> Float[Array, "*batch n"]:
     """Return ``cumsum`` of finite values along a short last axis, where a product is faster."""
     size = values.shape[-1]
     return matmul(values, np.triu(np.ones((size, size), values.dtype)))
+
+
+def even_checkpoints(length: int, count: int) -> Int[np.ndarray, " C"]:
+    """Return up to ``count`` evenly spaced whole numbers, of which the last is ``length``."""
+    return np.unique(np.ceil(np.arange(1, count + 1) * length / count)).astype(int)

@@ -9,12 +9,12 @@ That is poor when the two purchases differ by one large jump. With many algorith
 passes therefore solve for what is left after the short purchase, and after that jump alone.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
+import optax
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
 from gambleta_jax.allocators.portfolio import Outlook
 from gambleta_jax.numerics import HUGE, TINY, first_true, largest, near_argmax, pick
@@ -56,10 +56,14 @@ def allot(outlook: Outlook, target: Float[Array, ""], budget: Float[Array, ""]) 
         ):
             best = _better(task, best, start, adjusted)
         widest = jnp.arange(size) == near_argmax(enough.time - short.time)
-        return best, _where(number == 0, short, jump), _where(widest, enough, nothing)
+        return (
+            best,
+            optax.tree.where(number == 0, short, jump),
+            optax.tree.where(widest, enough, nothing),
+        )
 
     best, _, _ = lax.fori_loop(0, 3 if size > _FEW_ALGORITHMS else 1, one_pass, (nothing,) * 3)
-    return _where(best.gain > 0, best, nothing)
+    return optax.tree.where(best.gain > 0, best, nothing)
 
 
 def _adjust(task: _Task, start: Allotment) -> Allotment:
@@ -102,7 +106,7 @@ def _bracket(
         corner = near_argmax(gains - price * times)
         time, gain = pick(times, corner), pick(gains, corner)
         worthwhile = (gain > price * time) & (time > 0)
-        return _where(worthwhile, Allotment(base.time + time, base.gain + gain), base)
+        return optax.tree.where(worthwhile, Allotment(base.time + time, base.gain + gain), base)
 
     def narrow(step: Int[Array, ""], ends: tuple[Array, Array]) -> tuple[Array, Array]:
         """Each end is a price, and the total time and gain bought at it."""
@@ -116,7 +120,7 @@ def _bracket(
             (gain >= _NEARLY * task.target) | (time >= _NEARLY * task.budget),
             (price, time, gain),
         )
-        return _where(enough, found, low), _where(enough, high, found)
+        return optax.tree.where(enough, found, low), optax.tree.where(enough, high, found)
 
     best = near_argmax(most.gain)
     lowest = pick(most.gain, best) / jnp.maximum(pick(most.time, best), TINY) / _PRICE_RANGE
@@ -131,10 +135,10 @@ def _bracket(
 def _better(task: _Task, best: Allotment, start: Allotment, adjusted: Allotment) -> Allotment:
     """Apply the most useful one of the adjustments to ``start``, if that beats ``best``."""
     ranks = _rank(task, *(old.sum() - old + new for old, new in zip(start, adjusted, strict=True)))
-    rival = _where(
+    rival = optax.tree.where(
         jnp.arange(len(ranks)) == first_true(ranks >= _NEARLY * largest(ranks)), adjusted, start
     )
-    return _where(
+    return optax.tree.where(
         _NEARLY * largest(ranks) > _rank(task, best.time.sum(), best.gain.sum()), rival, best
     )
 
@@ -147,7 +151,3 @@ def _rank(
     speed = 1 + jnp.minimum(scale / jnp.maximum(time, TINY), HUGE)
     score = jnp.where(gain >= _NEARLY * task.target, speed, jnp.maximum(gain, 0) / (1 + gain))
     return jnp.where(_NEARLY * time <= task.budget, score, 0)
-
-
-def _where(condition: Bool[Array, "..."], chosen: Any, otherwise: Any) -> Any:
-    return jax.tree.map(lambda new, old: jnp.where(condition, new, old), chosen, otherwise)

@@ -1,6 +1,5 @@
 """The flags that several commands share."""
 
-import dataclasses
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -51,7 +50,6 @@ IgnoreColumns = Annotated[
 
 def reading_options(context: Context) -> dict[str, Any]:
     """Collect the flags that say how to read a file."""
-    from gambleta_jax.tables.options import ReadOptions
+    from gambleta_jax.tables.options import READ_OPTION_NAMES
 
-    names = [field.name for field in dataclasses.fields(ReadOptions)]
-    return {name: context.params[name] for name in names if context.params.get(name)}
+    return {name: context.params[name] for name in READ_OPTION_NAMES if context.params.get(name)}

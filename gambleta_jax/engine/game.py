@@ -14,7 +14,7 @@ from gambleta_jax.bandits import Bandit, draw_arm
 from gambleta_jax.bandits.base import is_distribution
 from gambleta_jax.engine.draws import run_key
 from gambleta_jax.engine.sources import BLOCK, Losses, Source, make_source
-from gambleta_jax.numerics import CompensatedSum, pick
+from gambleta_jax.numerics import CompensatedSum, even_checkpoints, pick
 
 NUM_CHECKPOINTS = 20
 
@@ -39,9 +39,7 @@ class Checkpoint(NamedTuple):
 
 def game_checkpoints(num_trials: int) -> Int[np.ndarray, " C"]:
     """Return the numbers of trials after which regret is recorded; the last is all of them."""
-    return np.unique(
-        np.ceil(np.arange(1, NUM_CHECKPOINTS + 1) * num_trials / NUM_CHECKPOINTS)
-    ).astype(int)
+    return even_checkpoints(num_trials, NUM_CHECKPOINTS)
 
 
 def arm_draws(key: PRNGKeyArray, block: Int[Array, ""]) -> Float[Array, " BLOCK"]:

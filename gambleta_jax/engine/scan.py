@@ -15,7 +15,7 @@ from gambleta_jax.engine.draws import Draws, as_key
 from gambleta_jax.methods.base import Decision, Method, Player
 from gambleta_jax.methods.instance import Run, Status, Truth, advance, observe, start_run
 from gambleta_jax.models import Problem
-from gambleta_jax.numerics import CompensatedSum
+from gambleta_jax.numerics import CompensatedSum, even_checkpoints
 
 NUM_CHECKPOINTS = 50
 
@@ -45,9 +45,7 @@ class Played(NamedTuple):
 
 def checkpoints(num_instances: int) -> Int[np.ndarray, " C"]:
     """Return the numbers of instances after which curves are sampled; the last is all of them."""
-    return np.unique(
-        np.ceil(np.arange(1, NUM_CHECKPOINTS + 1) * num_instances / NUM_CHECKPOINTS)
-    ).astype(int)
+    return even_checkpoints(num_instances, NUM_CHECKPOINTS)
 
 
 @functools.partial(jax.jit, static_argnames=("method", "block", "traces"))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 from jax.tree_util import Partial
 from jaxtyping import Array, Int
 
@@ -48,16 +49,7 @@ class Arms:
             place = jnp.sum(member * jnp.arange(len(group)))
             plan = jax.tree.map(lambda stacked: stacked[place], self._stacked(group))  # noqa: B023
             step = _checked_step(plan, problem, forecast, progress)
-            chosen = (
-                step
-                if chosen is None
-                else Step(
-                    *(
-                        jnp.where(member.any(), new, old)
-                        for new, old in zip(step, chosen, strict=True)
-                    )
-                )
-            )
+            chosen = step if chosen is None else optax.tree.where(member.any(), step, chosen)
         assert chosen is not None
         return chosen
 

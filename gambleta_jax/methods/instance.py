@@ -4,8 +4,8 @@ import enum
 import math
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
+import optax
 from jaxtyping import Array, Bool, Float, Int
 
 from gambleta_jax.allocators import Step
@@ -65,7 +65,7 @@ def start_run(
     if opening is not None:
         uniform = jnp.full(problem.num_algorithms, problem.cpus / problem.num_algorithms)
         opened = advance(problem, truth.runtimes, run, Step(uniform, opening))
-        run = jax.tree.map(lambda new, old: jnp.where(opening > 0, new, old), opened, run)
+        run = optax.tree.where(opening > 0, opened, run)
     pays = uses_features & (run.status == Status.RUNNING.value)
     elapsed = run.progress.elapsed + jnp.where(pays, truth.feature_cost, 0.0)
     status = jnp.where(pays & truth.presolved, Status.SOLVED.value, run.status)

@@ -16,7 +16,7 @@ from gambleta_jax.reports.style import render
 from gambleta_jax.results.collection import Result, Results
 from gambleta_jax.results.files import atomic_write, write_csv, write_text
 from gambleta_jax.results.replay_result import ReplayResult
-from gambleta_jax.results.store import entry_folders, load_results
+from gambleta_jax.results.store import load_results, member_folders
 
 _TITLES = {
     "summary": "Summary",
@@ -50,11 +50,7 @@ def write_report(folder: str | Path) -> Path:
     members = results.members
     if not members:
         raise InputError(f"{folder} holds no finished table or game yet. Run its study again.")
-    places = (
-        ["."]
-        if len(members) == 1
-        else entry_folders([(type(member), member.name) for member in members])
-    )
+    places = member_folders(members)
     overview = _export(
         None, _overview_tables(results), overview_figures(results), folder / "report"
     )

@@ -72,7 +72,7 @@ def check_replaceable(folder: Path, manifest: dict[str, Any] | None, overwrite: 
 
 
 def write_results(results: Results, folder: Path, replaced: dict[str, Any] | None) -> None:
-    """Write into a claimed folder. One result goes at its top, and several in folders below."""
+    """Write into a claimed folder, in place of the results that it held."""
     notes = {"failures": results.failures, "recipe": results.recipe}
     write_manifest(folder, {"complete": False, "entries": [], **notes})
     for place in {
@@ -82,17 +82,20 @@ def write_results(results: Results, folder: Path, replaced: dict[str, Any] | Non
         for name in _OWN_FILES:
             (place / name).unlink(missing_ok=True)
     members = results.members
-    places = (
-        ["."]
-        if len(members) == 1
-        else entry_folders([(type(member), member.name) for member in members])
-    )
+    places = member_folders(members)
     entries = [
         write_entry(member, folder, place) for member, place in zip(members, places, strict=True)
     ]
     if len(members) > 1:
         write_overview(results, folder)
     write_manifest(folder, {"complete": results.complete, "entries": entries, **notes})
+
+
+def member_folders(members: list[Result]) -> list[str]:
+    """Put a single result at the top, and several in folders of their own."""
+    if len(members) == 1:
+        return ["."]
+    return entry_folders([(type(member), member.name) for member in members])
 
 
 def entry_folders(members: list[tuple[type, str]]) -> list[str]:

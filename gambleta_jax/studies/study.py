@@ -94,7 +94,6 @@ class _Study:
             self.experiments[place], self.plan[place] = experiment, self._plan_of(entry, experiment)
         if manifest is not None:
             self._check_against(manifest)
-            self.finished = {entry["folder"]: entry for entry in manifest["entries"]}
 
     def run(self, progress: OnProgress | None) -> None:
         """Compute what is missing, updating the manifest after each experiment."""
@@ -122,7 +121,8 @@ class _Study:
             )
 
     def _plan_of(self, entry: Entry, experiment: Experiment[Any]) -> Plan:
-        software = {name: versions()[name] for name in ("gambleta_jax", "jax")}
+        installed = versions()
+        software = {name: installed[name] for name in ("gambleta_jax", "jax")}
         plan = (
             entry.players()
             | experiment.fingerprint()
@@ -141,10 +141,11 @@ class _Study:
             raise InputError(
                 f"{self.out} holds a study with other tables or games ({min(changed)}). {advice}"
             )
-        finished, mended = {entry["folder"] for entry in manifest["entries"]}, []
+        self.finished = {entry["folder"]: entry for entry in manifest["entries"]}
+        mended = []
         for place, before in manifest["plan"].items():
             name, change = self.entries[place].name, self._change(place, before)
-            if change and place not in finished and name in manifest["failures"]:
+            if change and place not in self.finished and name in manifest["failures"]:
                 mended.append(place)
             elif change:
                 raise InputError(f"{self.out} holds results for {name}, {change}. {advice}")

@@ -16,14 +16,13 @@ from gambleta_jax.studies.experiment import MAX_SIZE, by_name
 from gambleta_jax.studies.games import DEFAULT_BANDITS, DEFAULT_RUNS, plan_games
 from gambleta_jax.studies.replays import DEFAULT_METHODS, DEFAULT_ORDERINGS
 from gambleta_jax.tables.load import BUNDLED_NAME, read_options, table_name
-from gambleta_jax.tables.options import ReadLog, ReadOptions
+from gambleta_jax.tables.options import READ_OPTION_NAMES, ReadLog
 from gambleta_jax.tables.text import decode, read_bytes
 
 _RULES = [field.name for field in dataclasses.fields(Rules)]
-_READING = [field.name for field in dataclasses.fields(ReadOptions)]
 _TABLE_DEFAULTS = [*_RULES, "orderings", "cutoff", "drop_unsolvable"]
 _TOP_KEYS = ["tables", "methods", "regret", "runs", *_TABLE_DEFAULTS]
-_TABLE_KEYS = ["path", "name", "features", "unit", *_TABLE_DEFAULTS, *_READING]
+_TABLE_KEYS = ["path", "name", "features", "unit", *_TABLE_DEFAULTS, *READ_OPTION_NAMES]
 _GAME_KEYS = [
     "env",
     "losses",
@@ -36,7 +35,7 @@ _GAME_KEYS = [
     "seed",
     "shuffle",
     "loss_bound",
-    *_READING,
+    *READ_OPTION_NAMES,
 ]
 
 
@@ -158,7 +157,7 @@ def _tables(
     check_integer("orderings", orderings, 1, MAX_SIZE)
     check_number("cutoff", settings.get("cutoff", 1), 0, exclusive=True)
     check_flag("drop_unsolvable", settings.get("drop_unsolvable", False))
-    read_options({key: value for key, value in settings.items() if key in _READING})
+    read_options({key: value for key, value in settings.items() if key in READ_OPTION_NAMES})
     if "features" in settings:
         settings["features"] = _existing(base, _text(settings, "features"))
     options = {key: value for key, value in settings.items() if key not in ("path", "name")}
@@ -212,7 +211,7 @@ def _games(item: Any, defaults: dict[str, Any], base: Path) -> list[GameEntry]:
         _list(item, "trials", (None,)),
         _list(item, "scale", (1.0,)),
     )
-    reading = {key: value for key, value in item.items() if key in _READING}
+    reading = {key: value for key, value in item.items() if key in READ_OPTION_NAMES}
     entries = []
     for game in plan_games(
         losses, *axes, item.get("shuffle", False), item.get("loss_bound"), **reading

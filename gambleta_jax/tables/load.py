@@ -12,7 +12,7 @@ from gambleta_jax.tables.cutoffs import apply_cutoff, without_unsolvable
 from gambleta_jax.tables.features import join_features
 from gambleta_jax.tables.formats import read_sheet
 from gambleta_jax.tables.layouts import read_layout
-from gambleta_jax.tables.options import ReadLog, ReadOptions
+from gambleta_jax.tables.options import READ_OPTION_NAMES, ReadLog, ReadOptions
 from gambleta_jax.tables.table import RuntimeTable, check_finishes
 
 BUNDLED_NAME = "sat-unsat"
@@ -76,9 +76,8 @@ def load_table(
 
 def read_options(options: dict[str, Any]) -> ReadOptions:
     """Check the names and values of reading options."""
-    valid = [field.name for field in dataclasses.fields(ReadOptions)]
-    for key in options.keys() - valid:
-        raise unknown("option", key, valid)
+    for key in options.keys() - READ_OPTION_NAMES:
+        raise unknown("option", key, READ_OPTION_NAMES)
     return ReadOptions(**options)
 
 

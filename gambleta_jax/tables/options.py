@@ -42,6 +42,9 @@ class ReadOptions:
             raise InputError(f"unknown encoding {self.encoding!r}; try cp1252.") from None
 
 
+READ_OPTION_NAMES = tuple(field.name for field in dataclasses.fields(ReadOptions))
+
+
 @dataclasses.dataclass
 class ReadLog:
     """Collects how a source was read (``notes``) and what needs checking (``warnings``)."""
