@@ -1,10 +1,10 @@
 """Online selection methods, put together from bandits, models and allocators."""
 
-from gambleta_jax.methods._gambleta import gambleta
 from gambleta_jax.methods.base import Method
 from gambleta_jax.methods.mixture import mixed_gambleta
 from gambleta_jax.methods.peers import epsilon_greedy, thompson
 from gambleta_jax.methods.presets import gambleta3, gambleta4, gambleta_plus
+from gambleta_jax.methods.selection import gambleta
 
 __all__ = [
     "Method",

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from gambleta_jax.allocators import Allocator, Step
-from gambleta_jax.bandits._exp3 import exploration_rate
+from gambleta_jax.bandits.explicit_exploration import exploration_rate
 from gambleta_jax.methods.arms import Arms
 from gambleta_jax.methods.base import Decision, Method, Player
 from gambleta_jax.models import Forecast, Observation, Problem, Progress, kaplan_meier

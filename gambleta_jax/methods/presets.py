@@ -4,12 +4,12 @@ import functools
 
 from gambleta_jax import allocators, bandits
 from gambleta_jax.allocators import Allocator
-from gambleta_jax.allocators._index import OPENING, PATIENCE
-from gambleta_jax.allocators.optimiser import DEFAULT_STEPS
+from gambleta_jax.allocators.descent import DEFAULT_STEPS
+from gambleta_jax.allocators.hazard_index import OPENING, PATIENCE
 from gambleta_jax.errors import check_number
-from gambleta_jax.methods._gambleta import gambleta
 from gambleta_jax.methods.base import Method
 from gambleta_jax.methods.mixture import mixed_gambleta
+from gambleta_jax.methods.selection import gambleta
 from gambleta_jax.models import kaplan_meier, pooled_hazards
 from gambleta_jax.models.pooled import CURIOSITY, LAG, SAMPLING, SMOOTHING
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import gambleta_jax as gj
-from gambleta_jax.bandits._exp3 import exploration_rate
+from gambleta_jax.bandits.explicit_exploration import exploration_rate
 from scripts.benchmark.measuring import CORES, agreement, run_process, timed
 from scripts.reference import gambleta as plain
 from scripts.reference import numba_bandit, numba_gambleta

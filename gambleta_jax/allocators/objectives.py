@@ -11,14 +11,14 @@ from jax.tree_util import Partial
 from jaxtyping import Array, Float
 
 from gambleta_jax.allocators.base import Allocator, Step, spread, time_left
-from gambleta_jax.allocators.envelope import allot
-from gambleta_jax.allocators.optimiser import (
+from gambleta_jax.allocators.descent import (
     DEFAULT_STEPS,
     Descent,
     descend,
     minimise_quantile,
     starting_weights,
 )
+from gambleta_jax.allocators.envelope import allot
 from gambleta_jax.allocators.portfolio import Outlook, hazard_for
 from gambleta_jax.errors import check_flag, check_number
 from gambleta_jax.models import Forecast, Problem, Progress

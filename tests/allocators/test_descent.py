@@ -6,7 +6,7 @@ import pytest
 
 from gambleta_jax.allocators import Descent, optimise_share, portfolio_quantile
 from gambleta_jax.allocators.base import spread
-from gambleta_jax.allocators.optimiser import descend
+from gambleta_jax.allocators.descent import descend
 from gambleta_jax.models import Forecast, TimeGrid
 from scripts.optimiser_accuracy import excesses, load_scenarios
 from scripts.reference.knapsack import least_time

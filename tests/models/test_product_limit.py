@@ -6,8 +6,8 @@ from lifelines import KaplanMeierFitter
 import gambleta_jax as gj
 from gambleta_jax.engine.setting import Rules, Setting
 from gambleta_jax.models import Observation, TimeGrid, kaplan_meier
-from gambleta_jax.models._kaplan_meier import make_record, product_limit
 from gambleta_jax.models.ledger import weighted_counts
+from gambleta_jax.models.product_limit import make_record, product_limit
 
 GRID = TimeGrid(1.0, 2048.0, 12)
 
