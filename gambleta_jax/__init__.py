@@ -11,6 +11,7 @@ from gambleta_jax.version import __version__
 
 if TYPE_CHECKING:
     from gambleta_jax import allocators, bandits, methods, models
+    from gambleta_jax.live.portfolio import Portfolio
     from gambleta_jax.reports.report import write_report
     from gambleta_jax.results.collection import Results
     from gambleta_jax.results.regret_result import RegretResult
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "InputWarning",
+    "Portfolio",
     "RegretResult",
     "ReplayResult",
     "Results",
@@ -48,6 +50,7 @@ __all__ = [
 
 _PACKAGES = ("allocators", "bandits", "methods", "models")
 _HOMES = {
+    "Portfolio": "live.portfolio",
     "RegretResult": "results.regret_result",
     "ReplayResult": "results.replay_result",
     "Results": "results.collection",

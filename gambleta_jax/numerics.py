@@ -1,5 +1,7 @@
 """Small array routines that are exact, or fast on every backend, where the obvious one is not."""
 
+import functools
+import itertools
 from typing import NamedTuple
 
 import jax
@@ -8,8 +10,16 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from gambleta_jax.control import Mode, current_mode
+
 TINY = 1e-30  # keeps a quotient finite, and is far from float32's smallest number
 HUGE = 1e30
+_FEW_TERMS, _BLOCK, _LONGEST_PRODUCT = 16, 32, 128
+
+
+def float_type() -> type[np.floating]:
+    """Return float32, or float64 if the user has enabled it in JAX."""
+    return jax.dtypes.canonicalize_dtype(float).type
 
 
 class CompensatedSum(NamedTuple):
@@ -83,46 +93,105 @@ def near_argmax(values: Float[Array, "*batch n"]) -> Int[Array, " *batch"]:
     return mask - (((bits | mask) - jnp.arange(size, dtype=jnp.int32)).max(axis=-1) & mask)
 
 
-@jax.custom_jvp
-def pick(values: Float[Array, "*batch n"], index: Int[Array, " *batch"]) -> Float[Array, " *batch"]:
-    """Return ``values[..., index]`` for an index known to be in range."""
-    return _flat_gather(values, index)
+def row(values: ArrayLike, index: Int[ArrayLike, ""]) -> Array:
+    """Return ``values[index]`` for an index known to be in range."""
+    return lax.dynamic_index_in_dim(values, index, keepdims=False, allow_negative_indices=False)
 
 
-@pick.defjvp
-def _pick_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
-    return pick(*primals), jnp.take_along_axis(tangents[0], primals[1][..., None], -1)[..., 0]
+def put(values: Array, index: Int[ArrayLike, ""], new: ArrayLike) -> Array:
+    """Return ``values`` with one row replaced; unlike ``at[].set``, this is no scatter."""
+    new = jnp.asarray(new, values.dtype)
+    return lax.dynamic_update_index_in_dim(values, new, index, 0, allow_negative_indices=False)
 
 
-@jax.custom_batching.custom_vmap
-def _flat_gather(values: Array, index: Array) -> Array:
-    starts = np.arange(0, values.size, values.shape[-1], dtype=np.int32).reshape(index.shape)
+def take(values: ArrayLike, indices: Int[Array, "*shape"]) -> Array:
+    """Return ``values[indices]`` for indices known to be in range."""
     return (
-        values.ravel().at[starts + index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        jnp.asarray(values).at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
     )
 
 
-@_flat_gather.def_vmap
-def _flat_gather_batch(size: int, batched: list[bool], *operands: Array) -> tuple[Array, bool]:
-    """Keep the gather flat; under plain ``vmap``, building its index tuples would cost most."""
+def pick(values: Float[Array, "*batch n"], index: Int[Array, " *batch"]) -> Float[Array, " *batch"]:
+    """Return one value from each row, for indices known to be in range."""
+    if current_mode() is not Mode.ONE_LOOP:
+        return _batched_pick(values, index)
+    return row(values, index) if values.ndim == 1 else _flat_pick(values, index)
+
+
+def _flat_pick(values: Array, index: Array) -> Array:
+    starts = np.arange(0, values.size, values.shape[-1], dtype=np.int32).reshape(index.shape)
+    return take(values.ravel(), starts + index)
+
+
+_stays_flat = jax.custom_batching.custom_vmap(_flat_pick)
+_batched_pick = jax.custom_jvp(lambda values, index: _stays_flat(values, index))
+
+
+@_stays_flat.def_vmap
+def _pick_from_batch(size: int, batched: list[bool], *operands: Array) -> tuple[Array, bool]:
+    """Under plain ``vmap``, building the gather's index tuples takes a kernel of its own."""
     whole = [
         operand if has_axis else jnp.broadcast_to(operand, (size, *operand.shape))
         for operand, has_axis in zip(operands, batched, strict=True)
     ]
-    return _flat_gather(*whole), True
+    return _stays_flat(*whole), True
+
+
+@_batched_pick.defjvp
+def _pick_tangent(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    return _batched_pick(*primals), _flat_pick(tangents[0], primals[1])
+
+
+def total(values: Float[Array, " n"]) -> Float[Array, ""]:
+    """Return the sum. On an accelerator a reduction ends a kernel, and a few additions do not."""
+    if current_mode() is Mode.ACCELERATED and len(values) <= _FEW_TERMS:
+        return functools.reduce(jnp.add, values)
+    return values.sum()
 
 
 def matmul(left: ArrayLike, right: ArrayLike) -> Array:
     """Multiply matrices in full float32; accelerators would otherwise drop digits."""
+    if np.ndim(left) == np.ndim(right) == 2 and np.shape(left)[0] > _LONGEST_PRODUCT:
+        # XLA would call a library for this product, which one compiled loop cannot do.
+        return jnp.sum(jnp.asarray(left)[:, None] * jnp.asarray(right).T, axis=-1)
     return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
 
 
 def running_sum(values: Float[Array, "*batch n"]) -> Float[Array, "*batch n"]:
-    """Return ``cumsum`` of finite values along a short last axis, where a product is faster."""
-    size = values.shape[-1]
-    return matmul(values, np.triu(np.ones((size, size), values.dtype)))
+    """Return ``cumsum`` of finite values along the last axis, faster and in a fixed order."""
+    *batch, size = values.shape
+    if size <= _FEW_TERMS:
+        return jnp.stack(list(itertools.accumulate(jnp.moveaxis(values, -1, 0))), axis=-1)
+    if size <= _BLOCK:
+        return matmul(values, np.triu(np.ones((size, size), values.dtype)))
+    padded = jnp.pad(values, [(0, 0)] * len(batch) + [(0, -size % _BLOCK)])
+    within = running_sum(padded.reshape(-1, _BLOCK)).reshape(*batch, -1, _BLOCK)
+    before = jnp.pad(running_sum(within[..., :-1, -1]), [(0, 0)] * len(batch) + [(1, 0)])
+    return (within + before[..., None]).reshape(*batch, -1)[..., :size]
 
 
 def even_checkpoints(length: int, count: int) -> Int[np.ndarray, " C"]:
     """Return up to ``count`` evenly spaced whole numbers, of which the last is ``length``."""
     return np.unique(np.ceil(np.arange(1, count + 1) * length / count)).astype(int)
+
+
+def first_few(
+    mask: Bool[Array, " n"], count: int
+) -> tuple[Int[Array, " count"], Bool[Array, " count"]]:
+    """Return the first ``count`` indices that are true, and which of them exist."""
+    so_far = running_sum(mask.astype(float))
+    place = jnp.sum(so_far <= jnp.arange(count, dtype=float)[:, None], axis=1, dtype=jnp.int32)
+    return jnp.minimum(place, len(mask) - 1), place < len(mask)
+
+
+def highest(values: Float[Array, " n"], count: int) -> Int[Array, " count"]:
+    """Return the indices of the ``count`` highest values, as ``top_k`` does but with no sort."""
+
+    def take_next(taken: Bool[Array, " n"], _: None) -> tuple[Array, Array]:
+        best = jnp.where(taken, -jnp.inf, values).max()
+        index = first_true(~taken & ~(values < best))
+        return taken | (jnp.arange(len(values)) == index), index
+
+    return lax.scan(take_next, jnp.zeros(len(values), bool), length=count, unroll=count <= 2)[1]

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from gambleta_jax.errors import InputError, unknown
 
 Made = TypeVar("Made")
+_UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 
 
 def parse_spec(
@@ -61,3 +62,17 @@ def _write_value(value: Any) -> str:
     if isinstance(value, list | tuple):
         return ",".join(map(_write_value, value))
     return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def parse_bytes(size: int | str | None, name: str = "memory", least: str = "1MB") -> int | None:
+    """Read a size such as ``2GB``."""
+    if size is None:
+        return None
+    if _bytes(size) < _bytes(least):
+        raise InputError(f"{name} must be a size of at least {least}, such as 2GB, not {size!r}.")
+    return _bytes(size)
+
+
+def _bytes(size: int | str) -> int:
+    match = re.fullmatch(r"(\d+\.?\d*)\s*([kmgt]?)(?:i?b)?", str(size).strip().lower())
+    return int(float(match[1]) * _UNITS[match[2]]) if match else 0

@@ -16,7 +16,7 @@ import gambleta_jax as gj
 from gambleta_jax.allocators import Descent, optimise_share, portfolio_quantile
 from gambleta_jax.models import Forecast, TimeGrid
 from gambleta_jax.reports.tables import TextTable, percent
-from scripts.pages import RESULTS, write_page
+from scripts.pages import RESULTS, load_scenarios, write_page
 from scripts.reference.knapsack import least_time
 
 GRID = TimeGrid(1e-5, 1.0, 32)  # in units of the cutoff
@@ -76,13 +76,6 @@ def excesses(
 
     quantiles = np.asarray(jax.jit(jax.vmap(achieved))(hazards, spent, alphas))
     return pd.DataFrame(quantiles / exact[:, None] - 1, columns=steps)
-
-
-def load_scenarios(folder: Path) -> list[gj.RuntimeTable]:
-    """Read every ASlib scenario in a folder."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", gj.InputWarning)
-        return [gj.load_table(path.parent) for path in sorted(folder.glob("*/description.txt"))]
 
 
 def main() -> None:

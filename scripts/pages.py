@@ -2,7 +2,11 @@
 
 import argparse
 import json
+import re
+import subprocess
+import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import gambleta_jax as gj
@@ -12,7 +16,31 @@ from gambleta_jax.reports.tables import TextTable
 from gambleta_jax.results.files import write_text
 
 RESULTS = Path(__file__).parents[1] / "results"
+PERFORMANCE = RESULTS.parent / "docs" / "performance.md"
+BUILD = RESULTS.parent / "build"
 _STUDIES = Path(__file__).parent / "studies"
+
+
+def environment(name: str, *packages: str) -> Path:
+    """Install a rival's packages apart from ours, once, and return their Python."""
+    python, stamp = BUILD / name / "bin" / "python", BUILD / name / "installed"
+    if not stamp.exists():
+        subprocess.run([sys.executable, "-m", "venv", BUILD / name], check=True)
+        subprocess.run([python, "-m", "pip", "install", "-q", *packages], check=True, stdout=sys.stderr)
+        stamp.touch()
+    return python
+
+
+def scenario_folders(folder: Path) -> list[Path]:
+    """List the ASlib scenarios in a folder."""
+    return [path.parent for path in sorted(folder.glob("*/description.txt"))]
+
+
+def load_scenarios(folder: Path) -> list[gj.RuntimeTable]:
+    """Read every ASlib scenario in a folder."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gj.InputWarning)
+        return list(map(gj.load_table, scenario_folders(folder)))
 
 
 def study_parser(description: str | None) -> argparse.ArgumentParser:
@@ -42,6 +70,13 @@ def write_page(path: Path, *parts: str | TextTable) -> None:
     """Write paragraphs and tables as Markdown."""
     blocks = [part if isinstance(part, str) else part.markdown().rstrip() for part in parts]
     write_text(path, "\n\n".join(blocks) + "\n")
+
+
+def rewrite_part(page: Path, name: str, text: str) -> None:
+    """Replace what stands between ``<!-- name -->`` and the next ``<!-- end -->``."""
+    marked = rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
+    before, after = re.split(marked, page.read_text("utf-8"), maxsplit=1)
+    write_text(page, before + text + after)
 
 
 def made_by(command: str, result: gj.ReplayResult | gj.RegretResult) -> str:

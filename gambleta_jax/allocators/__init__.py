@@ -4,6 +4,7 @@ from gambleta_jax.allocators.base import Allocator, Step
 from gambleta_jax.allocators.descent import Descent, optimise_share
 from gambleta_jax.allocators.fixed import fixed_share, single_algorithm, uniform
 from gambleta_jax.allocators.hazard_index import index
+from gambleta_jax.allocators.joint import optimise_joint_share
 from gambleta_jax.allocators.objectives import contract, expected_time, quantile
 from gambleta_jax.allocators.portfolio import portfolio_probability, portfolio_quantile
 
@@ -15,6 +16,7 @@ __all__ = [
     "expected_time",
     "fixed_share",
     "index",
+    "optimise_joint_share",
     "optimise_share",
     "portfolio_probability",
     "portfolio_quantile",

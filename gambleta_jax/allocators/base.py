@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from gambleta_jax.errors import check_number
 from gambleta_jax.models import Forecast, Problem, Progress
-from gambleta_jax.numerics import TINY
+from gambleta_jax.numerics import TINY, highest, total
 
 SHARE_FLOOR = 1e-3  # spread over all algorithms, so that none is starved for ever
 
@@ -51,18 +52,20 @@ class Allocator:
 
 def spread(weights: Float[Array, " K"], cpus: int) -> Float[Array, " K"]:
     """Scale weights to shares that sum to ``cpus`` with none above 1; a zero weight stays zero."""
-    weights = weights / weights.sum()
+    weights = weights / total(weights)
     if cpus == 1:
         return weights
     # With the j largest weights capped, the rest must fill cpus − j; the right j scales most.
-    rest = jnp.cumsum(jnp.sort(weights))[::-1][:cpus]
+    capped = highest(lax.stop_gradient(weights), cpus)[:, None] == jnp.arange(len(weights))
+    rank = jnp.where(capped, jnp.arange(cpus)[:, None], cpus).min(axis=0)
+    rest = jnp.where(rank >= jnp.arange(cpus)[:, None], weights, 0).sum(axis=1)
     scale = jnp.max((cpus - jnp.arange(cpus)) / jnp.maximum(rest, TINY**0.5))
     return jnp.minimum(weights * scale, 1.0)
 
 
 def with_floor(weights: Float[Array, " K"]) -> Float[Array, " K"]:
     """Normalise weights and lift each above zero; all zeros become equal weights."""
-    return weights / jnp.maximum(weights.sum(), TINY) + SHARE_FLOOR / len(weights)
+    return weights / jnp.maximum(total(weights), TINY) + SHARE_FLOOR / len(weights)
 
 
 def time_left(problem: Problem, progress: Progress) -> Float[Array, ""]:

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import optax
-from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from gambleta_jax.allocators.base import SHARE_FLOOR, spread, with_floor
 from gambleta_jax.allocators.envelope import allot
 from gambleta_jax.allocators.portfolio import Outlook, hazard_for, log_quantile_near
+from gambleta_jax.control import repeat
 from gambleta_jax.errors import check_integer
 from gambleta_jax.models import Forecast
-from gambleta_jax.numerics import HUGE, TINY
+from gambleta_jax.numerics import HUGE, TINY, total
 
 # From a share and the lowest value so far to the value to minimise.
 Objective = Callable[[Float[Array, " K"], Float[Array, ""]], Float[Array, ""]]
@@ -74,7 +74,7 @@ def descend(
     logits = jnp.log(weights)
     start = logits, descent.optimiser.init(logits), Optimum(spread(weights, cpus), known)
     # One pass more than steps, so that the last iterate is evaluated too.
-    return lax.fori_loop(0, descent.steps + 1, step, start)[2]
+    return repeat(descent.steps + 1, step, start)[2]
 
 
 def starting_weights(outlook: Outlook, times: Float[Array, " K"], cpus: int) -> Float[Array, " K"]:
@@ -127,7 +127,7 @@ def minimise_quantile(
     allotted = allot(
         outlook, target, jnp.minimum(jnp.asarray(time_limit, dtype=float) * cpus, HUGE)
     )
-    gain = allotted.gain.sum()
+    gain = total(allotted.gain)
     weights = starting_weights(outlook, allotted.time, cpus)
     enough_time = jnp.maximum(jnp.max(allotted.time / spread(weights, cpus)), TINY)
 

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import optax
-from jax import lax
 from jaxtyping import Array, Float, Int
 
 from gambleta_jax.allocators.portfolio import Outlook
-from gambleta_jax.numerics import HUGE, TINY, first_true, largest, near_argmax, pick
+from gambleta_jax.control import repeat
+from gambleta_jax.numerics import HUGE, TINY, first_true, largest, near_argmax, pick, take, total
 
 _FEW_ALGORITHMS = 2  # up to so many, one short pass is accurate enough
 _BISECTIONS, _FEW_BISECTIONS, _CHORDS = 5, 2, 3
@@ -38,13 +38,34 @@ class _Task(NamedTuple):
     budget: Float[Array, ""]
 
 
+class _Search(NamedTuple):
+    """What one pass hands to the next."""
+
+    best: Allotment
+    base: Allotment  # what the coming pass adds to
+    jump: Allotment  # the largest difference between the last two purchases, alone
+
+
+class _Quote(NamedTuple):
+    """A price, and the total time and gain that are bought at it."""
+
+    price: Float[Array, ""]
+    time: Float[Array, ""]
+    gain: Float[Array, ""]
+
+
+class _Bracket(NamedTuple):
+    cheap: _Quote  # buys enough
+    dear: _Quote  # falls short
+
+
 def allot(outlook: Outlook, target: Float[Array, ""], budget: Float[Array, ""]) -> Allotment:
     """Gain ``target`` in little total time; if ``budget`` is too short, gain much within it."""
     task, size = _Task(outlook, target, budget), len(outlook.spent)
     nothing = Allotment(*jnp.zeros((2, size)))
 
-    def one_pass(number: Int[Array, ""], carried: tuple[Allotment, ...]) -> tuple[Allotment, ...]:
-        best, base, jump = carried
+    def one_pass(number: Int[Array, ""], search: _Search) -> _Search:
+        best, base = search.best, search.base
         alone = _adjust(task, base)
         short, enough = _bracket(
             task, base, alone, _BISECTIONS if size > _FEW_ALGORITHMS else _FEW_BISECTIONS
@@ -56,13 +77,15 @@ def allot(outlook: Outlook, target: Float[Array, ""], budget: Float[Array, ""]) 
         ):
             best = _better(task, best, start, adjusted)
         widest = jnp.arange(size) == near_argmax(enough.time - short.time)
-        return (
+        return _Search(
             best,
-            optax.tree.where(number == 0, short, jump),
-            optax.tree.where(widest, enough, nothing),
+            base=optax.tree.where(number == 0, short, search.jump),
+            jump=optax.tree.where(widest, enough, nothing),
         )
 
-    best, _, _ = lax.fori_loop(0, 3 if size > _FEW_ALGORITHMS else 1, one_pass, (nothing,) * 3)
+    best = repeat(
+        3 if size > _FEW_ALGORITHMS else 1, one_pass, _Search(nothing, nothing, nothing)
+    ).best
     return optax.tree.where(best.gain > 0, best, nothing)
 
 
@@ -70,14 +93,14 @@ def _adjust(task: _Task, start: Allotment) -> Allotment:
     """For each algorithm, change its time alone until the target is just met or the budget is."""
     outlook, grid = task.outlook, task.outlook.forecast.grid
     _, cumulative, rate = outlook.forecast
-    gain = jnp.maximum(start.gain + (task.target - start.gain.sum()), 0)
-    limit = jnp.maximum(start.time + (task.budget - start.time.sum()), 0)
+    gain = jnp.maximum(start.gain + (task.target - total(start.gain)), 0)
+    limit = jnp.maximum(start.time + (task.budget - total(start.time)), 0)
     goal = outlook.hazard_so_far + gain
     # A curve often levels off exactly on the goal, and rounding must not decide whether it does.
     index = first_true(cumulative >= (outlook.hazard_so_far + _NEARLY * gain)[:, None])
     reachable, index = index < grid.bins, jnp.minimum(index, grid.bins - 1)
     early = jnp.maximum(pick(cumulative, index) - goal, 0) / jnp.maximum(pick(rate, index), TINY)
-    end = jnp.where(reachable, jnp.asarray(grid.edges[1:])[index] - early, grid.high)
+    end = jnp.where(reachable, take(grid.edges[1:], index) - early, grid.high)
     time = jnp.where(gain > 0, jnp.maximum(end - outlook.spent, 0), 0)
     stopped = jnp.minimum(time, limit)
     return Allotment(
@@ -108,38 +131,33 @@ def _bracket(
         worthwhile = (gain > price * time) & (time > 0)
         return optax.tree.where(worthwhile, Allotment(base.time + time, base.gain + gain), base)
 
-    def narrow(step: Int[Array, ""], ends: tuple[Array, Array]) -> tuple[Array, Array]:
-        """Each end is a price, and the total time and gain bought at it."""
-        low, high = ends
+    def narrow(step: Int[Array, ""], bracket: _Bracket) -> _Bracket:
+        cheap, dear = bracket
         # The chord's slope finds the last corner in a step or two; off a hair, so as not to tie.
-        chord = 0.999 * (low[2] - high[2]) / jnp.maximum(low[1] - high[1], TINY)
-        use_chord = (step >= bisections) & (chord > low[0]) & (chord < high[0])
-        price = jnp.where(use_chord, chord, jnp.sqrt(low[0]) * jnp.sqrt(high[0]))
-        time, gain = (values.sum() for values in purchase(price))
-        enough, found = (
-            (gain >= _NEARLY * task.target) | (time >= _NEARLY * task.budget),
-            (price, time, gain),
-        )
-        return optax.tree.where(enough, found, low), optax.tree.where(enough, high, found)
+        chord = 0.999 * (cheap.gain - dear.gain) / jnp.maximum(cheap.time - dear.time, TINY)
+        use_chord = (step >= bisections) & (chord > cheap.price) & (chord < dear.price)
+        price = jnp.where(use_chord, chord, jnp.sqrt(cheap.price) * jnp.sqrt(dear.price))
+        found = _Quote(price, *(total(values) for values in purchase(price)))
+        enough = (found.gain >= _NEARLY * task.target) | (found.time >= _NEARLY * task.budget)
+        return optax.tree.where(enough, _Bracket(found, dear), _Bracket(cheap, found))
 
     best = near_argmax(most.gain)
     lowest = pick(most.gain, best) / jnp.maximum(pick(most.time, best), TINY) / _PRICE_RANGE
     highest = 1.01 * largest(largest(jnp.where(times > 0, gains / jnp.maximum(times, TINY), 0)))
-    time, gain = base.time.sum(), base.gain.sum()
-    low, high = lax.fori_loop(
-        0, bisections + _CHORDS, narrow, ((lowest + TINY, time, gain), (highest + TINY, time, gain))
-    )
-    return purchase(high[0]), purchase(low[0])
+    time, gain = total(base.time), total(base.gain)
+    start = _Bracket(_Quote(lowest + TINY, time, gain), _Quote(highest + TINY, time, gain))
+    cheap, dear = repeat(bisections + _CHORDS, narrow, start)
+    return purchase(dear.price), purchase(cheap.price)
 
 
 def _better(task: _Task, best: Allotment, start: Allotment, adjusted: Allotment) -> Allotment:
     """Apply the most useful one of the adjustments to ``start``, if that beats ``best``."""
-    ranks = _rank(task, *(old.sum() - old + new for old, new in zip(start, adjusted, strict=True)))
+    ranks = _rank(task, *(total(old) - old + new for old, new in zip(start, adjusted, strict=True)))
     rival = optax.tree.where(
         jnp.arange(len(ranks)) == first_true(ranks >= _NEARLY * largest(ranks)), adjusted, start
     )
     return optax.tree.where(
-        _NEARLY * largest(ranks) > _rank(task, best.time.sum(), best.gain.sum()), rival, best
+        _NEARLY * largest(ranks) > _rank(task, total(best.time), total(best.gain)), rival, best
     )
 
 

@@ -44,6 +44,6 @@ def single_algorithm(name: str) -> Allocator:
     def plan(problem: Problem, forecast: Forecast, progress: Progress) -> Step:
         if name not in problem.algorithms:
             raise unknown("algorithm", name, problem.algorithms)
-        return Step(jnp.zeros(problem.num_algorithms).at[problem.algorithms.index(name)].set(1))
+        return Step(jnp.asarray([name == other for other in problem.algorithms], dtype=float))
 
     return Allocator(f"algorithm:{name}", plan, uses_features=False)

@@ -1,7 +1,6 @@
 """The index allocator: run whatever promises the most hazard for its time."""
 
 import jax.numpy as jnp
-from jax import lax
 from jax.tree_util import Partial
 from jaxtyping import Array, Float
 
@@ -9,7 +8,7 @@ from gambleta_jax.allocators.base import Allocator, Step, spread, time_left, wit
 from gambleta_jax.errors import check_number
 from gambleta_jax.models import Forecast, Problem, Progress
 from gambleta_jax.models.pooled import LAG, lag_discount
-from gambleta_jax.numerics import HUGE, TINY, largest, near_argmax, pick, running_sum
+from gambleta_jax.numerics import HUGE, TINY, highest, largest, near_argmax, pick, running_sum
 
 OPENING = 0.004
 PATIENCE = 0.4
@@ -41,7 +40,7 @@ def _plan(lag: Float[Array, ""], problem: Problem, forecast: Forecast, progress:
     if problem.cpus == 1:
         weights = slices * (indices / jnp.maximum(largest(indices), TINY)) ** _SHARPNESS
     else:
-        bar = lax.top_k(indices, problem.cpus)[0][-1]
+        bar = pick(indices, highest(indices, problem.cpus)[-1])
         weights = jnp.minimum(indices / jnp.maximum(bar, TINY), 1) ** _SHARPNESS
     share = spread(with_floor(weights), problem.cpus)
     shortest = jnp.maximum(_LEAST_GROWTH * progress.elapsed, forecast.grid.low)

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
+from gambleta_jax.control import repeat
 from gambleta_jax.models import Forecast
-from gambleta_jax.numerics import HUGE, TINY
+from gambleta_jax.numerics import HUGE, TINY, total
 
 _BISECTIONS = 40  # narrows sixty decades to float32's precision
 _TOLERANCE = 1e-4  # a hazard this close below the target reaches it
@@ -46,7 +46,7 @@ def portfolio_probability(
 ) -> Float[Array, ""]:
     """Return ``1 − Π_k (1 − F_k(s_k t))``, each ``F_k`` conditioned on ``spent``."""
     gain, _ = Outlook.after(forecast, spent).gain(jnp.asarray(share) * time)
-    return -jnp.expm1(-gain.sum())
+    return -jnp.expm1(-total(gain))
 
 
 def portfolio_quantile(
@@ -71,7 +71,7 @@ def portfolio_quantile(
     start = jnp.full((), TINY, target.dtype), jnp.full((), HUGE, target.dtype)
     _, root = lax.fori_loop(0, _BISECTIONS, bisect, start)
     gain, rate = outlook.gain(share * root)
-    excess, slope = gain.sum() - target, lax.stop_gradient(jnp.sum(rate * share))
+    excess, slope = total(gain) - target, lax.stop_gradient(jnp.sum(rate * share))
     correction = (excess - lax.stop_gradient(excess)) / jnp.where(slope > 0, slope, jnp.inf)
     return jnp.where(root < HUGE, root - correction, jnp.inf)
 
@@ -93,15 +93,15 @@ def log_quantile_near(
     def newton_step(_: int, search: tuple[Array, ...]) -> tuple[Array, ...]:
         low, high, time, _rate = search
         gain, rate = outlook.gain(fixed * time)
-        shortfall = target - gain.sum()
+        shortfall = target - total(gain)
         reached = shortfall <= _TOLERANCE * target
         low, high = jnp.where(reached, low, time), jnp.where(reached, time, high)
-        proposal = time + shortfall / jnp.maximum(jnp.sum(rate * fixed), TINY)
+        proposal = time + shortfall / jnp.maximum(total(rate * fixed), TINY)
         fallback = jnp.minimum((low + high) / 2, 2 * time)
         trusted = (proposal > low) & (proposal <= jnp.minimum(high * (1 + _TOLERANCE), 2 * time))
         return low, high, jnp.where(trusted, proposal, fallback), rate
 
     start = jnp.zeros_like(guess), jnp.full_like(guess, jnp.inf), guess, jnp.zeros_like(fixed)
-    _, high, _, rate = jax.lax.fori_loop(0, steps, newton_step, start)
-    gradient = -rate / jnp.maximum(jnp.sum(rate * fixed), TINY)
-    return jnp.log(high) + jnp.sum(gradient * (share - fixed))
+    _, high, _, rate = repeat(steps, newton_step, start)
+    gradient = -rate / jnp.maximum(total(rate * fixed), TINY)
+    return jnp.log(high) + total(gradient * (share - fixed))

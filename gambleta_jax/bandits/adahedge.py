@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from gambleta_jax.bandits.base import Bandit, check_game, checked, importance_weighted
+from gambleta_jax.bandits.base import Bandit, check_game, checked, importance_weighted, value_of_arm
 from gambleta_jax.errors import InputError, check_number
-from gambleta_jax.numerics import HUGE, TINY, CompensatedSum, ceil_power_of_two, pick, smallest
+from gambleta_jax.numerics import HUGE, TINY, CompensatedSum, ceil_power_of_two, smallest
 
 
 class ScaleFreeState(NamedTuple):
@@ -51,7 +51,9 @@ def scale_free(
         state: ScaleFreeState, arm: Int[Array, ""], loss: Float[Array, ""]
     ) -> ScaleFreeState:
         chances, before = probabilities(state), _positive(state.scale.value)
-        second_order = constant * (loss / before) / (2 * jnp.maximum(pick(chances, arm), TINY))
+        second_order = (
+            constant * (loss / before) / (2 * jnp.maximum(value_of_arm(chances, arm), TINY))
+        )
         scale = state.scale.add(loss * jnp.minimum(second_order, 1.0))
         unit = ceil_power_of_two(_positive(scale.value))
         gaps = state.gaps * (ceil_power_of_two(before) / unit)

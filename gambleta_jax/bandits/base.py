@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from gambleta_jax.errors import InputError, check_integer, check_number
-from gambleta_jax.numerics import TINY, first_true, pick, running_sum
+from gambleta_jax.numerics import TINY, first_true, running_sum
 from gambleta_jax.tables.limits import MAX_LOSS, describe_loss_fault
 
 # JAX draws multiples of 2⁻²³. Centring them keeps a draw of 0 from favouring the first arm.
@@ -45,11 +45,17 @@ BanditFactory = Callable[[int, int], Bandit]
 
 def draw_arm(probabilities: Float[Array, " N"], uniform: Float[ArrayLike, ""]) -> Int[Array, ""]:
     """Turn a uniform number in [0, 1) into an arm; one of probability 0 is never drawn."""
+    probabilities = jnp.asarray(probabilities, dtype=float)
     cumulative = running_sum(probabilities)
-    threshold = (uniform + _HALF_STEP) * cumulative[-1]  # below the total, even if that is not 1
-    return jnp.minimum(
-        first_true((probabilities > 0) & (cumulative > threshold)), len(cumulative) - 1
-    )
+    threshold = (uniform + _HALF_STEP) * cumulative[-1]  # the total may not be exactly 1
+    possible = probabilities > 0
+    last = jnp.where(possible, jnp.arange(len(possible), dtype=jnp.int32), 0).max()
+    return jnp.minimum(first_true(possible & (cumulative > threshold)), last)
+
+
+def value_of_arm(values: Float[Array, " N"], arm: Int[Array, ""]) -> Float[Array, ""]:
+    """Return ``values[arm]``. Across many games, this vectorises where a look-up does not."""
+    return jnp.where(jnp.arange(len(values)) == arm, values, 0).sum()
 
 
 def importance_weighted(
@@ -57,7 +63,7 @@ def importance_weighted(
 ) -> Float[Array, " N"]:
     """Return the unbiased estimate: ``value / p`` for the arm that was pulled, else 0."""
     pulled = jnp.arange(len(probabilities)) == arm
-    return jnp.where(pulled, value / jnp.maximum(pick(probabilities, arm), TINY), 0.0)
+    return jnp.where(pulled, value / jnp.maximum(value_of_arm(probabilities, arm), TINY), 0.0)
 
 
 def check_game(num_arms: int, num_trials: int | None, loss_bound: float | None = None) -> None:

@@ -1,11 +1,12 @@
 """Sources of losses that are generated trial by trial, inside the compiled game."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax.scipy.special import ndtri
+from jax import lax
 from jaxtyping import Array, Float, Int
 
 from gambleta_jax.errors import check_integer, check_number
@@ -59,7 +60,7 @@ def lognormal(
     check_number("sigma", sigma, 0, 20)
 
     def losses(noise: Array, _: Any, __: Any) -> Float[Array, " N"]:
-        factor = jnp.exp(sigma * ndtri(noise))
+        factor = jnp.exp(sigma * math.sqrt(2) * lax.erf_inv(2 * noise - 1))
         return jnp.minimum(_means(num_arms, 0, 1.0, gap) * factor, cap)
 
     return Environment(losses, cap, noise=num_arms)
@@ -73,7 +74,7 @@ def pareto(
     check_number("shape", shape, 0, exclusive=True)
 
     def losses(noise: Array, _: Any, __: Any) -> Float[Array, " N"]:
-        factor = noise ** (-1 / shape)
+        factor = jnp.exp(jnp.log(noise) / -shape)  # a power, written so that it vectorises
         return jnp.minimum(_means(num_arms, 0, 1.0, gap) * factor, cap)
 
     return Environment(losses, cap, noise=num_arms)

@@ -58,7 +58,7 @@ def exp3light_a(num_arms: int, num_trials: int) -> Bandit:
         learned = _learn(state, arm, loss * kept)
         remaining = jnp.maximum(num_trials - learned.trials_played, 1)  # keeps log M finite
         return Exp3LightState(
-            learned.gaps * kept,
+            jnp.where(restart, 0.0, learned.gaps),
             learned.lowest.scale(kept),
             jnp.where(restart, ceil_power_of_two(loss), state.loss_bound),
             jnp.where(restart, remaining, state.horizon),

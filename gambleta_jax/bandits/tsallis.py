@@ -53,6 +53,6 @@ def _probabilities(state: TsallisState) -> Float[Array, " N"]:
         total = jnp.sum(roots**2)
         return shift + total * (jnp.sqrt(total) - 1) / jnp.sum(roots**3)
 
-    shift = lax.fori_loop(0, _NEWTON_STEPS, newton_step, jnp.ones((), scaled.dtype))
+    shift = lax.fori_loop(0, _NEWTON_STEPS, newton_step, jnp.ones((), scaled.dtype), unroll=True)
     weights = (1 / (scaled + shift)) ** 2
     return weights / weights.sum()

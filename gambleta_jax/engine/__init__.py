@@ -1,1 +1,1 @@
-"""The scan over instances, the bandit-only simulator, and their batching over devices."""
+"""Playing one ordering or one game, and batching many of them over threads and devices."""

@@ -1,28 +1,19 @@
-"""Choosing devices, compiling for them, and sizing chunks to fit their memory."""
+"""Choosing devices, and sizing chunks to fit their memory."""
 
 import dataclasses
-import functools
 import os
-import re
-from collections.abc import Callable
 from typing import Any
 
 import jax
-import psutil
 
+from gambleta_jax.machine import free_memory
 from gambleta_jax.errors import InputError, check_integer, unknown
+from gambleta_jax.specs import parse_bytes
 
 _PLATFORMS = {"cpu": "cpu", "gpu": "gpu", "cuda": "gpu", "rocm": "gpu", "tpu": "tpu"}
-_UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 # What one chunk may take. It is fixed, so that results do not depend on the memory that is free.
 _CHUNK_BYTES = {"cpu": 2**29, "gpu": 2**32, "tpu": 2**32}
 _USABLE_PART = 0.8
-# On arrays this small, YNNPACK's set-up and Eigen's threads cost more than they save.
-_CPU_OPTIONS = {
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_cpu_multi_thread_eigen": False,
-    "xla_cpu_prefer_vector_width": 512,
-}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,7 +35,7 @@ class Hardware:
             raise unknown("device", self.device, _PLATFORMS)
         if self.threads is not None:
             check_integer("threads", self.threads, 1, 4096)
-        _parse_bytes(self.memory)
+        parse_bytes(self.memory)
 
     @property
     def platform(self) -> str:
@@ -69,12 +60,12 @@ class Hardware:
 
     def budget(self) -> int:
         """Return the bytes of host memory that a job may use."""
-        return _parse_bytes(self.memory) or int(_USABLE_PART * psutil.virtual_memory().available)
+        return parse_bytes(self.memory) or int(_USABLE_PART * free_memory())
 
     def chunk_size(self, preferred: int, bytes_per_lane: int) -> int:
         """Halve the preferred number of lanes until a chunk is within its allowance."""
         allowance = _CHUNK_BYTES.get(self.platform, _CHUNK_BYTES["cpu"])
-        allowance = min(allowance, (_parse_bytes(self.memory) or 2 * allowance) // 2)
+        allowance = min(allowance, (parse_bytes(self.memory) or 2 * allowance) // 2)
         lanes = preferred
         while lanes > 1 and lanes * bytes_per_lane > allowance:
             lanes //= 2
@@ -103,37 +94,8 @@ class Hardware:
         return min(self.threads or max(_usable_cores(), len(devices)), room // max(chunk_bytes, 1))
 
 
-def compile_for(
-    device: Any, function: Any, arguments: tuple[Any, ...], **static: Any
-) -> Callable[..., Any]:
-    """Compile a jitted function for one device, or find it compiled."""
-    leaves, structure = jax.tree.flatten(arguments)
-    shapes = tuple((leaf.shape, jax.dtypes.canonicalize_dtype(leaf.dtype)) for leaf in leaves)
-    return _compile(
-        device,
-        function,
-        structure,
-        shapes,
-        tuple(static.items()),
-        jax.dtypes.canonicalize_dtype(float),
-    )
-
-
-@functools.lru_cache(maxsize=32)
-def _compile(
-    device: Any, function: Any, structure: Any, shapes: Any, static: Any, _precision: Any
-) -> Callable[..., Any]:
-    sharding = jax.sharding.make_single_device_sharding(device)
-    arguments = structure.unflatten(
-        [jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes]
-    )
-    lowered = function.lower(*arguments, **dict(static))
-    try:
-        return lowered.compile(_CPU_OPTIONS if device.platform == "cpu" else None)
-    except jax.errors.JaxRuntimeError as error:
-        if not any(option in str(error) for option in _CPU_OPTIONS):
-            raise
-        return lowered.compile()  # a later XLA has dropped an option; they only affect speed
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def size_in_bytes(tree: Any) -> int:
@@ -144,16 +106,3 @@ def size_in_bytes(tree: Any) -> int:
 def format_bytes(size: float) -> str:
     """Write a size for a message."""
     return f"{size / 2**30:,.1f} GB" if size >= 2**30 else f"{size / 2**20:,.2f} MB"
-
-
-def _parse_bytes(memory: int | str | None) -> int | None:
-    if memory is None:
-        return None
-    match = re.fullmatch(r"(\d+\.?\d*)\s*([kmgt]?)(?:i?b)?", str(memory).strip().lower())
-    if not match or float(match[1]) * _UNITS[match[2]] < 2**20:
-        raise InputError(f"memory must be a size of at least 1MB, such as 2GB, not {memory!r}.")
-    return int(float(match[1]) * _UNITS[match[2]])
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

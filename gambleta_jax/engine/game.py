@@ -1,31 +1,42 @@
-"""The bandit-only simulator: a chunk of games, with losses made inside the loop."""
+"""The bandit-only simulator: a chunk of games, with losses made inside the loop.
+
+A trial is written for one game. The loops stand outside the ``vmap``, so that on a CPU the games
+can be the last axis of every array, and one vector instruction serves several of them.
+"""
 
 import functools
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, UInt32
+from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from gambleta_jax.bandits import Bandit, draw_arm
-from gambleta_jax.bandits.base import is_distribution
-from gambleta_jax.engine.draws import run_key
+from gambleta_jax.bandits.base import is_distribution, value_of_arm
+from gambleta_jax.control import Mode, current_mode
+from gambleta_jax.engine.draws import block_uniforms, run_key
 from gambleta_jax.engine.sources import BLOCK, Losses, Source, make_source
-from gambleta_jax.numerics import CompensatedSum, even_checkpoints, pick
+from gambleta_jax.numerics import CompensatedSum, even_checkpoints, put, row
 
 NUM_CHECKPOINTS = 20
 
 
 class Game(NamedTuple):
-    """One game in progress."""
+    """One game in progress, with what was lost in the current block of trials."""
 
     bandit: Any
     source: Any
+    paid: Float[Array, ""]
+    by_arm: Float[Array, " N"]  # what each arm would have cost
+
+
+class Earlier(NamedTuple):
+    """What was lost in the blocks before."""
+
     paid: CompensatedSum
-    by_arm: CompensatedSum  # what each arm would have cost
+    by_arm: CompensatedSum
 
 
 class Checkpoint(NamedTuple):
@@ -36,19 +47,26 @@ class Checkpoint(NamedTuple):
     extreme_loss: Float[Array, ""]  # the largest, or an invalid one
     valid_probabilities: Bool[Array, ""]
 
+    @classmethod
+    def blank(cls, *shape: int) -> "Checkpoint":
+        """Make room for so many."""
+        return cls(*(jnp.zeros(shape, kind) for kind in (float, float, jnp.float32, bool)))
+
+
+class _Chunk(NamedTuple):
+    games: Game
+    earlier: Earlier
+    played: Int[Array, ""]  # trials so far
+    records: Checkpoint  # the one after those passed is written over, until its trial comes
+    passed: Int[Array, ""]
+
 
 def game_checkpoints(num_trials: int) -> Int[np.ndarray, " C"]:
     """Return the numbers of trials after which regret is recorded; the last is all of them."""
     return even_checkpoints(num_trials, NUM_CHECKPOINTS)
 
 
-def arm_draws(key: PRNGKeyArray, block: Int[Array, ""]) -> Float[Array, " BLOCK"]:
-    """Return the uniform numbers that choose the arms in one block of trials."""
-    return jax.random.uniform(jax.random.fold_in(key, block), (BLOCK,), jnp.float32)
-
-
-@functools.partial(jax.jit, static_argnames=("bandit", "losses"))
-def play_chunk(
+def play_games(
     seed: UInt32[Array, ""],
     indices: Int[Array, " R"],
     matrix: Float[Array, "M N"] | None,
@@ -56,68 +74,85 @@ def play_chunk(
     bandit: Bandit,
     losses: Losses,
 ) -> Checkpoint:
-    """Play ``R`` games; the result has the axes ``[R, C]``."""
-    source = make_source(losses, matrix)
-    stops = jnp.asarray(game_checkpoints(losses.num_trials), jnp.int32)
+    """Play ``R`` games; the result has the axes ``[C, R]``."""
+    axis = -1 if current_mode() is Mode.ONE_LOOP else 0
+    each = functools.partial(jax.vmap, in_axes=axis, out_axes=axis)
+    arm_keys, loss_keys = jax.vmap(lambda index: jax.random.split(run_key(seed, index)), 0, 1)(
+        indices
+    )
+    source = make_source(losses, matrix, loss_keys)
+    # The stop after the last is never reached; it keeps the trials that pad a block from counting.
+    stops = np.append(game_checkpoints(losses.num_trials), 2**31 - 1).astype(np.int32)
 
-    def play(index: Int[Array, ""]) -> Checkpoint:
-        keys = jax.random.split(run_key(seed, index))
+    def play_block(block: Int[Array, ""], chunk: _Chunk) -> _Chunk:
+        first, drawn = block * BLOCK, (block_uniforms(arm_keys, block, BLOCK), source.draw(block))
 
-        def play_segment(game: Game, span: tuple[Array, Array]) -> tuple[Game, Checkpoint]:
-            play_block = functools.partial(_play_block, bandit, source, keys, *span)
-            game = lax.fori_loop(span[0] // BLOCK, (span[1] - 1) // BLOCK + 1, play_block, game)
-            return game, _checkpoint(bandit, source.extreme, game)
+        def play_trial(trial: Int[Array, ""], games: Game) -> Game:
+            own = jax.tree.map(lambda all_: jnp.moveaxis(row(all_, trial - first), -1, axis), drawn)
+            return each(functools.partial(_play_trial, bandit, source, trial))(games, *own)
 
-        start = Game(
-            bandit.init(),
-            source.init(),
-            CompensatedSum.zeros(),
-            CompensatedSum.zeros((losses.num_arms,)),
-        )
-        return lax.scan(play_segment, start, (jnp.append(0, stops[:-1]), stops))[1]
+        def record(chunk: _Chunk, games: Game, played: Int[Array, ""]) -> _Chunk:
+            now = each(functools.partial(_checkpoint, bandit, source))(games, chunk.earlier)
+            records = jax.tree.map(
+                lambda kept, new: put(kept, chunk.passed, new), chunk.records, now
+            )
+            passed = chunk.passed + (played == row(stops, chunk.passed))
+            return _Chunk(games, chunk.earlier, played, records, passed)
 
-    return jax.vmap(play)(indices)
+        def play_one(_: Int[Array, ""], chunk: _Chunk) -> _Chunk:
+            return record(chunk, play_trial(chunk.played, chunk.games), chunk.played + 1)
+
+        def play_to_stop(chunk: _Chunk) -> _Chunk:
+            stop = jnp.minimum(end, row(stops, chunk.passed))
+            return record(chunk, lax.fori_loop(chunk.played, stop, play_trial, chunk.games), stop)
+
+        end = jnp.minimum(first + BLOCK, losses.num_trials)
+        if current_mode() is Mode.ACCELERATED:  # a loop of unknown length would wait for the host
+            chunk = lax.fori_loop(0, BLOCK, play_one, chunk)
+        else:
+            chunk = lax.while_loop(lambda chunk: chunk.played < end, play_to_stop, chunk)
+        games, earlier = each(_close_block)(chunk.games, chunk.earlier)
+        return chunk._replace(games=games, earlier=earlier)
+
+    games, earlier = each(lambda _: _start(bandit, source, losses.num_arms))(indices)
+    start = _Chunk(
+        games, earlier, jnp.int32(0), Checkpoint.blank(len(stops), len(indices)), jnp.int32(0)
+    )
+    records = lax.fori_loop(0, losses.num_blocks, play_block, start).records
+    return jax.tree.map(lambda values: values[:-1], records)
 
 
-def _play_block(
+def _start(bandit: Bandit, source: Source, num_arms: int) -> tuple[Game, Earlier]:
+    game = Game(bandit.init(), source.init(), jnp.zeros(()), jnp.zeros(num_arms))
+    return game, Earlier(CompensatedSum.zeros(), CompensatedSum.zeros((num_arms,)))
+
+
+def _play_trial(
     bandit: Bandit,
     source: Source,
-    keys: PRNGKeyArray,
-    start: Array,
-    stop: Array,
-    block: Array,
+    trial: Int[Array, ""],
     game: Game,
+    uniform: Float[Array, ""],
+    noise: Any,
 ) -> Game:
-    """Play the trials of one block that lie from ``start`` to ``stop``."""
-    uniforms, noise = arm_draws(keys[0], block), source.draw(jax.random.fold_in(keys[1], block))
-
-    def play_trial(
-        place: Array, carried: tuple[Any, Any, Array, Array]
-    ) -> tuple[Any, Any, Array, Array]:
-        state, memory, paid, by_arm = carried
-        own_noise, uniform = jax.tree.map(
-            lambda drawn: lax.dynamic_index_in_dim(
-                drawn, place, keepdims=False, allow_negative_indices=False
-            ),
-            (noise, uniforms),
-        )
-        losses, memory = source.reveal(memory, own_noise, block * BLOCK + place)
-        arm = draw_arm(bandit.probabilities(state), uniform)
-        loss = pick(losses, arm)
-        return (
-            bandit.update(state, arm, loss),
-            source.remember(memory, arm),
-            paid + loss,
-            by_arm + losses,
-        )
-
-    first, last = jnp.maximum(start - block * BLOCK, 0), jnp.minimum(stop - block * BLOCK, BLOCK)
-    carried = game.bandit, game.source, jnp.zeros(()), jnp.zeros_like(game.by_arm.value)
-    state, memory, paid, by_arm = lax.fori_loop(first, last, play_trial, carried)
-    return Game(state, memory, game.paid.add(paid), game.by_arm.add(by_arm))
+    losses, memory = source.reveal(game.source, noise, trial)
+    arm = draw_arm(bandit.probabilities(game.bandit), uniform)
+    loss = value_of_arm(losses, arm)
+    return Game(
+        bandit.update(game.bandit, arm, loss),
+        source.remember(memory, arm),
+        game.paid + loss,
+        game.by_arm + losses,
+    )
 
 
-def _checkpoint(bandit: Bandit, extreme: Callable[[Any], Array], game: Game) -> Checkpoint:
-    regret = (game.paid.value - game.by_arm.value) - (game.paid.error - game.by_arm.error)
+def _close_block(game: Game, earlier: Earlier) -> tuple[Game, Earlier]:
+    emptied = game._replace(paid=jnp.zeros_like(game.paid), by_arm=jnp.zeros_like(game.by_arm))
+    return emptied, Earlier(earlier.paid.add(game.paid), earlier.by_arm.add(game.by_arm))
+
+
+def _checkpoint(bandit: Bandit, source: Source, game: Game, earlier: Earlier) -> Checkpoint:
+    paid, by_arm = _close_block(game, earlier)[1]
+    regret = (paid.value - by_arm.value) - (paid.error - by_arm.error)
     valid = is_distribution(bandit.probabilities(game.bandit))
-    return Checkpoint(regret.max(), game.by_arm.value.min(), extreme(game.source), valid)
+    return Checkpoint(regret.max(), by_arm.value.min(), source.extreme(game.source), valid)

@@ -8,9 +8,11 @@ from jaxtyping import Float
 
 from gambleta_jax.bandits import Bandit
 from gambleta_jax.bandits.base import check_arms, check_loss
-from gambleta_jax.engine.devices import Hardware, compile_for, size_in_bytes
-from gambleta_jax.engine.game import NUM_CHECKPOINTS, play_chunk
+from gambleta_jax.engine.compiling import Program
+from gambleta_jax.engine.devices import Hardware
+from gambleta_jax.engine.game import NUM_CHECKPOINTS, play_games
 from gambleta_jax.engine.jobs import Arrays, Job
+from gambleta_jax.engine.devices import size_in_bytes
 from gambleta_jax.engine.sources import BLOCK, Losses
 from gambleta_jax.errors import InputError
 
@@ -44,25 +46,25 @@ class GameJob(Job):
         bytes_per_lane = (
             4 * size_in_bytes(jax.eval_shape(bandit.init)) + 32 * BLOCK * losses.num_arms
         )
-        bytes_per_lane += 8 * losses.num_trials * losses.shuffle
+        bytes_per_lane += (
+            (8 if hardware.platform == "cpu" else 20) * losses.num_trials * losses.shuffle
+        )
         self.chunk_size = hardware.chunk_size(preferred, bytes_per_lane)
         self.chunk_bytes = self.chunk_size * bytes_per_lane
         self.result_bytes = 4 * (NUM_CHECKPOINTS + 2)
-
-    def call(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
-        """Return the compiled function's arguments for a first chunk, and its options."""
-        arguments = np.uint32(self.seed), np.arange(self.chunk_size, dtype=np.int32), self.matrix
-        return arguments, {"bandit": self.bandit, "losses": self.losses}
+        indices = np.zeros(self.chunk_size, np.int32)
+        self.program = Program.of(
+            play_games, np.uint32(seed), indices, matrix, bandit=bandit, losses=losses
+        )
 
     def _prepare(self, device: Any) -> Any:
-        arguments, options = self.call()
-        seed, _, matrix = jax.device_put(arguments, device)
-        return compile_for(device, play_chunk, arguments, **options), seed, matrix
+        inputs = jax.device_put((np.uint32(self.seed), self.matrix), device)
+        return self._compile(device, self.program), *inputs
 
-    def _run(self, prepared: Any, indices: np.ndarray, wanted: np.ndarray) -> Arrays:
+    def _run(self, prepared: Any, indices: np.ndarray, wanted: slice) -> Arrays:
         play, seed, matrix = prepared
         played = jax.tree.map(
-            lambda values: np.asarray(values)[wanted], play(seed, indices, matrix)
+            lambda values: np.asarray(values).T[wanted], play(seed, indices, matrix)
         )
         largest = played.extreme_loss[:, -1]
         self._check_loss(float(largest.min()))

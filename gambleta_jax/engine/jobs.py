@@ -1,12 +1,13 @@
 """Jobs, cut into chunks of a fixed shape and spread over threads and devices.
 
-Ordering ``i`` always runs in lane ``i mod size`` of a chunk of the same size, because float32
-results can depend on a batch's shape. That makes them independent of how many orderings are
-asked for, and of which device or worker takes a chunk.
+A lane is the place of one ordering or run in a chunk. Number ``i`` always has lane ``i mod size``
+of a chunk of the same size, because under ``vmap`` float32 results can depend on a batch's shape.
+So results do not depend on how many are asked for, or on which device or worker takes a chunk.
 """
 
 import abc
 import collections
+import contextlib
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -15,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from gambleta_jax.engine.compiling import Program, compile_for
 from gambleta_jax.engine.devices import Hardware
 
 # Arrays with a row for each ordering, except that names ending in "_sum" are exact totals.
@@ -46,8 +48,19 @@ class Job(abc.ABC):
         """Compile for a device, and put the inputs there."""
 
     @abc.abstractmethod
-    def _run(self, prepared: Any, indices: np.ndarray, wanted: np.ndarray) -> Arrays:
+    def _run(self, prepared: Any, indices: np.ndarray, wanted: slice) -> Arrays:
         """Run one chunk, and return the arrays of the wanted lanes."""
+
+    @contextlib.contextmanager
+    def _compiling(self) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self.compile_seconds += time.perf_counter() - started
+
+    def _compile(self, device: Any, program: Program) -> Callable[..., Any]:
+        with self._compiling():
+            compiled = compile_for(device, program)
+        return lambda *arguments: compiled(*arguments)[0]
 
     def prepare(self, span: range) -> Any:
         """Get ready on the device whose turn this span is."""
@@ -55,18 +68,14 @@ class Job(abc.ABC):
         device = devices[span.start // self.chunk_size % len(devices)]
         with self._lock:
             if device not in self._prepared:
-                started = time.perf_counter()
                 self._prepared[device] = self._prepare(device)
-                self.compile_seconds += time.perf_counter() - started
             return self._prepared[device]
 
     def run(self, span: range) -> Arrays:
         """Compute a span of orderings that lies within one chunk."""
         first = span.start - span.start % self.chunk_size
         indices = np.arange(first, first + self.chunk_size).astype(np.int32)
-        return self._run(
-            self.prepare(span), indices, (indices >= span.start) & (indices < span.stop)
-        )
+        return self._run(self.prepare(span), indices, slice(span.start - first, span.stop - first))
 
     def spans(self, start: int, stop: int) -> list[range]:
         """Cut a range of orderings at the limits of chunks."""
@@ -85,8 +94,7 @@ class Job(abc.ABC):
 def run_spans(job: Job, spans: list[range], concurrency: int) -> Iterator[tuple[range, Arrays]]:
     """Compute spans on several threads, yielding them in order with few held at a time.
 
-    XLA makes little use of a second core inside a scan of small operations, so each core takes
-    chunks of its own.
+    One chunk uses one core, so each core takes chunks of its own.
     """
     for span in spans[: len(job.hardware.devices())]:
         job.prepare(span)

@@ -1,29 +1,43 @@
 """The jobs of a replay: one for the baselines, and one for each method."""
 
-import time
+import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from gambleta_jax.engine.devices import Hardware, compile_for, size_in_bytes
-from gambleta_jax.engine.draws import Draws, draw_orderings
+from gambleta_jax.engine.batching import map_lanes
+from gambleta_jax.engine.books import NUM_CHECKPOINTS, Books, checkpoints
+from gambleta_jax.engine.compiling import Program, arguments_read
+from gambleta_jax.engine.devices import Hardware
+from gambleta_jax.engine.draws import Draws, draw_lots, shuffled
 from gambleta_jax.engine.jobs import Arrays, Job
-from gambleta_jax.engine.scan import NUM_CHECKPOINTS, Played, Totals, checkpoints, replay_chunk
+from gambleta_jax.engine.devices import size_in_bytes
+from gambleta_jax.engine.ordering import Hidden, play_ordering
 from gambleta_jax.engine.setting import Setting
+from gambleta_jax.engine.tallies import tally
 from gambleta_jax.errors import InputError
 from gambleta_jax.methods import Method
 from gambleta_jax.methods.instance import MAX_STEPS, Status
+from gambleta_jax.models import Problem
 from gambleta_jax.tables import baselines
 
 # Probabilities are summed as whole multiples of this, so that the order of adding cannot matter.
 PROBABILITY_UNIT = 2.0**-30
-_CPU_LANES, _CPU_BLOCK, _ACCELERATOR_LANES = 64, 16, 4096
-_CPU_CACHE_BYTES = 2**21  # a typical second-level cache; fixed, as it decides a chunk's shape
+_ACCELERATOR_LANES = 4096
+# On a CPU, a long table has few orderings in a chunk, so that all cores get their share.
+_CPU_LANES, _FEW_CPU_LANES, _LONG_TABLE = 64, 16, 256
 _BYTES_PER_INSTANCE = 48  # for the order, the costs and their float64 copies
 _WORKSPACE_PER_ALGORITHM = 4096  # numbers, for neighbours and planning
+# For 4,096 orderings, rewriting this much takes an A100 about as long as launching a step's kernels.
+_SMALL_STATE = 2**16
+CANNOT_STUDY = (
+    "{} cannot be given a warm start: its model or player has no `study` function, which learns "
+    "from a complete row. Add one, or start it cold."
+)
 _FAULTS = {
     Status.ENDLESS: "would run for ever on instance {}: no algorithm that it runs "
     "finishes. Give --cutoff",
@@ -42,28 +56,42 @@ class _OrderingJob(Job):
     def __init__(self, setting: Setting, hardware: Hardware) -> None:
         super().__init__(hardware)
         self.setting = setting
-        self.checkpoints = checkpoints(len(setting.table.instances))
+        self.checkpoints = checkpoints(setting.num_played)
 
-    def _choose_size(self, bytes_per_lane: int, cpu_lanes: int = _CPU_LANES) -> None:
+    def _choose_size(self, bytes_per_lane: int) -> None:
         table = self.setting.table
         draws = 0 if self.setting.repetitions is None else 24 * len(table.algorithms)
         bytes_per_lane += len(table.instances) * (_BYTES_PER_INSTANCE + draws)
-        preferred = cpu_lanes if self.hardware.platform == "cpu" else _ACCELERATOR_LANES
+        preferred = _FEW_CPU_LANES if len(table.instances) >= _LONG_TABLE else _CPU_LANES
+        preferred = preferred if self.hardware.platform == "cpu" else _ACCELERATOR_LANES
         self.chunk_size = self.hardware.chunk_size(preferred, bytes_per_lane)
         self.chunk_bytes = self.chunk_size * bytes_per_lane
+
+    def _drawing(self) -> Program:
+        arguments = np.uint32(0), np.zeros(self.chunk_size, np.int32), self.setting.repetitions
+        return Program.of(draw_lots, *arguments, num_instances=len(self.setting.table.instances))
 
     def _drawer(self, device: Any) -> Callable[[np.ndarray], Draws]:
         seed, repetitions = jax.device_put(
             (np.uint32(self.setting.rules.seed), self.setting.repetitions), device
         )
-        example = seed, np.zeros(self.chunk_size, np.int32), repetitions
-        draw = compile_for(
-            device, draw_orderings, example, num_instances=len(self.setting.table.instances)
-        )
-        return lambda indices: draw(seed, indices, repetitions)
+        draw = self._compile(device, self._drawing())
+        return lambda indices: self.setting.by_fold(shuffled(draw(seed, indices, repetitions)))
 
-    def _curve(self, costs: Float[np.ndarray, "R M"]) -> Float[np.ndarray, "R C"]:
-        return np.cumsum(costs, axis=1, dtype=np.float64)[:, self.checkpoints - 1]
+    def _outcome(
+        self,
+        costs: Float[np.ndarray, "R M"],
+        solved: Bool[np.ndarray, "R M"],
+        order: Int[np.ndarray, "R M"],
+    ) -> Arrays:
+        """Reduce the instances that were played to what a result keeps of them."""
+        return {
+            "cumulative_cost": np.cumsum(costs, axis=1, dtype=np.float64)[:, self.checkpoints - 1],
+            "solved": solved.sum(axis=1),
+            **tally(
+                costs, solved, order, len(self.setting.table.instances), self.setting.cactus_times
+            ),
+        }
 
 
 class BaselineJob(_OrderingJob):
@@ -80,18 +108,41 @@ class BaselineJob(_OrderingJob):
     def _prepare(self, device: Any) -> Any:
         return self._drawer(device)
 
-    def _run(self, prepared: Any, indices: np.ndarray, wanted: np.ndarray) -> Arrays:
+    def _run(self, prepared: Any, indices: np.ndarray, wanted: slice) -> Arrays:
         draws = jax.tree.map(lambda drawn: np.asarray(drawn)[wanted], prepared(indices))
         table, arrays = self.setting.table, {}
         for name, times in baselines.times(
             table, self.setting.cpus, self.single_best, draws.repetition
         ).items():
-            times = np.take_along_axis(times, draws.order, axis=1)
-            arrays[f"{name}.cumulative_cost"] = self._curve(
-                table.cost_of(times, self.setting.rules.penalty)
+            order = draws.order[:, self.setting.rules.warm :]
+            times = np.take_along_axis(times, order, axis=1)
+            own = self._outcome(
+                table.cost_of(times, self.setting.rules.penalty), times < self.setting.cutoff, order
             )
-            arrays[f"{name}.solved"] = np.sum(times < self.setting.cutoff, axis=1)
+            arrays |= {f"{name}.{key}": values for key, values in own.items()}
         return arrays
+
+
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class _Outline:
+    """What a job must know of a method before it compiles it."""
+
+    arms: tuple[str, ...]
+    state_bytes: int
+    studies: bool
+
+
+def _outline(method: Method, problem: Problem) -> _Outline:
+    player = method.start(problem)
+    return _Outline(player.arms, size_in_bytes(player.init()), player.study is not None)
+
+
+def play_orderings(
+    problem: Problem, hidden: Hidden, draws: Draws, wanted: Int[Array, "2"], **options: Any
+) -> Books:
+    """Play a chunk of orderings."""
+    return map_lanes(functools.partial(play_ordering, problem, hidden, **options), draws, wanted)
 
 
 class MethodJob(_OrderingJob):
@@ -101,53 +152,57 @@ class MethodJob(_OrderingJob):
         self, setting: Setting, method: Method, hardware: Hardware, traces: bool = False
     ) -> None:
         super().__init__(setting, hardware)
-        self.method, self.traces = method, traces
-        problem, started = setting.problem, time.perf_counter()
-        state = jax.eval_shape(self._start, problem)
-        per_instance = 4 * (len(self.arms) + problem.num_algorithms + 5) if traces else 0
-        self.result_bytes = (
-            8 * (NUM_CHECKPOINTS + problem.num_algorithms + 2)
-            + per_instance * problem.num_instances
-        )
-        workspace = 4 * problem.num_algorithms * _WORKSPACE_PER_ALGORITHM
-        spills = self._reads_all_state and _CPU_LANES * size_in_bytes(state) > _CPU_CACHE_BYTES
-        bytes_per_lane = size_in_bytes(state) * 5 // 4 + workspace + 3 * self.result_bytes
-        self._choose_size(bytes_per_lane, _CPU_BLOCK if spills else _CPU_LANES)
-        arguments, options = self.call()
-        replay_chunk.trace(*arguments, **options)  # what is wrong with a method shows here
-        self.compile_seconds = time.perf_counter() - started
+        self.method, problem = method, setting.without_neighbours
+        with self._compiling():
+            outline = jax.eval_shape(functools.partial(_outline, method), problem)
+            if problem.warm and not outline.studies:
+                raise InputError(CANNOT_STUDY.format(method.name))
+            self.arms = outline.arms
+            self.program = self._program(outline, traces)
+            read = arguments_read(self.program, hardware.platform)[0]
+            self._searches = any(jax.tree.leaves((read.neighbours, read.nearby)))
 
-    def _start(self, problem: Any) -> Any:
-        player = self.method.start(problem)
-        self.arms, self._reads_all_state = player.arms, player.reads_all_state
-        return player.init()
-
-    def call(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
-        """Return the compiled function's arguments, with shapes for the draws, and its options."""
-        setting, size = self.setting, self.chunk_size
-        indices = np.zeros(size, np.int32)
-        draws = draw_orderings.eval_shape(
-            np.uint32(0), indices, setting.repetitions, num_instances=len(setting.table.instances)
+    def _program(self, outline: _Outline, traces: bool) -> Program:
+        """Size the chunks, and describe their function."""
+        setting, problem = self.setting, self.setting.without_neighbours
+        size = problem.num_algorithms
+        traced = 4 * (len(self.arms) + size + 6) * problem.num_instances if traces else 0
+        self.result_bytes = 8 * (NUM_CHECKPOINTS + size + 2) + traced
+        carried = outline.state_bytes + traced + 5 * problem.num_instances
+        stagger = self.hardware.platform != "cpu" and carried <= _SMALL_STATE
+        state = outline.state_bytes * (3 if stagger else 5 / 4)
+        self._choose_size(int(state) + 4 * size * _WORKSPACE_PER_ALGORITHM + 3 * self.result_bytes)
+        return Program.of(
+            play_orderings,
+            problem,
+            setting.hidden,
+            Draws.blank(self.chunk_size, problem.num_instances, setting.repetitions),
+            np.zeros(2, np.int32),
+            method=self.method,
+            warm=setting.rules.warm,
+            fold_ends=setting.fold_ends,
+            traces=traces,
+            stagger=stagger,
         )
-        block = min(_CPU_BLOCK, size) if self.hardware.platform == "cpu" else size
-        options = {"method": self.method, "block": block, "traces": self.traces}
-        return (setting.problem, setting.hidden, draws, indices > 0), options
 
     def _prepare(self, device: Any) -> Any:
-        arguments, options = self.call()
-        replay = compile_for(device, replay_chunk, arguments, **options)
-        return self._drawer(device), replay, jax.device_put(arguments[:2], device)
+        play, setting = self._compile(device, self.program), self.setting
+        inputs = setting.problem if self._searches else setting.without_neighbours, setting.hidden
+        return self._drawer(device), play, jax.device_put(inputs, device)
 
-    def _run(self, prepared: Any, indices: np.ndarray, wanted: np.ndarray) -> Arrays:
-        draw, replay, inputs = prepared
+    def _run(self, prepared: Any, indices: np.ndarray, wanted: slice) -> Arrays:
+        draw, play, inputs = prepared
         draws = draw(indices)
-        totals, played = replay(*inputs, draws, wanted)
-        totals = jax.tree.map(lambda values: np.asarray(values)[wanted], totals)
-        played = jax.tree.map(lambda values: np.asarray(values).swapaxes(0, 1)[wanted], played)
-        return self._summarise(totals, played, np.asarray(draws.order)[wanted])
+        books = play(*inputs, draws, np.array([wanted.start, wanted.stop], np.int32))
+        return self._summarise(
+            *jax.tree.map(
+                lambda values: np.asarray(values)[wanted],
+                (books, draws.order[:, self.setting.rules.warm :]),
+            )
+        )
 
-    def _summarise(self, totals: Totals, played: Played, order: Int[np.ndarray, "R M"]) -> Arrays:
-        status = np.asarray(played.status)
+    def _summarise(self, books: Books, order: Int[np.ndarray, "R M"]) -> Arrays:
+        status = np.asarray(books.status)
         if len(faults := np.argwhere(status > Status.TIMEOUT)):
             place = tuple(faults[0])
             problem = _FAULTS[Status(status[place])].format(
@@ -156,17 +211,16 @@ class MethodJob(_OrderingJob):
             raise InputError(f"{self.setting.table.name}: {self.method.name} {problem}.")
         solved = status == Status.SOLVED
         costs = np.where(
-            solved, played.cost, np.float64(self.setting.rules.penalty * self.setting.cutoff)
+            solved, books.cost, np.float64(self.setting.rules.penalty * self.setting.cutoff)
         )
         arrays = {
-            "cumulative_cost": self._curve(costs),
-            "solved": solved.sum(axis=1),
-            "solver_time": np.asarray(totals.solver_time.value, np.float64),
-            "probability_sum": np.rint(np.asarray(totals.probabilities) / PROBABILITY_UNIT)
+            **self._outcome(costs, solved, order),
+            "solver_time": np.asarray(books.solver_time.value, np.float64),
+            "probability_sum": np.rint(np.asarray(books.probabilities) / PROBABILITY_UNIT)
             .astype(np.int64)
             .sum(axis=0),
         }
-        if played.details is not None:
-            traces = {"instance": order, "cost": costs, **played.details}
+        if books.details:
+            traces = {"instance": order, "cost": costs, **books.details}
             arrays |= {f"traces.{name}": np.asarray(values) for name, values in traces.items()}
         return arrays

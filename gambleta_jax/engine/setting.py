@@ -4,18 +4,25 @@ import dataclasses
 import math
 from functools import cached_property
 
-import jax
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
-from gambleta_jax.engine.scan import Hidden
+from gambleta_jax.engine.draws import Draws
+from gambleta_jax.engine.ordering import Hidden
 from gambleta_jax.errors import InputError, check_flag, check_integer, check_number
 from gambleta_jax.models import Problem
-from gambleta_jax.models.neighbours import find_neighbours
-from gambleta_jax.numerics import HUGE
+from gambleta_jax.models.neighbours import (
+    Sites,
+    blank_neighbours,
+    find_nearby,
+    find_neighbours,
+    find_sites,
+)
+from gambleta_jax.numerics import HUGE, even_checkpoints, float_type
 from gambleta_jax.tables.table import RuntimeTable, check_finishes
 
 DECADES_BELOW_CUTOFF = 5  # runs shorter than this share the grid's first bin
+_CACTUS_POINTS = 100
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,13 +33,21 @@ class Rules:
     penalty: float = 10.0
     cpus: int = 1
     presolve: bool = False
+    warm: int = 0
+    folds: int | None = None
 
     def __post_init__(self) -> None:
         check_integer("seed", self.seed, 0, 2**32 - 1)
         check_number("penalty", self.penalty, 1, 1e6)
         check_integer("cpus", self.cpus, 1)
         check_flag("presolve", self.presolve)
-        for name, kind in (("seed", int), ("penalty", float), ("cpus", int)):
+        check_integer("warm", self.warm, 0)
+        if self.folds is not None:
+            check_integer("folds", self.folds, 2)
+            object.__setattr__(self, "folds", int(self.folds))
+            if self.warm:
+                raise InputError("give either --warm or --folds: each says which rows are known.")
+        for name, kind in (("seed", int), ("penalty", float), ("cpus", int), ("warm", int)):
             object.__setattr__(self, name, kind(getattr(self, name)))
 
 
@@ -47,6 +62,43 @@ class Setting:
         if not isinstance(self.table, RuntimeTable):
             raise InputError(f"expected a table from load_table, not {type(self.table).__name__}.")
         check_finishes(self.table)
+        size, rules = len(self.table.instances), self.rules
+        if rules.warm >= size or (rules.folds or 0) > size:
+            given = (
+                f"--warm {rules.warm} leaves none to play"
+                if rules.warm
+                else f"there cannot be {rules.folds} folds"
+            )
+            raise InputError(f"{self.table.name} has {size:,} instances, so {given}.")
+
+    @property
+    def num_played(self) -> int:
+        """The instances that count in each ordering."""
+        return len(self.table.instances) - self.rules.warm
+
+    @cached_property
+    def fixed_folds(self) -> Int[np.ndarray, " M"] | None:
+        """Each instance's fold, if the table comes with as many folds as are asked for."""
+        if self.table.folds is None:
+            return None
+        names, folds = np.unique(self.table.folds, return_inverse=True)
+        return folds if len(names) == self.rules.folds else None
+
+    @property
+    def fold_ends(self) -> tuple[int, ...]:
+        """The positions at which the folds end, in every ordering."""
+        if self.rules.folds is None:
+            return ()
+        if self.fixed_folds is not None:
+            return tuple(np.bincount(self.fixed_folds).cumsum().tolist())
+        return tuple(even_checkpoints(len(self.table.instances), self.rules.folds).tolist())
+
+    def by_fold(self, draws: Draws) -> Draws:
+        """Bring the instances of each fixed fold together. Other folds are parts of the order."""
+        if self.fixed_folds is None:
+            return draws
+        places = np.argsort(self.fixed_folds[draws.order], axis=1, kind="stable")
+        return draws._replace(order=np.take_along_axis(draws.order, places, axis=1))
 
     @property
     def cpus(self) -> int:
@@ -61,8 +113,19 @@ class Setting:
     @cached_property
     def problem(self) -> Problem:
         """What methods may know."""
+        neighbours = find_neighbours(self._sites)
+        nearby = find_nearby(self._sites, neighbours)
+        return dataclasses.replace(self.without_neighbours, neighbours=neighbours, nearby=nearby)
+
+    @cached_property
+    def _sites(self) -> Sites:
+        return find_sites(self.table.features)
+
+    @cached_property
+    def without_neighbours(self) -> Problem:
+        """The problem with blank neighbours, as their search is slow and not always needed."""
         table = self.table
-        features = np.clip(table.features, -HUGE, HUGE).astype(_float_type())
+        features = np.clip(table.features, -HUGE, HUGE).astype(float_type())
         return Problem(
             len(table.instances),
             table.algorithms,
@@ -70,14 +133,23 @@ class Setting:
             self.cutoff,
             self.rules.penalty,
             _span(table),
-            features,
-            find_neighbours(table.features),  # type: ignore[arg-type]
+            features,  # type: ignore[arg-type]
+            *blank_neighbours(self._sites),
+            warm=bool(self.rules.warm or self.rules.folds),
         )
+
+    @cached_property
+    def cactus_times(self) -> Float[np.ndarray, " T"]:
+        """The times at which solved instances are counted."""
+        finished = self.table.runtimes[np.isfinite(self.table.runtimes) & (self.table.runtimes > 0)]
+        shortest, longest = (finished.min(), finished.max()) if len(finished) else (1.0, 1.0)
+        last = self.table.cutoff or 2 * longest * len(self.table.algorithms)
+        return np.geomspace(np.clip(shortest, last * 1e-8, last / 10), last, _CACTUS_POINTS)
 
     @cached_property
     def hidden(self) -> Hidden:
         """What they may not."""
-        table, kind = self.table, _float_type()
+        table, kind = self.table, float_type()
         # Rounding must not lift a run that finished onto the cutoff.
         highest = np.nextafter(kind(self.cutoff), kind(0))
         runtimes = np.where(
@@ -90,10 +162,6 @@ class Setting:
     def repetitions(self) -> Int[np.ndarray, "M K"] | None:
         """How many runs each pair has, or None if there is nothing to draw."""
         return self.table.repetitions.astype(np.int32) if self.table.runtimes.shape[2] > 1 else None
-
-
-def _float_type() -> type[np.floating]:
-    return jax.dtypes.canonicalize_dtype(float).type
 
 
 def _span(table: RuntimeTable) -> tuple[float, float]:

@@ -10,7 +10,10 @@ from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
 from gambleta_jax.bandits.environments import Environment, History
+from gambleta_jax.engine.batching import map_lanes
+from gambleta_jax.engine.draws import block_uniforms, random_bits
 from gambleta_jax.errors import InputError
+from gambleta_jax.numerics import put, row
 
 BLOCK = 32  # random numbers are drawn for so many trials at once
 
@@ -25,65 +28,75 @@ class Losses:
     shuffle: bool = False
     scale: float = 1.0
 
+    @property
+    def num_blocks(self) -> int:
+        """How many blocks the trials take."""
+        return -(-self.num_trials // BLOCK)
+
 
 class Source(NamedTuple):
-    """Pure functions over a source's state."""
+    """Pure functions over a source's state. ``draw`` is for all games, and the rest for one."""
 
-    init: Callable[[], Any]
-    draw: Callable[[PRNGKeyArray], Any]  # the noise for a block of trials
     reveal: Callable[[Any, Any, Int[Array, ""]], tuple[Float[Array, " N"], Any]]
+    draw: Callable[[Int[Array, ""]], Any] = lambda block: None  # noise, as [BLOCK, ..., R]
+    init: Callable[[], Any] = lambda: None
     remember: Callable[[Any, Int[Array, ""]], Any] = lambda state, arm: state
-    extreme: Callable[[Any], Float[Array, ""]] = lambda state: jnp.zeros(
-        ()
-    )  # a matrix is checked before
+    extreme: Callable[[Any], Float[Array, ""]] = lambda state: jnp.zeros((), jnp.float32)
 
 
-def make_source(losses: Losses, matrix: Float[Array, "M N"] | None) -> Source:
-    """Choose the source for a game."""
+def make_source(losses: Losses, matrix: Float[Array, "M N"] | None, keys: PRNGKeyArray) -> Source:
+    """Choose the source for a chunk of games, each with its key."""
     if losses.environment is not None:
-        return _from_function(losses.environment, losses.num_arms, losses.scale)
+        return _from_function(losses.environment, losses.num_arms, losses.scale, keys)
     assert matrix is not None
-    if losses.shuffle:
-        return _shuffled(matrix)
+    if not losses.shuffle:
+        return Source(lambda state, _, trial: (row(matrix, trial), state))
+    orders = _shuffles(losses, keys)
     return Source(
-        lambda: None, lambda key: None, lambda state, noise, trial: (matrix[trial], state)
+        lambda state, index, _: (row(matrix, index), state),
+        lambda block: lax.dynamic_slice_in_dim(orders, block * BLOCK, BLOCK, axis=1).T,
     )
 
 
-def _shuffled(matrix: Float[Array, "M N"]) -> Source:
+def _shuffles(losses: Losses, keys: PRNGKeyArray) -> Int[Array, "R padded"]:
     """Fisher–Yates, one swap for each trial: far cheaper than ``permutation``, which sorts."""
-    size = len(matrix)
-    unchecked: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+    blocks = jnp.arange(losses.num_blocks, dtype=jnp.int32)
+    trials = jnp.arange(losses.num_blocks * BLOCK, dtype=jnp.int32)
+    left = jnp.maximum(losses.num_trials - trials, 1).astype(jnp.uint32)
 
-    def init() -> tuple[Array, Array, Array]:
-        rows = jnp.arange(size, dtype=jnp.uint16 if size <= 2**16 else jnp.uint32)
-        return rows, jnp.int32(0), rows[0]
+    def shuffle(key: PRNGKeyArray) -> Int[Array, " padded"]:
+        bits = random_bits(
+            jax.vmap(jax.random.fold_in, (None, 0))(key, blocks), BLOCK, axis=1
+        ).ravel()
+        holes = trials + lax.rem(bits, left).astype(jnp.int32)
 
-    def reveal(
-        state: tuple[Array, Array, Array], bits: UInt32[Array, ""], trial: Array
-    ) -> tuple[Array, Any]:
-        # The previous trial's swap is finished here: XLA would copy an array read before a write.
-        rows, hole, displaced = state
-        rows = rows.at[hole].set(displaced, **unchecked)
-        hole = trial + lax.rem(bits, (size - trial).astype(jnp.uint32)).astype(jnp.int32)
-        row, displaced = rows.at[jnp.stack([hole, trial])].get(**unchecked)
-        return matrix.at[row.astype(jnp.int32)].get(**unchecked), (rows, hole, displaced)
+        def swap(trial: Int[Array, ""], carried: tuple[Array, ...]) -> tuple[Array, ...]:
+            # Each turn reads for the next: XLA would copy an array that is read and then written.
+            rows, order, drawn, displaced = carried
+            rows, order = put(rows, row(holes, trial), displaced), put(order, trial, drawn)
+            return rows, order, row(rows, row(holes, trial + 1)), row(rows, trial + 1)
 
-    return Source(init, lambda key: jax.random.bits(key, (BLOCK,), jnp.uint32), reveal)
+        return lax.fori_loop(0, losses.num_trials, swap, (trials, trials, holes[0], trials[0]))[1]
+
+    return map_lanes(shuffle, keys, jnp.array([0, len(keys)]))
 
 
-def _from_function(environment: Environment, num_arms: int, scale: float) -> Source:
+def _from_function(
+    environment: Environment, num_arms: int, scale: float, keys: PRNGKeyArray
+) -> Source:
     def init() -> tuple[Any, UInt32[Array, " N"]]:
         history = History(jnp.int32(-1), jnp.zeros(num_arms, jnp.int32))
-        return history if environment.remember is None else environment.memory, jnp.zeros(
-            num_arms, jnp.uint32
-        )
+        memory = history if environment.remember is None else environment.memory
+        return memory, jnp.zeros(num_arms, jnp.uint32)
 
-    def draw(key: PRNGKeyArray) -> Array:
+    def draw(block: Int[Array, ""]) -> Array:
         if environment.noise is None:
-            return jax.random.split(key, BLOCK)
-        uniforms = jax.random.uniform(key, (BLOCK * environment.noise,), jnp.float32)
-        return (uniforms + 2.0**-24).reshape(BLOCK, -1)
+            split = jax.vmap(
+                lambda key: jax.random.split(jax.random.fold_in(key, block), BLOCK), 0, 1
+            )
+            return split(keys)
+        uniforms = block_uniforms(keys, block, BLOCK * environment.noise) + 2.0**-24
+        return uniforms.reshape(BLOCK, environment.noise, len(keys))
 
     def reveal(state: tuple[Any, Array], noise: Array, trial: Array) -> tuple[Array, Any]:
         memory, highest_bits = state
@@ -103,9 +116,9 @@ def _from_function(environment: Environment, num_arms: int, scale: float) -> Sou
         return (environment.remember or _add_to_history)(state[0], arm), state[1]
 
     return Source(
-        init,
-        draw,
         reveal,
+        draw,
+        init,
         remember,
         lambda state: lax.bitcast_convert_type(state[1].max(), jnp.float32),
     )

@@ -1,18 +1,20 @@
 """A set of allocators as the arms of a game."""
 
+import functools
 from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jax.tree_util import Partial
 from jaxtyping import Array, Int
 
 from gambleta_jax.allocators import Allocator, Step
 from gambleta_jax.allocators.base import Plan
+from gambleta_jax.control import when
 from gambleta_jax.errors import InputError
 from gambleta_jax.models import Forecast, Problem, Progress
+from gambleta_jax.numerics import row
 
 
 class Arms:
@@ -43,15 +45,16 @@ class Arms:
         self, arm: Int[Array, ""], problem: Problem, forecast: Forecast, progress: Progress
     ) -> Step:
         """Return the step of one arm."""
-        chosen = None
+
+        def plan_in(group: list[int]) -> Step:
+            place = jnp.sum((jnp.asarray(group) == arm) * jnp.arange(len(group)))
+            plan = jax.tree.map(lambda stacked: row(stacked, place), self._stacked(group))
+            return _checked_step(plan, problem, forecast, progress)
+
+        step = Step(jnp.zeros(problem.num_algorithms), jnp.zeros(()))
         for group in self._groups:
-            member = jnp.asarray(group) == arm
-            place = jnp.sum(member * jnp.arange(len(group)))
-            plan = jax.tree.map(lambda stacked: stacked[place], self._stacked(group))  # noqa: B023
-            step = _checked_step(plan, problem, forecast, progress)
-            chosen = step if chosen is None else optax.tree.where(member.any(), step, chosen)
-        assert chosen is not None
-        return chosen
+            step = when((jnp.asarray(group) == arm).any(), functools.partial(plan_in, group), step)
+        return step
 
     def plan_all(self, problem: Problem, forecast: Forecast, progress: Progress) -> Step:
         """Return the steps of all arms, stacked."""

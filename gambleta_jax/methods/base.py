@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from gambleta_jax.allocators import Step
-from gambleta_jax.models import Observation, Problem, Progress
+from gambleta_jax.models import CompleteRow, Observation, Problem, Progress
 
 
 class Decision(NamedTuple):
@@ -31,7 +31,8 @@ class Player(NamedTuple):
         plan: ``(briefing, note, progress) -> (Step, note)``, called until the instance ends.
         learn: ``(state, briefing, last note, observation) -> state``.
         loss_bound: The highest cost that it accepts, if there is one.
-        reads_all_state: Whether every instance reads its whole state, which should then be cached.
+        reads_all_state: Has no effect.
+        study: ``(state, complete row, key) -> state``, if it can be given a warm start.
     """
 
     arms: tuple[str, ...]
@@ -41,6 +42,7 @@ class Player(NamedTuple):
     learn: Callable[[Any, Any, Any, Observation], Any]
     loss_bound: float | None = None
     reads_all_state: bool = False
+    study: Callable[[Any, CompleteRow, PRNGKeyArray], Any] | None = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -22,6 +22,7 @@ METHODS: dict[str, Callable[..., Method]] = {
     "gambleta3": methods.gambleta3,
     "gambleta4": methods.gambleta4,
     "gambleta-plus": methods.gambleta_plus,
+    "gambleta-warm": methods.gambleta_warm,
     "thompson": methods.thompson,
     "epsilon-greedy": methods.epsilon_greedy,
 }

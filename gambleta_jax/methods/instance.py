@@ -1,15 +1,18 @@
 """Running one instance under a schedule of shares: the only code that reads runtimes."""
 
 import enum
+import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import optax
+from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from gambleta_jax.allocators import Step
-from gambleta_jax.models import Observation, Problem, Progress
+from gambleta_jax.methods.base import Decision, Player
+from gambleta_jax.models import CompleteRow, Observation, Problem, Progress
 from gambleta_jax.numerics import first_true, pick, smallest
 
 MAX_STEPS = 10_000  # on one instance; the built-in allocators take a few dozen at most
@@ -47,6 +50,50 @@ class Run(NamedTuple):
     num_steps: Int[Array, ""]
     has_features: Bool[Array, ""]
     feature_cost: Float[Array, ""]
+
+
+class Attempt(NamedTuple):
+    """A method at work on one instance."""
+
+    decision: Decision
+    runtimes: Float[Array, " K"]
+    run: Run
+    note: Any
+
+
+def begin_attempt(problem: Problem, decision: Decision, truth: Truth) -> Attempt:
+    """Carry out what a decision asks for before the first step."""
+    run = start_run(problem, truth, decision.uses_features, decision.opening)
+    return Attempt(decision, truth.runtimes, run, decision.note)
+
+
+def is_running(attempt: Attempt) -> Bool[Array, ""]:
+    """Whether the instance has yet to end."""
+    return attempt.run.status == Status.RUNNING.value
+
+
+def take_step(problem: Problem, player: Player, attempt: Attempt) -> Attempt:
+    """Ask the method for a share, and run under it."""
+    step, note = player.plan(attempt.decision.briefing, attempt.note, attempt.run.progress)
+    return attempt._replace(run=advance(problem, attempt.runtimes, attempt.run, step), note=note)
+
+
+def finish(problem: Problem, player: Player, attempt: Attempt) -> Attempt:
+    """Take steps until the instance has ended."""
+
+    return lax.while_loop(is_running, functools.partial(take_step, problem, player), attempt)
+
+
+def rehearse(
+    problem: Problem, player: Player, state: Any, given: CompleteRow, key: Array
+) -> tuple[Any, Bool[Array, ""]]:
+    """Play a row that was given, for free. Return the state after it, and whether it could end."""
+    truth = Truth(given.runtimes, given.feature_cost, jnp.array(False))
+    decision = player.begin(state, given.instance, key)
+    attempt = finish(problem, player, begin_attempt(problem, decision, truth))
+    observation = observe(problem, given.instance, attempt.run)
+    learned = player.learn(state, decision.briefing, attempt.note, observation)
+    return learned, attempt.run.status <= Status.TIMEOUT.value
 
 
 def start_run(

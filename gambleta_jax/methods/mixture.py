@@ -12,6 +12,7 @@ from gambleta_jax.allocators import Allocator, Step
 from gambleta_jax.bandits.explicit_exploration import exploration_rate
 from gambleta_jax.methods.arms import Arms
 from gambleta_jax.methods.base import Decision, Method, Player
+from gambleta_jax.methods.selection import with_study
 from gambleta_jax.models import Forecast, Observation, Problem, Progress, kaplan_meier
 from gambleta_jax.models.base import ModelFactory
 from gambleta_jax.numerics import TINY
@@ -34,8 +35,16 @@ class Briefing(NamedTuple):
 class Note(NamedTuple):
     """What is carried from step to step."""
 
-    credit: Float[Array, "N K"]  # each allocator's share, over the mixture's
+    advised: Float[Array, "N K"]  # the time that each allocator would have given, in past steps
+    advice: Float[Array, "N K"]  # their shares in the current step, ...
+    share: Float[Array, " K"]  # ... the mixture's, ...
+    since: Float[Array, " K"]  # ... and the times spent when it began
     trail: Any
+
+    def advised_by(self, spent: Float[Array, " K"]) -> Float[Array, "N K"]:
+        """Add the current step, which has led to ``spent``."""
+        duration = jnp.maximum(spent - self.since, 0).sum() / jnp.maximum(self.share.sum(), TINY)
+        return self.advised + duration * self.advice
 
 
 def mixed_gambleta(
@@ -43,10 +52,10 @@ def mixed_gambleta(
 ) -> Method:
     """The original GambleTA (Gagliolo and Schmidhuber, 2006), with Exp4 (Auer et al., 2002).
 
-    The share is ``(1 − γ) Σ_j q_j s⁽ʲ⁾ + γ / K``. The algorithm ``k`` that wins at time ``t`` earns
-    ``x = (log t_max − log t) / (log t_max − log t_min)`` over the model's span, clipped to [0, 1],
-    and allocator ``j``'s log weight rises by ``γ x s⁽ʲ⁾_k / (K s_k)`` for the shares then in force.
-    The paper does not give the reward; this one is our reconstruction. Openings are not played.
+    The share is ``(1 − γ) Σ_j q_j s⁽ʲ⁾ + γ / K``. The winner ``k``, whose own runtime is ``t_k``,
+    earns ``x = (ln t_max − ln t_k) / (ln t_max − ln t_min)`` over the model's span, clipped to
+    [0, 1]. Allocator ``j``'s log weight then rises by ``γ x s⁽ʲ⁾_k / (K s_k)``, with both shares
+    averaged over the instance's time (report IDSIA-02-07, section 6). Openings are not played.
     """
     arms = Arms(allocators)
 
@@ -58,10 +67,8 @@ def mixed_gambleta(
         def begin(state: State, instance: Int[Array, ""], key: PRNGKeyArray) -> Decision:
             trust = jax.nn.softmax(state.log_weights)
             briefing = Briefing(trust, learner.predict(state.model, instance, key))
-            note = Note(
-                jnp.zeros((num_arms, num_algorithms)),
-                learner.follow(None, jnp.zeros(num_algorithms)),
-            )
+            no_advice, no_time = jnp.zeros((num_arms, num_algorithms)), jnp.zeros(num_algorithms)
+            note = Note(no_advice, no_advice, no_time, no_time, learner.follow(None, no_time))
             return Decision(
                 briefing, jnp.asarray(arms.uses_features.any()), jnp.int32(-1), trust, note
             )
@@ -70,27 +77,37 @@ def mixed_gambleta(
             advice, durations = arms.plan_all(problem, briefing.forecast, progress)
             share = (1 - exploration) * jnp.sum(briefing.trust[:, None] * advice, axis=0)
             share += exploration * problem.cpus / num_algorithms
-            return Step(share, jnp.min(durations)), Note(
-                jnp.divide(advice, jnp.maximum(share, TINY)),
-                learner.follow(note.trail, progress.spent),
+            trail = learner.follow(note.trail, progress.spent)
+            note = Note(
+                note.advised_by(progress.spent), jnp.asarray(advice), share, progress.spent, trail
             )
+            return Step(share, jnp.min(durations)), note
 
         def learn(state: State, _: Briefing, note: Note, observation: Observation) -> State:
             observation = observation._replace(trail=learner.follow(note.trail, observation.spent))
-            gain = _reward(problem, observation) * note.credit[:, observation.winner]
+            gain = _reward(problem, observation) * _credit(note, observation)
             log_weights = state.log_weights + exploration / num_algorithms * gain
             return State(log_weights - log_weights.max(), learner.update(state.model, observation))
 
-        return Player(
-            arms.names, lambda: State(jnp.zeros(num_arms), learner.init()), begin, plan, learn
-        )
+        def init() -> State:
+            return State(jnp.zeros(num_arms), learner.init())
+
+        player = Player(arms.names, init, begin, plan, learn)
+        return with_study(problem, player, learner, rehearses=True)
 
     return Method(name, start)
 
 
 def _reward(problem: Problem, observation: Observation) -> Float[Array, ""]:
     shortest, longest = problem.span
-    reward = jnp.log(longest / jnp.clip(observation.cost, shortest, longest)) / math.log(
-        longest / shortest
-    )
+    runtime = jnp.clip(observation.spent[observation.winner], shortest, longest)
+    reward = jnp.log(longest / runtime) / math.log(longest / shortest)
     return jnp.where(observation.winner >= 0, reward, 0.0)
+
+
+def _credit(note: Note, observation: Observation) -> Float[Array, " N"]:
+    """Return each allocator's mean share for the winner, over the mixture's."""
+    winner, runtime = observation.winner, observation.spent[observation.winner]
+    averaged = note.advised_by(observation.spent)[:, winner] / jnp.maximum(runtime, TINY)
+    at_once = note.advice[:, winner] / jnp.maximum(note.share[winner], TINY)
+    return jnp.where(runtime > 0, averaged, at_once)

@@ -12,9 +12,9 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from gambleta_jax.allocators import Step
 from gambleta_jax.errors import check_number
 from gambleta_jax.methods.base import Decision, Method, Player
-from gambleta_jax.models import Observation, Problem, Progress
+from gambleta_jax.models import CompleteRow, Observation, Problem, Progress
 from gambleta_jax.models.linear import Regressions, RunningMean
-from gambleta_jax.numerics import HUGE, first_true
+from gambleta_jax.numerics import HUGE, first_true, highest, row
 
 _IMPUTATION_DRAWS = 20
 _ZERO_RUNTIME = 0.01  # stands in for a runtime of zero, which has no logarithm
@@ -107,11 +107,14 @@ def _selector(
                 regressions, RunningMean(*jnp.zeros((2, size))), jnp.zeros(num_algorithms, bool)
             )
 
+        def context_of(state: State, instance: Int[Array, ""]) -> Float[Array, " F"]:
+            context = state.feature_means.unit_vector(row(features, instance))
+            return jnp.append(context, 1.0) if intercept else context
+
         def begin(state: State, instance: Int[Array, ""], key: PRNGKeyArray) -> Decision:
-            context = state.feature_means.unit_vector(features[instance])
-            context = jnp.append(context, 1.0) if intercept else context
+            context = context_of(state, instance)
             scores, if_stopped = score(problem, state.regressions, context, key)
-            _, chosen = lax.top_k(jnp.where(state.tried, -scores, jnp.inf), problem.cpus)
+            chosen = highest(jnp.where(state.tried, -scores, jnp.inf), problem.cpus)
             picked = jax.nn.one_hot(chosen[0], num_algorithms)
             return Decision(
                 Briefing(chosen, context, if_stopped[chosen]), jnp.array(True), chosen[0], picked
@@ -138,9 +141,25 @@ def _selector(
             feature_means = state.feature_means.update(
                 jnp.where(observation.has_features, features[observation.instance], jnp.nan)
             )
-            return State(regressions, feature_means, state.tried.at[briefing.chosen].set(True))
+            tried = (briefing.chosen[:, None] == jnp.arange(num_algorithms)).any(axis=0)
+            return State(regressions, feature_means, state.tried | tried)
 
-        return Player(problem.algorithms, init, begin, plan, learn, reads_all_state=True)
+        def study(state: State, given: CompleteRow, key: PRNGKeyArray) -> State:
+            context = context_of(state, given.instance)
+            _, if_stopped = score(problem, state.regressions, context, key)
+            targets = jnp.where(jnp.isfinite(given.runtimes), transform(given.runtimes), if_stopped)
+            regressions = lax.fori_loop(
+                0,
+                num_algorithms,
+                lambda algorithm, so_far: so_far.update(
+                    algorithm, context, row(targets, algorithm)
+                ),
+                state.regressions,
+            )
+            feature_means = state.feature_means.update(row(features, given.instance))
+            return State(regressions, feature_means, jnp.ones_like(state.tried))
+
+        return Player(problem.algorithms, init, begin, plan, learn, study=study)
 
     return Method(name, start)
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+import optax
+from jaxtyping import Array, Int, PRNGKeyArray
 
 from gambleta_jax.allocators import Allocator, Step
 from gambleta_jax.bandits import Bandit, draw_arm
@@ -14,24 +15,18 @@ from gambleta_jax.bandits.base import BanditFactory, check_arms
 from gambleta_jax.bandits.catalogue import make_bandit
 from gambleta_jax.methods.arms import Arms
 from gambleta_jax.methods.base import Decision, Method, Player
-from gambleta_jax.models import Forecast, Observation, Problem, Progress, kaplan_meier
+from gambleta_jax.methods.instance import rehearse
+from gambleta_jax.methods.opening import MeanCosts, opening_time
+from gambleta_jax.models import (
+    CompleteRow,
+    Forecast,
+    Model,
+    Observation,
+    Problem,
+    Progress,
+    kaplan_meier,
+)
 from gambleta_jax.models.base import ModelFactory
-
-_LONGEST_OPENING = 0.1  # of the cutoff
-
-
-class MeanCosts(NamedTuple):
-    """Running means of the cost of an instance, and of features where they were computed."""
-
-    values: Float[Array, "2"]
-    counts: Float[Array, "2"]
-
-    def update(self, observation: Observation) -> "MeanCosts":
-        """Add an instance."""
-        known = jnp.array([True, observation.has_features | (observation.feature_cost > 0)])
-        change = jnp.array([observation.cost, observation.feature_cost]) - self.values
-        counts = self.counts + known
-        return MeanCosts(self.values + jnp.where(known, change / counts, 0), counts)
 
 
 class State(NamedTuple):
@@ -83,7 +78,7 @@ def gambleta(
             briefing = Briefing(arm, learner.predict(state.model, instance, model_key))
             trail = learner.follow(None, jnp.zeros(problem.num_algorithms))
             opening = (
-                _opening(problem, jnp.asarray(arms.openings)[arm], state.means)
+                opening_time(problem, jnp.asarray(arms.openings)[arm], state.means)
                 if arms.openings.any()
                 else None
             )
@@ -105,15 +100,29 @@ def gambleta(
             )
 
         def init() -> State:
-            # One free computation is assumed, so that a single dear one cannot rule features out.
-            return State(
-                solver.init(), learner.init(), MeanCosts(jnp.zeros(2), jnp.array([0.0, 1.0]))
-            )
+            return State(solver.init(), learner.init(), MeanCosts.start())
 
-        return Player(arms.names, init, begin, plan, learn, solver.loss_bound)
+        player = Player(arms.names, init, begin, plan, learn, solver.loss_bound)
+        return with_study(
+            problem, player, learner, rehearses=len(arms.names) > 1 or arms.openings.any()
+        )
 
     return Method(name, start)
 
 
-def _opening(problem: Problem, parts: Float[Array, "2"], means: MeanCosts) -> Float[Array, ""]:
-    return jnp.minimum(jnp.max(parts * means.values), _LONGEST_OPENING * problem.cutoff)
+def with_study(problem: Problem, player: Player, learner: Model, rehearses: bool) -> Player:
+    """Let a player whose state has a ``model`` learn from complete rows, if that model can.
+
+    The model reads the row. A bandit learns only from what an arm costs, so the row is played first.
+    """
+    if (study_row := learner.study) is None:
+        return player
+
+    def study(state: Any, given: CompleteRow, key: PRNGKeyArray) -> Any:
+        model, state_without = state.model, state._replace(model=None)
+        if rehearses:
+            played, ended = rehearse(problem, player, state, given, key)
+            state_without = optax.tree.where(ended, played._replace(model=None), state_without)
+        return state_without._replace(model=study_row(model, given))
+
+    return player._replace(study=study)

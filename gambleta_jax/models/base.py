@@ -8,7 +8,7 @@ import jax
 from jaxtyping import Array, Bool, Float, Int
 
 from gambleta_jax.models.grid import Forecast
-from gambleta_jax.models.neighbours import Neighbours
+from gambleta_jax.models.neighbours import Nearby, Neighbours
 
 _STATIC = {"static": True}
 
@@ -23,6 +23,7 @@ class Problem:
         span: The range of times to model: up to the cutoff, or else the table's range, rounded
             out to powers of ten.
         features: Raw values, NaN where missing.
+        warm: Whether complete rows will be given.
     """
 
     num_instances: int = dataclasses.field(metadata=_STATIC)
@@ -33,6 +34,8 @@ class Problem:
     span: tuple[float, float] = dataclasses.field(metadata=_STATIC)
     features: Float[Array, "M F"]
     neighbours: Neighbours
+    nearby: Nearby | None = None
+    warm: bool = dataclasses.field(default=False, metadata=_STATIC)
 
     @property
     def num_algorithms(self) -> int:
@@ -59,6 +62,14 @@ class Observation(NamedTuple):
     trail: Any = None  # what the model's ``follow`` has gathered
 
 
+class CompleteRow(NamedTuple):
+    """An instance that a warm start gives: every algorithm's result, and the features."""
+
+    instance: Int[Array, ""]
+    runtimes: Float[Array, " K"]  # inf for a run that did not finish within the cutoff
+    feature_cost: Float[Array, ""]  # what they took; it is not charged
+
+
 class Model(NamedTuple):
     """A runtime model, as pure functions over an immutable state.
 
@@ -68,12 +79,14 @@ class Model(NamedTuple):
         update: ``(state, observation) -> state``.
         follow: ``(trail, spent) -> trail``, for a model that needs to know in which order time
             was spent. It is called with ``trail=None`` at the start, and again after each step.
+        study: ``(state, complete row) -> state``, for a model that can be given a warm start.
     """
 
     init: Callable[[], Any]
     predict: Callable[[Any, Int[Array, ""], Array], Forecast]
     update: Callable[[Any, Observation], Any]
     follow: Callable[[Any, Float[Array, " K"]], Any] = lambda trail, spent: None
+    study: Callable[[Any, CompleteRow], Any] | None = None
 
 
 ModelFactory = Callable[[Problem], Model]

@@ -9,8 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from gambleta_jax.control import Mode, current_mode
 from gambleta_jax.errors import InputError, check_integer, check_number
-from gambleta_jax.numerics import pick, running_sum
+from gambleta_jax.numerics import pick, running_sum, take
+
+_FEW_BINS = 64
 
 
 @jax.tree_util.register_static
@@ -43,14 +46,21 @@ class TimeGrid:
         steps = jnp.log(jnp.maximum(time / self.low, 1e-30)) / self.log_ratio
         return jnp.clip(steps + 1, 0, self.bins - 1).astype(jnp.int32)
 
+    def bin_holding(self, time: Float[Array, "*shape"]) -> Int[Array, "*shape"]:
+        """As ``bin_of``, but faster in one loop, where comparing is quicker than a logarithm."""
+        if current_mode() is not Mode.ONE_LOOP or self.bins > _FEW_BINS:
+            return self.bin_of(time)
+        ends = np.append(self.edges[1:-1], np.nan)  # the last bin is open
+        return jnp.sum(time[..., None] >= ends, axis=-1, dtype=jnp.int32)
+
     def covered(self, time: Float[Array, "*shape"]) -> Float[Array, "*shape G"]:
         """Return the part of each bin that lies below each time."""
         edges = self.edges
         return jnp.clip((time[..., None] - edges[:-1]) / np.diff(edges), 0, 1)
 
-    def bin_ending(self, time: Float[Array, ""]) -> Int[Array, ""]:
+    def bin_ending(self, time: Float[Array, "*shape"]) -> Int[Array, "*shape"]:
         """Return the bin of an event, exactly: an edge belongs to the bin that it ends."""
-        return jnp.sum(time > self.edges[1:-1], dtype=jnp.int32)
+        return jnp.sum(time[..., None] > self.edges[1:-1], axis=-1, dtype=jnp.int32)
 
 
 class Forecast(NamedTuple):
@@ -72,12 +82,8 @@ class Forecast(NamedTuple):
 
     def hazard_at(self, time: Float[Array, " K"]) -> tuple[Float[Array, " K"], Float[Array, " K"]]:
         """Return ``H_k`` and its slope at a time for each algorithm."""
-        index = self.grid.bin_of(jax.lax.stop_gradient(time))
-        bin_end = (
-            jnp.asarray(self.grid.edges[1:])
-            .at[index]
-            .get(mode="promise_in_bounds", wrap_negative_indices=False)
-        )
+        index = self.grid.bin_holding(jax.lax.stop_gradient(time))
+        bin_end = take(self.grid.edges[1:], index)
         rate = jnp.where(time > self.grid.high, 0.0, pick(self.rate, index))
         return pick(self.cumulative_hazard, index) - rate * jnp.maximum(bin_end - time, 0), rate
 

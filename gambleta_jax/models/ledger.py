@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
 
-from gambleta_jax.models.base import Observation, Problem
+from gambleta_jax.control import Mode, current_mode
+from gambleta_jax.models.base import Problem
 from gambleta_jax.models.grid import TimeGrid
 from gambleta_jax.models.neighbours import MAX_SHARED_SITES
-from gambleta_jax.numerics import matmul, running_sum
+from gambleta_jax.numerics import first_few, first_true, matmul, put, row, running_sum, take
 
 NUM_NEIGHBOURS = 32  # of a table's candidates, the nearest so many that were seen are used
 
@@ -29,37 +31,64 @@ class Record(NamedTuple):
     """One observation. Where it can, its exposure is just the number of bins at risk."""
 
     exposure: Float[Array, "*n K"] | Float[Array, "*n K G"]
-    event: Int[Array, " *n"]  # k G + g for the winner k and its bin g; K G if nobody won
+    # k G + g for a run of k that finished in bin g, or else K G. A race has one such run at most,
+    # so there is a place for each algorithm only if complete rows are given too.
+    event: Int[Array, "*n 1"] | Int[Array, "*n K"]
 
 
 class Ledger(NamedTuple):
     """A store of records that can sum those near an instance."""
 
     init: Callable[[], Any]
-    add: Callable[[Any, Observation, Record], Any]
+    add: Callable[[Any, Int[Array, ""], Bool[Array, ""], Record], Any]  # instance, has features
     near: Callable[[Any, Int[Array, ""], Kernel], Counts]
 
 
-def event_cell(grid: TimeGrid, spent: Float[Array, " K"], winner: Int[Array, ""]) -> Int[Array, ""]:
+def event_cells(
+    grid: TimeGrid, times: Float[Array, " K"], finished: Bool[Array, " K"], warm: bool
+) -> Int[Array, " events"]:
     """Return the ``event`` of a record."""
-    cell = winner * grid.bins + grid.bin_ending(spent[winner])
-    return jnp.where(winner < 0, len(spent) * grid.bins, cell).astype(jnp.int32)
+    algorithms, none = jnp.arange(len(times), dtype=jnp.int32), len(times) * grid.bins
+    if warm:
+        return jnp.where(finished, algorithms * grid.bins + grid.bin_ending(times), none)
+    winner = first_true(finished)
+    cell = winner * grid.bins + grid.bin_ending(jnp.where(finished, times, 0).sum())
+    return jnp.minimum(cell, none)[None]
 
 
 def counts_of(record: Record, bins: int) -> Counts:
     """Return the counts of one record."""
     exposure = record.exposure if record.exposure.ndim == 2 else _by_bin(record.exposure, bins)
-    events = jnp.arange(exposure.size).reshape(exposure.shape) == record.event
+    events = jnp.arange(exposure.size).reshape(exposure.shape) == record.event[:, None]
     return Counts(events.astype(exposure.dtype), exposure)
 
 
-def weighted_counts(records: Record, weights: Float[Array, " n"], bins: int) -> Counts:
-    """Sum ``n`` records under these weights."""
-    at_risk = records.exposure if records.exposure.ndim == 3 else _by_bin(records.exposure, bins)
-    exposure = matmul(weights, at_risk.reshape(len(at_risk), -1))
-    events = jnp.zeros_like(exposure).at[records.event].add(weights, mode="drop")
-    shape = at_risk.shape[1:]
-    return Counts(events.reshape(shape), exposure.reshape(shape))
+def weighted_counts(
+    records: Record, chosen: Int[Array, " n"], weights: Float[Array, " n"], bins: int
+) -> Counts:
+    """Sum the chosen records under these weights, in a fixed order: a scatter has none on a GPU."""
+    shape = records.exposure.shape[1], bins
+    size = shape[0] * bins
+
+    def weighted(index: Int[Array, ""], weight: Float[Array, ""]) -> Counts:
+        counts = counts_of(Record(row(records.exposure, index), row(records.event, index)), bins)
+        return Counts(weight * counts.events.ravel(), weight * counts.exposure.ravel())
+
+    def add(place: Int[Array, ""], sums: Counts) -> Counts:
+        index, weight = row(chosen, place), row(weights, place)
+        more = weighted(index, weight)
+        if records.event.shape[1] > 1:
+            return add_counts(sums, more)
+        cell = row(records.event, index)[0]  # a lone event is quicker to add on its own
+        events = put(sums.events, cell, row(sums.events, cell) + weight * (cell < size))
+        return Counts(events, sums.exposure + more.exposure)
+
+    if current_mode() is Mode.ONE_LOOP:
+        needed = jnp.where(weights > 0, jnp.arange(len(weights)) + 1, 0).max()
+        sums = lax.fori_loop(0, needed, add, no_counts(size))
+    else:
+        sums = Counts(*(part.sum(axis=0) for part in jax.vmap(weighted)(chosen, weights)))
+    return Counts(sums.events.reshape(shape), sums.exposure.reshape(shape))
 
 
 def _by_bin(bins_at_risk: Float[Array, "*shape"], bins: int) -> Float[Array, "*shape G"]:
@@ -86,20 +115,23 @@ def make_ledger(problem: Problem, bins: int, *, by_bin: bool) -> Ledger:
 def _counts_by_site(problem: Problem, bins: int) -> Ledger:
     site, nearest, distance = map(jnp.asarray, problem.neighbours)
     num_sites, shape = len(nearest), (2, problem.num_algorithms, bins)
-    place = jnp.argsort(nearest, axis=1)
+    # Where each site stands in each site's list: `argsort`, without a sort.
+    place = jnp.sum((nearest[:, None] == jnp.arange(num_sites)[:, None]) * jnp.arange(num_sites), 2)
 
-    def add(state: Any, observation: Observation, record: Record) -> Any:
+    def add(state: Any, instance: Array, has_features: Array, record: Record) -> Any:
         seen, counts = state
-        own, known = site[observation.instance], observation.has_features.astype(seen.dtype)
-        return seen.at[own].add(known), counts.at[own].add(
-            known * jnp.stack(counts_of(record, bins))
+        own, known = row(site, instance), jnp.asarray(has_features).astype(seen.dtype)
+        return put(seen, own, row(seen, own) + known), put(
+            counts, own, row(counts, own) + known * jnp.stack(counts_of(record, bins))
         )
 
     def near(state: Any, instance: Int[Array, ""], kernel: Kernel) -> Counts:
         seen, counts = state
-        own = site[instance]
-        in_order = seen[nearest[own]]
-        weights = kernel(running_sum(in_order) - in_order, distance[own])[place[own]]
+        own = row(site, instance)
+        in_order = take(seen, row(nearest, own))
+        weights = take(
+            kernel(running_sum(in_order) - in_order, row(distance, own)), row(place, own)
+        )
         sums = matmul(weights, counts.reshape(num_sites, -1)).reshape(shape)
         return Counts(*sums)
 
@@ -108,28 +140,26 @@ def _counts_by_site(problem: Problem, bins: int) -> Ledger:
 
 def _records_by_instance(problem: Problem, bins: int, bin_axis: tuple[int, ...]) -> Ledger:
     _, nearest, distance = map(jnp.asarray, problem.neighbours)
-    num_instances, width = nearest.shape
+    num_instances = len(nearest)
 
     def init() -> Record:
-        unseen = jnp.full(num_instances, -1, jnp.int32)
+        unseen = jnp.full(
+            (num_instances, problem.num_algorithms if problem.warm else 1), -1, jnp.int32
+        )
         return Record(jnp.zeros((num_instances, problem.num_algorithms, *bin_axis)), unseen)
 
-    def add(records: Record, observation: Observation, record: Record) -> Record:
-        event = jnp.where(observation.has_features, record.event, -1).astype(jnp.int32)
+    def add(records: Record, instance: Array, has_features: Array, record: Record) -> Record:
+        event = jnp.where(has_features, record.event, -1).astype(jnp.int32)
         return Record(
-            records.exposure.at[observation.instance].set(record.exposure),
-            records.event.at[observation.instance].set(event),
+            put(records.exposure, instance, record.exposure),
+            put(records.event, instance, event),
         )
 
     def near(records: Record, instance: Int[Array, ""], kernel: Kernel) -> Counts:
-        seen_so_far = running_sum((records.event[nearest[instance]] >= 0).astype(float))
+        candidates = row(nearest, instance)
+        place, found = first_few(records.event[candidates, 0] >= 0, NUM_NEIGHBOURS)
         nearer = jnp.arange(NUM_NEIGHBOURS, dtype=float)
-        place = jnp.sum(seen_so_far <= nearer[:, None], axis=1, dtype=jnp.int32)
-        found, place = place < width, jnp.minimum(place, width - 1)
-        chosen = nearest[instance, place]
-        weights = kernel(nearer, distance[instance, place]) * found
-        return weighted_counts(
-            Record(records.exposure[chosen], records.event[chosen]), weights, bins
-        )
+        weights = kernel(nearer, take(row(distance, instance), place)) * found
+        return weighted_counts(records, take(candidates, place), weights, bins)
 
     return Ledger(init, add, near)

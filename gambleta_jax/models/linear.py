@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from gambleta_jax.numerics import TINY, matmul
+from gambleta_jax.numerics import TINY, matmul, put, row
 
 
 class Regressions(NamedTuple):
@@ -34,16 +34,15 @@ class Regressions(NamedTuple):
         self, algorithm: Int[Array, ""], features: Float[Array, " F"], target: Float[Array, ""]
     ) -> "Regressions":
         """Add one observation by Potter's rank-one update."""
-        root = self.root[algorithm]
+        root, weights = row(self.root, algorithm), row(self.weights, algorithm)
         projected = matmul(root, features)
         variance = 1 + jnp.sum(projected**2)
         direction = matmul(projected, root)
-        error = target - jnp.sum(self.weights[algorithm] * features)
+        error = target - jnp.sum(weights * features)
+        change = jnp.outer(projected / -(variance + jnp.sqrt(variance)), direction)
         return Regressions(
-            self.weights.at[algorithm].add(direction * (error / variance)),
-            self.root.at[algorithm].add(
-                jnp.outer(projected / -(variance + jnp.sqrt(variance)), direction)
-            ),
+            put(self.weights, algorithm, weights + direction * (error / variance)),
+            put(self.root, algorithm, root + change),
         )
 
 

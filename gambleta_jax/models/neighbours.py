@@ -24,6 +24,13 @@ class Neighbours(NamedTuple):
     distance: Float[ArrayLike, "S W"]  # 1 is typical for a random pair
 
 
+class Nearby(NamedTuple):
+    """For a method that measures distances itself."""
+
+    points: Float[ArrayLike, "M F"]  # scaled so that an L1 distance of 1 is typical
+    instances: Int[ArrayLike, "S W"]  # the nearest instances of each site, nearest first
+
+
 def rank_scale(features: Float[np.ndarray, "M F"]) -> Float[np.ndarray, "M F"]:
     """Replace values by their mid-ranks, from −0.5 to 0.5; a missing one becomes 0."""
     scaled = np.zeros(features.shape, np.float32)
@@ -36,15 +43,57 @@ def rank_scale(features: Float[np.ndarray, "M F"]) -> Float[np.ndarray, "M F"]:
     return scaled
 
 
-def find_neighbours(features: Float[np.ndarray, "M F"]) -> Neighbours:
-    """Search by L1 distance between rank-scaled features, with no ``M × M`` array."""
-    # Whole numbers make each distance exact, so the order is the same on every machine.
-    points = np.rint(rank_scale(features) * 2**16).astype(float)
+class Sites(NamedTuple):
+    """Where each site lies, and the site of each instance."""
+
+    points: Float[np.ndarray, "S F"]
+    site: Int[np.ndarray, " M"]
+
+
+def whole_ranks(features: Float[np.ndarray, "M F"]) -> Float[np.ndarray, "M F"]:
+    """Whole numbers make each distance exact, so the order is the same on every machine."""
+    return np.rint(rank_scale(features) * 2**16).astype(float)
+
+
+def find_sites(features: Float[np.ndarray, "M F"]) -> Sites:
+    """Scale the features, and group the instances if few of them differ."""
+    points = whole_ranks(features)
     distinct, site = np.unique(points, axis=0, return_inverse=True)
     if len(distinct) <= MAX_SHARED_SITES:
-        points = distinct
-    else:
-        site = np.arange(len(points))
+        return Sites(distinct, site.astype(np.int32).ravel())
+    return Sites(points, np.arange(len(points), dtype=np.int32))
+
+
+def blank_neighbours(sites: Sites) -> tuple[Neighbours, Nearby]:
+    """Return zeros in the shapes of what ``find_neighbours`` and ``find_nearby`` return."""
+    (num_sites, num_features), size = sites.points.shape, len(sites.site)
+    shape = num_sites, min(NUM_CANDIDATES, num_sites)
+    return Neighbours(sites.site, np.zeros(shape, np.int32), np.zeros(shape, np.float32)), Nearby(
+        np.zeros((size, num_features), np.float32),
+        np.zeros((num_sites, min(NUM_CANDIDATES, size)), np.int32),
+    )
+
+
+def find_nearby(sites: Sites, neighbours: Neighbours) -> Nearby:
+    """Where instances share sites, list them in an order that owes nothing to the table's."""
+    points = (sites.points / typical_distance(sites.points))[sites.site].astype(np.float32)
+    if len(sites.points) > MAX_SHARED_SITES:
+        return Nearby(points, neighbours.nearest)
+    mixed = np.argsort(np.arange(len(points), dtype=np.uint32) * np.uint32(2654435761))  # a hash
+    distance = cdist(sites.points, sites.points, "cityblock")[:, sites.site[mixed]]
+    lists = mixed[np.argsort(distance, axis=1, kind="stable")[:, :NUM_CANDIDATES]]
+    return Nearby(points, lists.astype(np.int32))
+
+
+def typical_distance(points: Float[np.ndarray, "S F"]) -> float:
+    """Return the median distance within a sample."""
+    sample = points[:: 1 + len(points) // _BLOCK_SIZE]
+    return max(float(np.median(cdist(sample, sample, "cityblock"))), 1)
+
+
+def find_neighbours(sites: Sites) -> Neighbours:
+    """Search by L1 distance between rank-scaled features, with no ``M × M`` array."""
+    points = sites.points
     width = min(NUM_CANDIDATES, len(points))
     nearest = np.empty((len(points), width), np.int32)
     distance = np.empty((len(points), width))
@@ -54,9 +103,8 @@ def find_neighbours(features: Float[np.ndarray, "M F"]) -> Neighbours:
             block = slice(start, start + _BLOCK_SIZE)
             found, distance[cell[block]] = _search(members[block], members, width)
             nearest[cell[block]] = cell[found]
-    sample = points[:: 1 + len(points) // _BLOCK_SIZE]
-    distance /= max(float(np.median(cdist(sample, sample, "cityblock"))), 1)
-    return Neighbours(site.astype(np.int32).ravel(), nearest, distance.astype(np.float32))
+    distance /= typical_distance(points)
+    return Neighbours(sites.site, nearest, distance.astype(np.float32))
 
 
 def _cells(

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from gambleta_jax.errors import check_flag, check_number
-from gambleta_jax.models.base import Model, Observation, Problem
+from gambleta_jax.models.base import CompleteRow, Model, Observation, Problem
 from gambleta_jax.models.grid import Forecast, TimeGrid
 from gambleta_jax.models.ledger import (
     NUM_NEIGHBOURS,
@@ -16,7 +16,7 @@ from gambleta_jax.models.ledger import (
     Record,
     add_counts,
     counts_of,
-    event_cell,
+    event_cells,
     make_ledger,
     no_counts,
 )
@@ -127,21 +127,30 @@ def pooled_hazards(
         if trail is None:
             return Trail(jnp.zeros((size, bins)), spent)
         passed = grid.covered(spent) - grid.covered(trail.spent)
-        return Trail(
-            trail.exposure + passed * lag_discount(grid, trail.spent, lag) ** _FORGIVENESS, spent
-        )
+        # A power, written so that it vectorises.
+        forgiven = jnp.exp(_FORGIVENESS * jnp.log(lag_discount(grid, trail.spent, lag)))
+        return Trail(trail.exposure + passed * forgiven, spent)
 
-    def update(state: PooledState, observation: Observation) -> PooledState:
-        record = Record(
-            observation.trail.exposure, event_cell(grid, observation.spent, observation.winner)
-        )
+    def add(
+        state: PooledState, instance: Array, has_features: Array, record: Record
+    ) -> PooledState:
         return PooledState(
             add_counts(state.overall, counts_of(record, bins)),
-            ledger.add(state.ledger, observation, record),
+            ledger.add(state.ledger, instance, has_features, record),
             state.num_seen + 1,
         )
 
-    return Model(init, predict, update, follow)
+    def update(state: PooledState, seen: Observation) -> PooledState:
+        event = event_cells(grid, seen.spent, jnp.arange(size) == seen.winner, problem.warm)
+        return add(state, seen.instance, seen.has_features, Record(seen.trail.exposure, event))
+
+    def study(state: PooledState, given: CompleteRow) -> PooledState:
+        event = event_cells(grid, given.runtimes, jnp.isfinite(given.runtimes), problem.warm)
+        return add(
+            state, given.instance, jnp.array(True), Record(grid.covered(given.runtimes), event)
+        )
+
+    return Model(init, predict, update, follow, study)
 
 
 def _kernel(nearer: Float[Array, " n"], distance: Float[Array, " n"]) -> Float[Array, " n"]:

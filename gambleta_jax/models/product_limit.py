@@ -3,10 +3,10 @@
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from gambleta_jax.errors import check_number
-from gambleta_jax.models.base import Model, Observation, Problem
+from gambleta_jax.models.base import CompleteRow, Model, Observation, Problem
 from gambleta_jax.models.grid import Forecast, TimeGrid
 from gambleta_jax.models.ledger import (
     NUM_NEIGHBOURS,
@@ -14,7 +14,7 @@ from gambleta_jax.models.ledger import (
     Record,
     add_counts,
     counts_of,
-    event_cell,
+    event_cells,
     make_ledger,
     no_counts,
 )
@@ -55,22 +55,39 @@ def kaplan_meier(problem: Problem, bins: int = 32, shrinkage: float = 1.0) -> Mo
         shrunk = Counts(events + shrinkage * _chance(state.overall), exposure + shrinkage)
         return product_limit(grid, shrunk)
 
-    def update(state: KaplanMeierState, observation: Observation) -> KaplanMeierState:
-        record = make_record(grid, observation.spent, observation.winner)
+    def add(
+        state: KaplanMeierState, instance: Array, has_features: Array, record: Record
+    ) -> KaplanMeierState:
         return KaplanMeierState(
             add_counts(state.overall, counts_of(record, bins)),
-            ledger.add(state.ledger, observation, record),
-            state.num_seen + observation.has_features,
+            ledger.add(state.ledger, instance, has_features, record),
+            state.num_seen + has_features,
         )
 
-    return Model(init, predict, update)
+    def update(state: KaplanMeierState, seen: Observation) -> KaplanMeierState:
+        won = jnp.arange(problem.num_algorithms) == seen.winner
+        return add(
+            state,
+            seen.instance,
+            seen.has_features,
+            make_record(grid, seen.spent, won, problem.warm),
+        )
+
+    def study(state: KaplanMeierState, given: CompleteRow) -> KaplanMeierState:
+        record = make_record(grid, given.runtimes, jnp.isfinite(given.runtimes), problem.warm)
+        return add(state, given.instance, jnp.array(True), record)
+
+    return Model(init, predict, update, study=study)
 
 
-def make_record(grid: TimeGrid, spent: Float[Array, " K"], winner: Int[Array, ""]) -> Record:
-    """Place an observation on the grid. The winner is at risk for the whole of its last bin."""
-    event = event_cell(grid, spent, winner)
-    won = jnp.arange(len(spent)) == winner
-    return Record(jnp.where(won, event % grid.bins + 1, grid.covered(spent).sum(axis=-1)), event)
+def make_record(
+    grid: TimeGrid, times: Float[Array, " K"], finished: Bool[Array, " K"], warm: bool
+) -> Record:
+    """Place runs on the grid. One that finished is at risk for the whole of its last bin."""
+    event = event_cells(grid, times, finished, warm)
+    return Record(
+        jnp.where(finished, event % grid.bins + 1, grid.covered(times).sum(axis=-1)), event
+    )
 
 
 def product_limit(grid: TimeGrid, counts: Counts) -> Forecast:

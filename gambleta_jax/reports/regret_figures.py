@@ -95,7 +95,7 @@ def sweep_figure(results: Results) -> Figure:
     panels = sweeps(results)[:_MAX_PANELS]
     columns = min(len(panels), 3)
     rows = -(-len(panels) // columns)
-    figure = new_figure(2.6 + 3.6 * columns, 3.7 * rows)
+    figure = new_figure(max(4.2 * columns, 7.2), 3.7 * rows)
     styles, handles = line_styles(results.game_summary().index.unique("bandit")), {}
     for place, (axis, games) in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, place)

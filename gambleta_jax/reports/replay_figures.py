@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from gambleta_jax.reports.style import add_legend, label, line_styles, new_figure, styled
+from gambleta_jax.reports.style import add_legend, label, line_styles, log_scale, new_figure, styled
 from gambleta_jax.reports.tables import gaps_closed
 from gambleta_jax.results.collection import Results
 from gambleta_jax.results.replay_result import Outcome, ReplayResult
@@ -23,6 +23,8 @@ def replay_figures(result: ReplayResult) -> dict[str, Figure]:
         "cumulative-time": curve_figure(result, "cost"),
         "cumulative-overhead": curve_figure(result, "overhead"),
     }
+    if result.times is not None:
+        figures["cactus"] = cactus_figure(result)
     if any(len(outcome.arms) > 1 for outcome in result.methods.values()):
         figures["arm-probabilities"] = arm_figure(result)
     return figures | {"solver-time": solver_time_figure(result)}
@@ -31,7 +33,7 @@ def replay_figures(result: ReplayResult) -> dict[str, Figure]:
 @styled()
 def curve_figure(result: ReplayResult, *quantities: str) -> Figure:
     """Draw the paper's Figure 1: cumulative ``cost``, cumulative ``overhead``, or both."""
-    figure = new_figure(width=3.0 + 4.2 * len(quantities))
+    figure = new_figure(width=3.4 + 3.8 * len(quantities))
     panels = figure.subplots(1, len(quantities), squeeze=False)[0]
     handles = [
         _draw_curves(axes, result, quantity)
@@ -71,6 +73,29 @@ def _display_name(result: ReplayResult, name: str) -> str:
     return (
         f"single best ({', '.join(result.table['single_best'])})" if name == "single_best" else name
     )
+
+
+@styled()
+def cactus_figure(result: ReplayResult) -> Figure:
+    """Draw how many instances each algorithm, baseline and method solves within each time."""
+    figure = new_figure()
+    axes, styles, handles = figure.subplots(), line_styles(result.outcomes), {}
+    assert result.times is not None
+    assert result.algorithms_solved_by is not None
+    for counts in result.algorithms_solved_by:
+        (each,) = axes.plot(result.times, counts, color="#BDBDBD", linewidth=0.7)
+    for name, counts in result.cactus().items():
+        (handles[_display_name(result, name)],) = axes.plot(result.times, counts, markevery=0.1, **styles[name])
+    log_scale(axes, "x")
+    axes.set(
+        title=f"{label(result.name)}: {result.num_played:,} instances played",
+        xlabel=f"time on an instance ({label(result.table['unit'])})",
+        ylabel="instances solved",
+        xlim=result.times[[0, -1]],
+        ylim=(0, None),
+    )
+    add_legend(figure, handles | {"each algorithm alone": each})
+    return figure
 
 
 @styled()
@@ -167,7 +192,7 @@ def gap_figure(results: Results) -> Figure:
 
 
 def _dot_plot(rows: list[str], series: dict[str, np.ndarray]) -> tuple[Figure, Axes]:
-    figure = new_figure(height=max(1.3 + 0.3 * len(rows), 0.6 + 0.24 * len(series), 2.2))
+    figure = new_figure(height=max(1.3 + 0.3 * len(rows), 2.2))
     axes, styles, handles = figure.subplots(), line_styles(series), {}
     for place, (name, values) in enumerate(series.items()):
         offset = 0.5 * ((place + 0.5) / len(series) - 0.5)  # equal values must not hide each other

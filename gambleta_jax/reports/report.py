@@ -13,23 +13,11 @@ from gambleta_jax.reports import tables
 from gambleta_jax.reports.regret_figures import regret_figure, sweep_figure, sweeps
 from gambleta_jax.reports.replay_figures import gap_figure, replay_figures
 from gambleta_jax.reports.style import render
+from gambleta_jax.reports.warm_figure import warm_figure, warm_sweeps
 from gambleta_jax.results.collection import Result, Results
 from gambleta_jax.results.files import atomic_write, write_csv, write_text
 from gambleta_jax.results.replay_result import ReplayResult
-from gambleta_jax.results.store import load_results, member_folders
-
-_TITLES = {
-    "summary": "Summary",
-    "comparisons": "Paired comparisons",
-    "ranks": "Ranks across tables",
-    "gap-closed": "Gap closed on each table",
-    "cumulative-time": "Cumulative time",
-    "cumulative-overhead": "Cumulative overhead over the oracle",
-    "arm-probabilities": "Arm probabilities",
-    "solver-time": "Solver time by algorithm",
-    "regret": "Regret along the game, and its bound",
-    "sweep": "Regret across the sweep",
-}
+from gambleta_jax.results.store import REPORT_NAMES, load_results, member_folders, remove_report
 
 
 class Section(NamedTuple):
@@ -50,6 +38,7 @@ def write_report(folder: str | Path) -> Path:
     members = results.members
     if not members:
         raise InputError(f"{folder} holds no finished table or game yet. Run its study again.")
+    remove_report(folder)
     places = member_folders(members)
     overview = _export(
         None, _overview_tables(results), overview_figures(results), folder / "report"
@@ -74,6 +63,8 @@ def result_figures(result: Result) -> dict[str, Figure]:
 def overview_figures(results: Results) -> dict[str, Figure]:
     """Draw the figures that span several results."""
     figures = {"gap-closed": gap_figure(results)} if len(results.tables) > 1 else {}
+    if warm_sweeps(results):
+        figures["warm-start"] = warm_figure(results)
     return figures | ({"sweep": sweep_figure(results)} if sweeps(results) else {})
 
 
@@ -130,7 +121,7 @@ def _page(results: Results, overview: Section, sections: list[Section]) -> str:
     helpers: dict[str, Any] = {
         "caption": tables.caption,
         "printable": tables.printable,
-        "titles": _TITLES,
+        "titles": REPORT_NAMES,
     }
     return environment.get_template("report.html").render(
         results=results, overview=overview, sections=sections, **helpers

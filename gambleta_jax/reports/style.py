@@ -22,6 +22,7 @@ _BASELINES: dict[str, dict[str, Any]] = {
     "uniform": {"color": "#777777", "linestyle": ":"},
 }
 _LONGEST_LABEL = 44
+_LEGEND_KEY, _LEGEND_LETTER, _LEGEND_ROW = 0.7, 0.078, 0.22  # inches
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a solver may be called $x$
     "text.usetex": False,
@@ -71,11 +72,20 @@ def label(text: str) -> str:
     return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[-half + 1 :]}"
 
 
-def add_legend(
-    figure: Figure, handles: dict[str, Any], place: str = "outside right center", columns: int = 1
-) -> None:
-    """Add a legend beside the plot, with every name shown, even one that starts with ``_``."""
-    legend = figure.legend(list(handles.values()), ["x"] * len(handles), loc=place, ncols=columns)  # type: ignore[call-overload]
+def add_legend(figure: Figure, handles: dict[str, Any]) -> None:
+    """Add a legend below the plot, with every name shown, even one that starts with ``_``.
+
+    The figure grows by the legend's height, so that the plot keeps its size.
+    """
+    whole = figure.get_figure(root=True)
+    assert whole is not None
+    longest = max(len(label(name)) for name in handles)
+    fitting = max(int(whole.get_figwidth() / (_LEGEND_KEY + _LEGEND_LETTER * longest)), 1)
+    rows = -(-len(handles) // fitting)
+    whole.set_figheight(whole.get_figheight() + _LEGEND_ROW * rows)
+    legend = figure.legend(
+        list(handles.values()), ["x"] * len(handles), loc="outside lower center", ncols=-(-len(handles) // rows)
+    )
     for text, name in zip(legend.get_texts(), handles, strict=True):
         text.set_text(label(name))
 

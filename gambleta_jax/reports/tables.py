@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -109,9 +110,10 @@ def summary_table(result: Result) -> TextTable:
         return _lay_out(result.summary().reset_index(), ["bandit"], columns)
     columns = {
         "mean cost": ("mean_cost", number),
-        "95% interval": ("margin", _margin),
+        "95% over orderings": ("margin", _margin),
         "overhead": ("overhead", percent),
         "gap closed": ("gap_closed", two_decimals),
+        "95% over instances": ("gap_instance_ci95", _range_of(two_decimals)),
         "solved": ("solved", percent),
     }
     return _lay_out(result.summary().reset_index(), ["method"], columns)
@@ -119,11 +121,13 @@ def summary_table(result: Result) -> TextTable:
 
 def comparison_table(result: Result) -> TextTable:
     """Lay out the paired differences."""
-    columns = {
-        "difference": ("difference", number),
-        "95% interval": ("margin", _margin),
-        "first is lower in": ("first_wins", percent),
-    }
+    columns: dict[str, Any] = {"difference": ("difference", number)}
+    if isinstance(result, RegretResult):
+        columns["95% interval"] = "margin", _margin
+    else:
+        columns["95% over orderings"] = "margin", _margin
+        columns["95% over instances"] = "instance_ci95", _range_of(number)
+    columns["first is lower in"] = "first_wins", percent
     return _lay_out(result.compare(), ["first", "second"], columns)
 
 
@@ -165,6 +169,7 @@ def caption(result: Result) -> str:
             *table_sizes(table),
             cutoff,
             *([f"{cpus} CPUs"] if cpus > 1 else []),
+            *_protocol(result.settings),
             _count(result.orderings, "ordering"),
         ]
     else:
@@ -176,6 +181,12 @@ def caption(result: Result) -> str:
             _count(result.runs, "run"),
         ]
     return ", ".join([*parts, f"seed {result.settings['seed']}"])
+
+
+def _protocol(settings: dict[str, Any]) -> list[str]:
+    if settings.get("folds"):
+        return [f"{settings['folds']} {'fixed' if settings['fixed_folds'] else 'random'} folds"]
+    return [f"{_count(settings['warm'], 'row')} given"] if settings.get("warm") else []
 
 
 def table_sizes(table: dict[str, Any]) -> list[str]:
@@ -193,7 +204,14 @@ def _margin(value: Any) -> str:
     return f"± {value:,.0f}" if 10 <= value < 1e10 else f"± {value:.2g}"
 
 
+def _range_of(write: Callable[[Any], str]) -> Callable[[Any], str]:
+    return lambda ends: UNDEFINED if pd.isna(ends[0]) else " to ".join(map(write, ends))
+
+
 def _lay_out(frame: pd.DataFrame, labels: list[str], columns: dict[str, Any]) -> TextTable:
+    for name in (key for key, _ in columns.values() if key.endswith("instance_ci95")):
+        ends = list(zip(frame[f"{name}_low"], frame[f"{name}_high"], strict=True))
+        frame = frame.assign(**{name: pd.Series(ends, frame.index, object)})
     if "ci95_low" in frame:
         margin = (frame["ci95_high"] - frame["ci95_low"]) / 2
         frame = frame.assign(

@@ -3,10 +3,12 @@
 import dataclasses
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gambleta_jax.results.regret_result import RegretResult
 from gambleta_jax.results.replay_result import ReplayResult
+from gambleta_jax.results.statistics import ROUNDING
 
 Result = ReplayResult | RegretResult
 
@@ -70,9 +72,7 @@ class Results:
             .drop(columns="single_best")
             .all(axis=1)
         )
-        costs = (
-            costs[shared].astype(float).fillna(float("inf")).map(lambda cost: float(f"{cost:.12g}"))
-        )
+        costs = _with_ties(costs[shared].astype(float).fillna(float("inf")))
         gaps = summary["gap_closed"].unstack("method")[names][shared]
         columns = {
             "mean_rank": costs.rank(axis=1).mean(),
@@ -90,6 +90,14 @@ class Results:
             "games": {name: result.as_dict() for name, result in self.games.items()},
             "failures": self.failures,
         }
+
+
+def _with_ties(costs: pd.DataFrame) -> pd.DataFrame:
+    """In each row, make costs equal that differ only by rounding."""
+    values = costs.to_numpy()
+    close = np.isclose(values[:, :, None], values[:, None], rtol=ROUNDING, atol=0)
+    tied = np.where(close, values[:, None], np.inf).min(axis=2, initial=np.inf)
+    return pd.DataFrame(tied, costs.index, costs.columns)
 
 
 def _stack(summaries: dict[str, pd.DataFrame], level: str) -> pd.DataFrame:

@@ -9,7 +9,8 @@ from gambleta_jax.results.regret_result import BanditOutcome, RegretResult
 from gambleta_jax.results.replay_result import Outcome, ReplayResult
 
 Arrays = dict[str, np.ndarray]
-_OUTCOME_ARRAYS = ("cumulative_cost", "solved", "solver_time", "arm_probabilities")
+_CACTUS_ARRAYS = ("times", "algorithms_solved_by")
+_OUTCOME_ARRAYS = ("cumulative_cost", "solved", "solver_time", "arm_probabilities", "instance_cost", "instance_plays", "solved_by")
 
 
 def encode(result: Result) -> tuple[dict[str, Any], Arrays]:
@@ -30,6 +31,7 @@ def encode(result: Result) -> tuple[dict[str, Any], Arrays]:
                 f"bandit{index}.best_loss": played.best_loss,
             }
         return {"kind": "regret", "game": result.game, "bandits": bandits, **description}, arrays
+    arrays |= {name: getattr(result, name) for name in _CACTUS_ARRAYS if result.times is not None}
     numbered = {f"method{index}": outcome for index, outcome in enumerate(result.methods.values())}
     for prefix, outcome in (result.baselines | numbered).items():
         present = {
@@ -68,6 +70,7 @@ def decode(description: dict[str, Any], arrays: Arrays) -> Result:
         method["name"]: make_outcome(with_prefix(arrays, f"method{index}"), tuple(method["arms"]))
         for index, method in enumerate(description["methods"])
     }
+    common |= {name: arrays.get(name) for name in _CACTUS_ARRAYS}
     return ReplayResult(description["table"], baselines=baselines, methods=methods, **common)
 
 

@@ -49,6 +49,8 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
     """Write a table, with a named index as its first columns."""
+    if table.index.name in table.columns:  # a method may have the index's name
+        table = table.rename(columns={table.index.name: f"{table.index.name} (method)"})
     table = table.reset_index() if any(table.index.names) else table.copy()
     for name in table.select_dtypes(exclude="number"):
         table[name] = table[name].map(_not_a_formula)

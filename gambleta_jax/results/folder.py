@@ -12,7 +12,7 @@ from gambleta_jax.errors import InputError
 from gambleta_jax.results.files import PARTIAL_SUFFIX, write_text
 
 FORMAT = "gambleta-results"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it only adds to version 1, which is read as it is
 MANIFEST = "results.json"
 _LOCK = ".lock"
 _HARMLESS = (_LOCK, f".{MANIFEST}{PARTIAL_SUFFIX}", ".DS_Store")
@@ -29,7 +29,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid JSON ({error}).") from None
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
         raise InputError(f"{path}: not written by gambleta.")
-    if manifest.get("format_version") != FORMAT_VERSION:
+    if manifest.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{path}: format version {manifest.get('format_version')!r}, and this release reads "
             f"up to {FORMAT_VERSION}. Upgrade gambleta-jax."

@@ -2,13 +2,15 @@
 
 import dataclasses
 import itertools
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from gambleta_jax.results.statistics import (
+from gambleta_jax.results.bootstrap import gap_interval, middle_95, resampled_means
+from gambleta_jax.results.statistics import (ROUNDING, difference,
     frame,
     interval,
     mean_and_margin,
@@ -29,7 +31,11 @@ class Outcome:
         solver_time: CPU time for each algorithm, and last for features. Methods only.
         arm_probabilities: At each checkpoint, averaged over orderings. Methods only.
         traces: If asked for, arrays ``[R, M, ...]`` in the order played: ``instance``, ``cost``,
-            ``arm``, ``probabilities``, ``winner`` and ``spent``.
+            ``arm``, ``probabilities``, ``winner``, ``spent`` and ``steps``.
+        instance_cost: Each instance's mean over the orderings that played it, in the table's order.
+        instance_plays: How many orderings those are.
+        solved_by: The mean number of instances solved within each of the result's ``times``.
+            These three are None in results of release 0.1.
     """
 
     cumulative_cost: Float[np.ndarray, "R C"]
@@ -38,6 +44,9 @@ class Outcome:
     solver_time: Float[np.ndarray, "R K+1"] | None = None
     arm_probabilities: Float[np.ndarray, "C N"] | None = None
     traces: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    instance_cost: Float[np.ndarray, " M"] | None = None
+    instance_plays: Int[np.ndarray, " M"] | None = None
+    solved_by: Float[np.ndarray, " T"] | None = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +59,8 @@ class ReplayResult:
         checkpoints: The numbers of instances at which curves are sampled.
         baselines: Without ``single_best`` if no algorithm finishes alone and there is no cutoff.
         provenance: Library versions, and the device.
+        times: The times at which solved instances are counted, for a cactus plot.
+        algorithms_solved_by: Those counts for each algorithm alone.
     """
 
     table: dict[str, Any]
@@ -59,6 +70,8 @@ class ReplayResult:
     methods: dict[str, Outcome]
     timing: dict[str, float]
     provenance: dict[str, Any]
+    times: Float[np.ndarray, " T"] | None = None
+    algorithms_solved_by: Float[np.ndarray, "K T"] | None = None
 
     def __repr__(self) -> str:
         return (
@@ -76,18 +89,24 @@ class ReplayResult:
         return len(self.baselines["oracle"].solved)
 
     @property
+    def num_played(self) -> int:
+        """The instances that count in each ordering: all but those of a warm start."""
+        return self.table["instances"] - self.settings.get("warm", 0)
+
+    @property
     def outcomes(self) -> dict[str, Outcome]:
         """Baselines, then methods; a method named like a baseline gets `` (method)`` added."""
-        return self.baselines | {
-            f"{name} (method)" if name in BASELINES else name: outcome
-            for name, outcome in self.methods.items()
-        }
+        return self.baselines | {_label(name): outcome for name, outcome in self.methods.items()}
 
     def summary(self) -> pd.DataFrame:
-        """Return mean cost with its 95% interval, overhead, gap closed and share solved."""
+        """Return mean cost, overhead, gap closed and share solved.
+
+        ``ci95`` is the cost's interval over orderings, and ``gap_instance_ci95`` that of the gap
+        closed over instances.
+        """
         outcomes = dict.fromkeys(BASELINES) | self.outcomes
         return frame(
-            {"method": name, **self._figures(outcome)} for name, outcome in outcomes.items()
+            {"method": name, **self._figures(name)} for name in outcomes
         ).set_index("method")
 
     def costs(self) -> pd.DataFrame:
@@ -96,13 +115,26 @@ class ReplayResult:
         return pd.DataFrame(costs).rename_axis("ordering")
 
     def compare(self) -> pd.DataFrame:
-        """Return paired differences in cost between methods, and against the baselines to beat."""
+        """Return paired differences in cost between methods, and against the baselines to beat.
+
+        ``ci95`` is the interval over orderings, and ``instance_ci95`` that over instances.
+        """
         costs = {name: self._costs(outcome) for name, outcome in self.outcomes.items()}
         methods = [name for name in costs if name not in BASELINES]
         rivals = [name for name in self.baselines if name != "oracle"]
-        return paired_differences(
-            costs, [*itertools.combinations(methods, 2), *itertools.product(methods, rivals)]
+        pairs = [*itertools.combinations(methods, 2), *itertools.product(methods, rivals)]
+        means = self._resampled
+        intervals = frame(
+            ({"instance_ci95": middle_95(difference(means[first], means[second])) if means else None}
+            for first, second in pairs),
+            ["instance_ci95_low", "instance_ci95_high"],
         )
+        return paired_differences(costs, pairs, ROUNDING).join(intervals)
+
+    def cactus(self) -> pd.DataFrame:
+        """Return the mean number of instances that each method solves within each time."""
+        counts = {name: own.solved_by for name, own in self.outcomes.items() if own.solved_by is not None}
+        return pd.DataFrame(counts, index=self.times).rename_axis("time")
 
     def curves(self) -> pd.DataFrame:
         """Return cumulative cost and overhead along the sequence, with 95% margins."""
@@ -128,13 +160,13 @@ class ReplayResult:
             "table": self.table,
             "settings": self.settings | {"orderings": self.orderings},
             "baselines": {name: self._mean_cost(name) for name in BASELINES},
-            "methods": {name: self._figures(outcome) for name, outcome in self.methods.items()},
+            "methods": {name: self._figures(_label(name)) for name in self.methods},
             "comparisons": self.compare().to_dict("records"),
             "timing": self.timing,
         }
 
     def _costs(self, outcome: Outcome) -> Float[np.ndarray, " R"]:
-        return outcome.cumulative_cost[:, -1] / self.table["instances"]
+        return outcome.cumulative_cost[:, -1] / self.num_played
 
     def _mean_cost(self, baseline: str) -> float | None:
         return (
@@ -143,17 +175,29 @@ class ReplayResult:
             else None
         )
 
-    def _figures(self, outcome: Outcome | None) -> dict[str, Any]:
-        if outcome is None:
-            return dict.fromkeys(["mean_cost", "ci95", "overhead", "gap_closed", "solved"])
+    @cached_property
+    def _resampled(self) -> dict[str, Float[np.ndarray, " resamples"]]:
+        plays = self.baselines["oracle"].instance_plays
+        costs = {name: own.instance_cost for name, own in self.outcomes.items() if own.instance_cost is not None}
+        return {} if plays is None else resampled_means(costs, plays)
+
+    def _figures(self, name: str) -> dict[str, Any]:
+        figures = dict.fromkeys(["mean_cost", "ci95", "overhead", "gap_closed", "solved", "gap_instance_ci95"])
+        if (outcome := self.outcomes.get(name)) is None:
+            return figures
         cost, ci95 = interval(self._costs(outcome))
         oracle, single_best = self._mean_cost("oracle") or 0.0, self._mean_cost("single_best")
-        return {
+        if single_best is not None:
+            figures["gap_closed"] = ratio(float(difference(single_best, cost)), single_best - oracle, oracle)
+        if figures["gap_closed"] is not None and (means := self._resampled):
+            figures["gap_instance_ci95"] = gap_interval(means[name], means["single_best"], means["oracle"])
+        return figures | {
             "mean_cost": cost,
             "ci95": ci95,
-            "overhead": ratio(cost - oracle, oracle, 0.0),
-            "gap_closed": None
-            if single_best is None
-            else ratio(single_best - cost, single_best - oracle, oracle),
-            "solved": float(outcome.solved.mean() / self.table["instances"]),
+            "overhead": ratio(float(difference(cost, oracle)), oracle, 0.0),
+            "solved": float(outcome.solved.mean() / self.num_played),
         }
+
+
+def _label(method: str) -> str:
+    return f"{method} (method)" if method in BASELINES else method

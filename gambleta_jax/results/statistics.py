@@ -10,6 +10,9 @@ import pandas as pd
 from jaxtyping import Float
 from scipy.special import stdtrit
 
+# Methods compute an instance in float32 and baselines in float64, so equal costs differ by this much.
+ROUNDING = 2.0**-22
+
 
 def mean_and_margin(samples: Float[np.ndarray, "R *shape"]) -> tuple[Any, Any]:
     """Return the mean over the first axis, and half its 95% Student interval (NaN if R = 1)."""
@@ -33,13 +36,13 @@ def ratio(numerator: float, denominator: float, scale: float) -> float | None:
 
 
 def frame(rows: Iterable[dict[str, Any]], columns: list[str] | None = None) -> pd.DataFrame:
-    """Build a table in which ``ci95`` is two columns and an undefined figure is ``pd.NA``."""
+    """Build a table in which each interval is two columns and an undefined figure is ``pd.NA``."""
     flat: list[dict[str, Any]] = []
     for row in rows:
         flat.append({})
         for key, value in row.items():
-            if key == "ci95":
-                flat[-1]["ci95_low"], flat[-1]["ci95_high"] = value or (None, None)
+            if key.endswith("ci95"):
+                flat[-1][f"{key}_low"], flat[-1][f"{key}_high"] = value or (None, None)
             else:
                 flat[-1][key] = value
     table = pd.DataFrame(flat, columns=columns)
@@ -47,13 +50,24 @@ def frame(rows: Iterable[dict[str, Any]], columns: list[str] | None = None) -> p
     return table.astype(dict.fromkeys(figures, "Float64"))
 
 
+def difference(first: Any, second: Any, rounding: float = ROUNDING) -> Any:
+    """Subtract in float64, giving 0 where the two differ only by rounding."""
+    exact = np.asarray(first, np.float64) - second
+    return np.where(np.abs(exact) <= rounding * np.abs(second), 0.0, exact)
+
+
 def paired_differences(
-    samples: Mapping[str, Float[np.ndarray, " R"]], pairs: Iterable[tuple[str, str]] | None = None
+    samples: Mapping[str, Float[np.ndarray, " R"]],
+    pairs: Iterable[tuple[str, str]] | None = None,
+    rounding: float = 0.0,
 ) -> pd.DataFrame:
-    """Compare on common random numbers; a negative difference favours ``first``."""
+    """Compare on common random numbers; a negative difference favours ``first``.
+
+    A difference below ``rounding``, as a part of the figures, is a tie.
+    """
     rows = []
     for first, second in itertools.combinations(samples, 2) if pairs is None else pairs:
-        differences = samples[first].astype(np.float64) - samples[second]
+        differences = difference(samples[first], samples[second], rounding)
         mean, ci95 = interval(differences)
         rows.append(
             {

@@ -13,22 +13,26 @@ from gambleta_jax.results.regret_result import RegretResult
 from gambleta_jax.results.replay_result import ReplayResult
 
 _ARRAYS = "arrays.npz"
+# The tables and figures of a report, by file name.
+REPORT_NAMES = {
+    "summary": "Summary",
+    "comparisons": "Paired comparisons",
+    "ranks": "Ranks across tables",
+    "gap-closed": "Gap closed on each table",
+    "warm-start": "Gap closed against the rows given",
+    "cumulative-time": "Cumulative time",
+    "cumulative-overhead": "Cumulative overhead over the oracle",
+    "cactus": "Instances solved within each time",
+    "arm-probabilities": "Arm probabilities",
+    "solver-time": "Solver time by algorithm",
+    "regret": "Regret along the game, and its bound",
+    "sweep": "Regret across the sweep",
+}
+_REPORT_SUFFIXES = (".csv", ".md", ".tex", ".png", ".pdf")
 _OWN_FILES = (
     _ARRAYS,
-    "summary.csv",
-    "orderings.csv",
-    "runs.csv",
-    "curves.csv",
-    "comparisons.csv",
-    "ranks.csv",
-    "games.csv",
-    "cumulative-time.png",
-    "cumulative-overhead.png",
-    "arm-probabilities.png",
-    "solver-time.png",
-    "regret.png",
-    "sweep.png",
-    "report.html",
+    *(f"{name}.csv" for name in ("summary", "orderings", "runs", "curves", "comparisons", "ranks", "games")),
+    *(f"{name}.png" for name in REPORT_NAMES),
 )
 
 
@@ -81,6 +85,7 @@ def write_results(results: Results, folder: Path, replaced: dict[str, Any] | Non
     }:
         for name in _OWN_FILES:
             (place / name).unlink(missing_ok=True)
+    remove_report(folder)
     members = results.members
     places = member_folders(members)
     entries = [
@@ -89,6 +94,16 @@ def write_results(results: Results, folder: Path, replaced: dict[str, Any] | Non
     if len(members) > 1:
         write_overview(results, folder)
     write_manifest(folder, {"complete": results.complete, "entries": entries, **notes})
+
+
+def remove_report(folder: Path) -> None:
+    """Delete what ``write_report`` made, which is outdated, and leave a user's own files."""
+    (folder / "report.html").unlink(missing_ok=True)
+    for path in sorted([folder / "report", *(folder / "report").rglob("*")], reverse=True):
+        if path.is_file() and path.stem in REPORT_NAMES and path.suffix in _REPORT_SUFFIXES:
+            path.unlink()
+        elif path.is_dir() and not path.is_symlink() and not any(path.iterdir()):
+            path.rmdir()
 
 
 def member_folders(members: list[Result]) -> list[str]:

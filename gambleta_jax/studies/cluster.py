@@ -7,11 +7,10 @@ import uuid
 from collections.abc import Iterator
 from typing import Any
 
-import jax
-
 from gambleta_jax.engine.devices import Hardware
 from gambleta_jax.engine.jobs import Arrays
 from gambleta_jax.errors import InputError
+from gambleta_jax.numerics import float_type
 from gambleta_jax.studies.entries import Entry
 from gambleta_jax.studies.experiment import Experiment, versions
 
@@ -89,7 +88,7 @@ def _numeric_versions() -> dict[str, str]:
         for name, version in versions().items()
         if name in ("gambleta_jax", "jax", "jaxlib", "optax")
     }
-    return found | {"precision": jax.dtypes.canonicalize_dtype(float).name}
+    return found | {"precision": float_type().__name__}
 
 
 def _keep(package: _Package) -> _Package:

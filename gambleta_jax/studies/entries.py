@@ -35,7 +35,7 @@ class MethodEntry:
 
     def check(self) -> None:
         """Set the method up on a small table, which checks its bandit's and model's settings."""
-        problem = Setting(load_table([[1.0, 2.0]], cutoff=3), Rules()).problem
+        problem = Setting(load_table([[1.0, 2.0]], cutoff=3), Rules()).without_neighbours
         jax.eval_shape(lambda problem: self.make().start(problem).init(), problem)
 
 

@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 from jaxtyping import Float
 
@@ -21,6 +20,7 @@ from gambleta_jax.engine.game_job import GameJob
 from gambleta_jax.engine.jobs import Arrays
 from gambleta_jax.engine.sources import Losses
 from gambleta_jax.errors import InputError, check_flag, check_integer, check_number
+from gambleta_jax.numerics import float_type
 from gambleta_jax.results.collection import Results
 from gambleta_jax.results.regret_result import BanditOutcome, RegretResult
 from gambleta_jax.specs import parse_spec
@@ -249,7 +249,7 @@ class Regret(Experiment[RegretResult]):
         sizes = {name: job.chunk_size for name, job in self._bandits.items()}
         return {
             "seed": self.seed,
-            "precision": jax.dtypes.canonicalize_dtype(float).name,
+            "precision": float_type().__name__,
             "chunk_sizes": sizes,
         }
 
@@ -267,7 +267,7 @@ def _scaled_source(game: GamePlan) -> tuple[Environment | None, np.ndarray | Non
     if own_bound is not None and own_bound * game.scale > MAX_LOSS:
         raise InputError(f"at scale {game.scale:g}, {describe_loss_fault(own_bound * game.scale)}")
     if isinstance(source, np.ndarray):
-        matrix = (source[: game.trials] * game.scale).astype(jax.dtypes.canonicalize_dtype(float))
+        matrix = (source[: game.trials] * game.scale).astype(float_type())
     bound = game.loss_bound or own_bound
     return environment, matrix, None if bound is None else float(bound * game.scale)
 

@@ -1,18 +1,20 @@
 """``replay``: methods and baselines on one table."""
 
 import dataclasses
+import hashlib
 from collections.abc import Mapping, Sequence
 from typing import Any
-
-import jax
 
 from gambleta_jax.allocators import Allocator
 from gambleta_jax.engine.devices import Hardware
 from gambleta_jax.engine.jobs import Arrays
 from gambleta_jax.engine.replay_jobs import PROBABILITY_UNIT, BaselineJob, MethodJob
 from gambleta_jax.engine.setting import Rules, Setting
+from gambleta_jax.engine.tallies import per_ordering
+from gambleta_jax.tables.baselines import solved_by
 from gambleta_jax.methods import Method
 from gambleta_jax.methods.catalogue import make_method
+from gambleta_jax.numerics import float_type
 from gambleta_jax.results.encoding import make_outcome, with_prefix
 from gambleta_jax.results.replay_result import BASELINES, ReplayResult
 from gambleta_jax.studies.experiment import Experiment, OnProgress, by_name
@@ -20,18 +22,21 @@ from gambleta_jax.tables.table import RuntimeTable
 
 MethodChoice = str | Method | Allocator
 DEFAULT_METHODS = ("gambleta3", "gambleta-plus")
+DEFAULT_WARM_METHODS = ("gambleta-warm",)
 DEFAULT_ORDERINGS = 100
 
 
 def replay(
     table: RuntimeTable,
-    methods: MethodChoice | Sequence[MethodChoice] | Mapping[str, MethodChoice] = DEFAULT_METHODS,
+    methods: MethodChoice | Sequence[MethodChoice] | Mapping[str, MethodChoice] | None = None,
     orderings: int = DEFAULT_ORDERINGS,
     seed: int = 0,
     *,
     penalty: float = 10.0,
     cpus: int = 1,
     presolve: bool = False,
+    warm: int = 0,
+    folds: int | None = None,
     traces: bool = False,
     device: str | None = None,
     memory: int | str | None = None,
@@ -42,11 +47,16 @@ def replay(
 
     Args:
         methods: Names such as ``"gambleta3"`` or ``"quantile:0.5"``, ``Method`` or ``Allocator``
-            values, or a mapping from labels to any of these.
+            values, or a mapping from labels to any of these. The default is ``gambleta3`` and
+            ``gambleta-plus``, or ``gambleta-warm`` with ``warm`` or ``folds``.
         seed: Ordering ``i`` depends on the seed and ``i`` alone.
         penalty: An instance that reaches the cutoff costs so many cutoffs.
         cpus: Shares sum to this with none above 1, and costs are wall-clock time.
         presolve: End an instance that computing the features has solved.
+        warm: Give the methods the first so many instances of each ordering, complete and free.
+            They play the rest and go on learning, and all figures cover the rest alone.
+        folds: Cross-validate: each fold is played by a method that was given all the others,
+            and that learns nothing within it.
         traces: Keep each instance's cost, arm, probabilities, winner and time spent.
         device: ``cpu``, ``gpu`` or ``tpu``.
         memory: A budget, in bytes or as text like ``"2GB"``.
@@ -58,10 +68,21 @@ def replay(
     >>> replay(table, ["share:3,1"], orderings=4).summary()["mean_cost"].round(2).to_dict()
     {'oracle': 1.5, 'single_best': 16.0, 'uniform': 3.0, 'share:3,1': 4.67}
     """
-    setting = Setting(table, Rules(seed, penalty, cpus, presolve))
+    setting = Setting(table, Rules(seed, penalty, cpus, presolve, warm, folds))
+    methods = default_methods(setting.rules) if methods is None else methods
     return Replay(setting, methods, orderings, Hardware(device, memory, threads), traces).run(
         progress
     )
+
+
+def default_methods(rules: Rules) -> tuple[str, ...]:
+    """Return the methods to replay if none are named."""
+    return DEFAULT_WARM_METHODS if rules.warm or rules.folds else DEFAULT_METHODS
+
+
+def sweep_name(table: str, rules: Rules, sweep_size: int) -> str:
+    """Name one of the replays of a table with several numbers of given rows."""
+    return table if sweep_size == 1 else f"{table} warm={rules.warm}"
 
 
 class Replay(Experiment[ReplayResult]):
@@ -91,20 +112,22 @@ class Replay(Experiment[ReplayResult]):
 
     def fingerprint(self) -> dict[str, Any]:
         """Return all that the numbers depend on, apart from how many are asked for."""
-        return {"table": self.setting.table.digest, **self._settings()}
+        folds = self.setting.fixed_folds
+        split = None if folds is None else hashlib.sha256(folds.astype("<i8").tobytes()).hexdigest()
+        return {"table": self.setting.table.digest, **self._settings(), "split": split}
 
     def assemble(
         self, arrays: list[Arrays], timing: dict[str, float], provenance: dict[str, Any]
     ) -> ReplayResult:
         """Make the result from each job's arrays."""
         baselines = {
-            name: make_outcome(own) for name in BASELINES if (own := with_prefix(arrays[0], name))
+            name: make_outcome(own | per_ordering(own, self.size)) for name in BASELINES if (own := with_prefix(arrays[0], name))
         }
         methods = {}
         for (name, job), own in zip(self._methods.items(), arrays[1:], strict=True):
             probabilities = own["probability_sum"] * PROBABILITY_UNIT / self.size
-            methods[name] = make_outcome(own | {"arm_probabilities": probabilities}, job.arms)
-        table = self.setting.table
+            methods[name] = make_outcome(own | per_ordering(own, self.size) | {"arm_probabilities": probabilities}, job.arms)
+        table, times = self.setting.table, self.setting.cactus_times
         description = table.describe() | {
             "single_best": [table.algorithms[index] for index in self._baselines.single_best]
         }
@@ -116,10 +139,13 @@ class Replay(Experiment[ReplayResult]):
             methods,
             timing,
             provenance,
+            times,
+            solved_by(table, arrays[0]["oracle.instance_plays_sum"] / self.size, times),
         )
 
     def _settings(self) -> dict[str, Any]:
         return dataclasses.asdict(self.setting.rules) | {
-            "precision": jax.dtypes.canonicalize_dtype(float).name,
+            "fixed_folds": self.setting.fixed_folds is not None,
+            "precision": float_type().__name__,
             "chunk_sizes": {name: job.chunk_size for name, job in self._methods.items()},
         }

@@ -14,7 +14,7 @@ from gambleta_jax.specs import format_spec
 from gambleta_jax.studies.entries import Entry, GameEntry, MethodEntry, TableEntry
 from gambleta_jax.studies.experiment import MAX_SIZE, by_name
 from gambleta_jax.studies.games import DEFAULT_BANDITS, DEFAULT_RUNS, plan_games
-from gambleta_jax.studies.replays import DEFAULT_METHODS, DEFAULT_ORDERINGS
+from gambleta_jax.studies.replays import DEFAULT_ORDERINGS, default_methods, sweep_name
 from gambleta_jax.tables.load import BUNDLED_NAME, read_options, table_name
 from gambleta_jax.tables.options import READ_OPTION_NAMES, ReadLog
 from gambleta_jax.tables.text import decode, read_bytes
@@ -54,10 +54,9 @@ def read_study(path: Path) -> tuple[list[Entry], str]:
 
 def _entries(study: dict[str, Any], base: Path) -> list[Entry]:
     _check_keys(study, _TOP_KEYS, "key")
-    methods = [
-        method for item in _list(study, "methods", DEFAULT_METHODS) for method in _methods(item)
-    ]
-    by_name("method", methods, lambda method: method.name)
+    methods = [method for item in _list(study, "methods") for method in _methods(item)]
+    if "methods" in study:
+        by_name("method", methods, lambda method: method.name)
     defaults = {key: study[key] for key in _TABLE_DEFAULTS if key in study}
     tables = [
         table
@@ -152,7 +151,11 @@ def _tables(
     item = {"path": item} if isinstance(item, str) else item
     _check_keys(item, _TABLE_KEYS, "key of a table")
     settings = defaults | item
-    rules = Rules(**{key: settings.pop(key) for key in _RULES if key in settings})
+    if "warm" in item or "folds" in item:  # a table's own protocol replaces the study's
+        settings = {"warm": 0, "folds": None} | {key: value for key, value in settings.items() if key in item or key not in ("warm", "folds")}
+    warms = _list(settings, "warm", (0,))
+    fixed = {key: settings.pop(key) for key in _RULES if key in settings}
+    sweep = [Rules(**fixed | {"warm": warm}) for warm in warms]
     orderings = settings.pop("orderings", DEFAULT_ORDERINGS)
     check_integer("orderings", orderings, 1, MAX_SIZE)
     check_number("cutoff", settings.get("cutoff", 1), 0, exclusive=True)
@@ -163,14 +166,15 @@ def _tables(
     options = {key: value for key, value in settings.items() if key not in ("path", "name")}
     return [
         TableEntry(
-            _text(item, "name", table_name(path) if path else BUNDLED_NAME),
+            sweep_name(_text(item, "name", table_name(path) if path else BUNDLED_NAME), rules, len(sweep)),
             path,
             options,
             rules,
             orderings,
-            methods,
+            methods or tuple(MethodEntry(name, name) for name in default_methods(max(sweep, key=lambda own: own.warm))),
         )
         for path in _paths(base, _text(item, "path"))
+        for rules in sweep
     ]
 
 

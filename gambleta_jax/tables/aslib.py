@@ -26,7 +26,11 @@ def read_scenario(folder: Path, encoding: str | None, log: ReadLog) -> RuntimeTa
     measure = _runtime_measure(description, path)
     log.notes.append(f"{folder}: ASlib scenario, runtime = {measure!r}, solved if status is 'ok'")
     table = _read_runs(read_arff(folder / "algorithm_runs.arff", encoding, log), measure, log)
-    table = dataclasses.replace(table, cutoff=_cutoff(description, path))
+    table = dataclasses.replace(
+        table,
+        cutoff=_cutoff(description, path),
+        folds=_folds(folder / "cv.arff", table, encoding, log),
+    )
     if not (folder / "feature_values.arff").exists():
         log.notes.append(f"{folder}: no feature_values.arff, so no features and no feature costs")
         return table
@@ -92,6 +96,26 @@ def _read_runs(sheet: Sheet, measure: str, log: ReadLog) -> RuntimeTable:
         np.arange(len(solved)),
     )
     return assemble(runs, sheet, log)
+
+
+def _folds(
+    path: Path, table: RuntimeTable, encoding: str | None, log: ReadLog
+) -> np.ndarray | None:
+    """Read the first split. Only --folds needs it, so a faulty file does not stop the reading."""
+    if not path.exists():
+        return None
+    try:
+        sheet = read_arff(path, encoding, ReadLog())
+        instance, repetition, fold = (
+            sheet.labels(sheet.column(name)) for name in ("instance_id", "repetition", "fold")
+        )
+        first = repetition == repetition[0]
+        folds = dict(zip(instance[first], fold[first], strict=True))
+        return np.array([int(float(folds[name])) for name in table.instances])
+    except (KeyError, ValueError, OverflowError) as error:
+        cause = f"no fold for instance {error}" if isinstance(error, KeyError) else str(error)
+        log.warnings.append(f"{path} is not used, so --folds draws its own folds: {cause}")
+        return None
 
 
 def _default_steps(description: dict[str, Any], path: Path) -> dict[str, list[str]]:

@@ -127,3 +127,15 @@ def _search_by_swaps(
         if total(rival) >= total(best):
             return best
         best = rival
+
+
+def solved_by(
+    table: RuntimeTable, weights: Float[np.ndarray, " M"], times: Float[np.ndarray, " T"]
+) -> Float[np.ndarray, "K T"]:
+    """Count the instances that each algorithm solves within each time, over its repetitions."""
+    counts = []
+    for runtimes, repetitions in zip(table.runtimes.swapaxes(0, 1), table.repetitions.T, strict=True):
+        parts = np.repeat(weights / repetitions, runtimes.shape[1])
+        first_time = np.searchsorted(times, runtimes.ravel())  # NaN and inf come after the last
+        counts.append(np.bincount(first_time, parts, len(times) + 1)[:-1].cumsum())
+    return np.array(counts)

@@ -25,6 +25,7 @@ class RuntimeTable:
         cutoff: The budget of the whole portfolio on one instance, if there is one.
         notes: How the source was read.
         warnings: What was assumed, and should be checked.
+        folds: Each instance's fold, if the source has a split for cross-validation.
     """
 
     name: str
@@ -39,6 +40,7 @@ class RuntimeTable:
     unit: str = "table units"
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    folds: Int[np.ndarray, " M"] | None = None
 
     def __repr__(self) -> str:
         return (
@@ -94,6 +96,7 @@ class RuntimeTable:
             features=self.features[keep],
             feature_costs=self.feature_costs[keep],
             presolved=self.presolved[keep],
+            folds=None if self.folds is None else self.folds[keep],
         )
 
 

@@ -1,0 +1,108 @@
+"""The share that would have been cheapest on some instances whose runtimes are all known.
+
+The paper's equation 2 takes the algorithms for independent. Similar solvers are not, and a cost
+over whole rows of runtimes sees that a second one of a kind adds little.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import optax
+from jaxtyping import Array, ArrayLike, Float
+
+from gambleta_jax.allocators.base import spread
+from gambleta_jax.allocators.descent import Descent, Optimum
+from gambleta_jax.control import repeat
+from gambleta_jax.errors import InputError, check_integer
+from gambleta_jax.numerics import HUGE, TINY, matmul
+
+SHARPNESS = 1.5
+JOINT_DESCENT = Descent(12, optax.sgd(learning_rate=1.0))
+_SHORTEST = 1e-9  # of the time limit; keeps the powers of runtimes within float32
+_ENDLESS = 1e3  # without a limit, so many times the slowest row's best runtime stands in
+_LEAST_SHARE = 1e-8
+
+
+def optimise_joint_share(
+    runtimes: Float[ArrayLike, "n K"],
+    weights: Float[ArrayLike, " n"] | None = None,
+    spent: Float[ArrayLike, " K"] | None = None,
+    *,
+    time_limit: Float[ArrayLike, ""] = float("inf"),
+    penalty: float = 10.0,
+    cpus: int = 1,
+    sharpness: Float[ArrayLike, ""] = SHARPNESS,
+    risk: Float[ArrayLike, ""] = 1.0,
+    tail=1.0, margin=1.0,
+    descent: Descent = JOINT_DESCENT,
+) -> Optimum:
+    """Find the share with the least smoothed mean cost on rows of runtimes.
+
+    With ``L = time_limit`` and ``β = sharpness``, row ``j`` has ``h = Σ_k (s_k L / t_jk)^β`` and
+    costs ``L ((penalty − 1) / (1 + h) + (1 + h)^(−1/β))``. As ``β`` grows, that tends to the row's
+    true cost; a small ``β`` allows for the next instance being only like these rows.
+
+    The share is ``softmax(z)``, from ``z = 0``. The optimiser is given the gradient in the share
+    as ``−log(∂_k / Σ s ∂)``, which is zero at an optimum. A plain step of size 1 then makes each
+    ``s_k`` proportional to ``−s_k ∂_k``, so no learning rate has to fit the scale of the costs.
+
+    Args:
+        runtimes: ``inf`` for a run that does not finish.
+        weights: How much each row counts; all alike by default.
+
+    Returns:
+        The share, and its smoothed cost.
+
+    >>> rows = [[1.0, 1.1, float("inf")], [1.0, 1.1, float("inf")], [90.0, 90.0, 2.0]]
+    >>> [round(float(part), 1) for part in optimise_joint_share(rows, time_limit=100).share]
+    [0.5, 0.0, 0.5]
+    """
+    runtimes = jnp.asarray(runtimes, dtype=float)
+    weights = jnp.ones(runtimes.shape[:1]) if weights is None else jnp.asarray(weights, dtype=float)
+    if runtimes.ndim != 2 or weights.shape != runtimes.shape[:1]:
+        raise InputError(
+            f"expected runtimes [rows, algorithms] and a weight for each row, not the shapes "
+            f"{runtimes.shape} and {weights.shape}."
+        )
+    check_integer("cpus", cpus, 1, runtimes.shape[1])
+    spent = jnp.zeros(runtimes.shape[1]) if spent is None else jnp.asarray(spent, dtype=float)
+    limit = jnp.where(jnp.isfinite(time_limit), time_limit, _stand_in_limit(runtimes, weights, spent))
+    extra = jnp.where(jnp.isfinite(time_limit), penalty - 1, 0)
+    spent = jnp.minimum(spent / limit, 1e3)
+    speeds = power(jnp.clip(margin * limit / runtimes.T, TINY, 1 / _SHORTEST), sharpness)
+    before = power(spent, sharpness)
+    survived = 1 / (1 + matmul(before, speeds))
+    weights *= survived
+    weights /= jnp.maximum(weights.sum(), TINY)
+
+    def cost(share: Float[Array, " K"]) -> Float[Array, ""]:
+        gained = power(spent + share, sharpness) - before
+        unsolved = 1 / (1 + survived * matmul(gained, speeds))
+        return jnp.sum(weights * (extra * power(unsolved, tail) + power(unsolved, risk / sharpness)))
+
+    def share_of(logits: Float[Array, " K"]) -> Float[Array, " K"]:
+        return jnp.maximum(spread(jnp.exp(logits), cpus), _LEAST_SHARE)  # softmax, capped at 1
+
+    def step(_: int, carried: tuple[Array, Any]) -> tuple[Array, Any]:
+        share, state = carried
+        gains = jnp.maximum(-jax.grad(cost)(share), TINY)
+        direction = -jnp.log(jnp.maximum(gains * cpus / jnp.sum(share * gains), _LEAST_SHARE))
+        updates, state = descent.optimiser.update(direction, state, jnp.log(share))
+        logits = optax.apply_updates(jnp.log(share), updates)
+        return share_of(logits - logits.max()), state
+
+    start = jnp.zeros(runtimes.shape[1])
+    share, _ = repeat(descent.steps, step, (share_of(start), descent.optimiser.init(start)))
+    return Optimum(share, limit * cost(share))
+
+
+def power(base: Float[Array, "*shape"], exponent: Float[ArrayLike, ""]) -> Float[Array, "*shape"]:
+    """Return ``base ** exponent``, in a form that XLA vectorises."""
+    return jnp.exp(exponent * jnp.log(base))
+
+
+def _stand_in_limit(runtimes: Float[Array, "n K"], weights: Float[Array, " n"], spent: Float[Array, " K"]) -> Float[Array, ""]:
+    best = runtimes.min(axis=1)
+    slowest = jnp.where((weights > 0) & jnp.isfinite(best), best, 0).max()
+    return jnp.clip(_ENDLESS * jnp.maximum(slowest, spent.max()), TINY, HUGE)

@@ -1,0 +1,55 @@
+"""``gambleta solve``."""
+
+import contextlib
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from gambleta_jax.cli import options
+from gambleta_jax.cli.signals import stopping
+from gambleta_jax.cli.terminal import say, show, show_json
+
+_METHOD_HELP = "As for run. Default: gambleta-warm with --table, and otherwise gambleta-plus."
+_OUT_HELP = "The folder for the winners' output. Default: gambleta-output."
+
+
+def solve(
+    solvers: options.Solvers,
+    instances: options.Instances,
+    method: Annotated[str | None, Option(help=_METHOD_HELP)] = None,
+    table: Annotated[Path | None, Option(help="Runtimes in seconds to start from, such as the --out of collect.")] = None,
+    state: Annotated[Path | None, Option(help="A folder that keeps what was learned across calls.")] = None,
+    cpus: Annotated[int | None, Option(help="Solvers that run at once. Default: 1.")] = None,
+    seed: Annotated[int | None, Option(help="For the method's choices, and for {seed}. Default: 0.")] = None,
+    out: Annotated[Path | None, Option(help=_OUT_HELP)] = None,
+    json: options.Json = False,
+) -> None:
+    """Solve instances with real solvers, sharing the time as a method decides."""
+    from gambleta_jax.live.processes import check_platform
+
+    check_platform()
+    from gambleta_jax.cli.session import use_compilation_cache
+    from gambleta_jax.live import solving
+    from gambleta_jax.live.solver_file import read_solver_file
+    from gambleta_jax.tables.load import load_warm_start
+
+    use_compilation_cache()
+    loaded = table and load_warm_start(table, read_solver_file(solvers).cutoff)
+    chosen = solving.Options(method, loaded, state, out, cpus, seed)
+    outcomes: list[dict[str, Any]] = []
+    try:
+        with stopping("No solver is left running."), contextlib.closing(solving.solve(solvers, instances, chosen)) as solved:
+            for outcome in solved:
+                outcomes.append(outcome)
+                (say if json else show)(_line(outcome))
+    finally:
+        if json and outcomes:  # also after a stop, so that no answer is lost
+            show_json({"instances": outcomes})
+
+
+def _line(outcome: dict[str, Any]) -> str:
+    by = f" by {outcome['solver']}" if outcome["solver"] else ""
+    failures = "".join(f"; {name}: {status}" for name, status in outcome["failures"].items())
+    output = f" -> {outcome['output']}" if outcome["output"] else ""
+    return f"{outcome['instance']}: {outcome['status']}{by} ({outcome['cost']:.3f} s{failures}){output}"

@@ -1,0 +1,60 @@
+"""From files, folders and lists to instances."""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from gambleta_jax.errors import InputError
+from gambleta_jax.tables.files.text import read_text
+
+
+class Instance(NamedTuple):
+    """A file, under the name by which the user gave it."""
+
+    name: str
+    path: Path  # absolute, so that it cannot be taken for a flag, whatever its name
+
+
+def find_instances(given: Sequence[str], skipped: Sequence[Path] = ()) -> list[Instance]:
+    """Expand folders, and lists given as ``@FILE``. Files under ``skipped`` are not instances."""
+    left_out = [path.resolve() for path in skipped]
+    found = [instance for name in given for instance in _expand(name, Path(), left_out)]
+    if not found:
+        raise InputError("there is no instance. Name files, folders, or a list of them as @FILE.")
+    return found
+
+
+def _expand(name: str, base: Path, skipped: list[Path]) -> Iterator[Instance]:
+    path = base / name
+    if name and path.is_dir():
+        for file in _files_in(path):
+            if not any(map(file.resolve().is_relative_to, skipped)):
+                yield _instance(str(file), file)
+    elif name and path.exists():
+        yield _instance(name if base == Path() else str(path), path)
+    elif name.startswith("@") and base == Path():
+        listing = Path(name[1:])
+        for line in map(str.strip, read_text(listing).split("\n")):
+            if line and (not line.startswith("#") or (listing.parent / line).exists()):
+                # Paths are relative to the list, or else to where the command is run.
+                own = listing.parent if (listing.parent / line).exists() else Path()
+                yield from _expand(os.curdir + os.sep + line if line[0] == "@" else line, own, skipped)
+    else:
+        raise InputError(f"{name!r}: no such instance or folder.")
+
+
+def _files_in(folder: Path) -> Iterator[Path]:
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith("."):
+            continue
+        if path.is_dir() and not folder.resolve().is_relative_to(path.resolve()):  # no cycle
+            yield from _files_in(path)
+        elif path.is_file():
+            yield path
+
+
+def _instance(name: str, path: Path) -> Instance:
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{name!r} cannot be read.")
+    return Instance(name, path.absolute())

@@ -1,0 +1,148 @@
+"""A method's own functions, compiled once, to be called for one instance at a time."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float
+
+from gambleta_jax.allocators import Step
+from gambleta_jax.engine.compiling import Program, compile_for
+from gambleta_jax.engine.draws import as_key, draw_lots
+from gambleta_jax.engine.replay_jobs import CANNOT_STUDY
+from gambleta_jax.engine.setting import DECADES_BELOW_CUTOFF
+from gambleta_jax.errors import InputError
+from gambleta_jax.live.history import Given, Played
+from gambleta_jax.live.neighbourhood import Neighbourhood, View
+from gambleta_jax.methods.base import Decision, Method
+from gambleta_jax.models import CompleteRow, Observation, Problem, Progress
+from gambleta_jax.models.neighbours import Nearby, Neighbours
+from gambleta_jax.numerics import float_type
+
+
+@dataclasses.dataclass(frozen=True)
+class Task:
+    """What is fixed for the life of a portfolio."""
+
+    method: Method
+    algorithms: tuple[str, ...]
+    cpus: int
+    cutoff: float
+    penalty: float
+    warm: bool
+    seed: int
+
+    def problem(self, view: View) -> Problem:
+        """Only the new instance's own list of neighbours is read, so it stands for all."""
+        size, num_features = view.features.shape
+        sites = size if num_features else 1
+        nearest, distance = (jnp.broadcast_to(own, (sites, len(own))) for own in (view.nearest, view.distance))
+        neighbours = Neighbours(jnp.arange(size, dtype=jnp.int32), nearest, distance)
+        if not num_features:  # all instances are alike, and are counted together
+            neighbours = Neighbours(jnp.zeros(size, jnp.int32), jnp.zeros((1, 1), jnp.int32), jnp.zeros((1, 1), jnp.float32))
+        span = self.cutoff / 10**DECADES_BELOW_CUTOFF, self.cutoff
+        rules = self.algorithms, self.cpus, self.cutoff, self.penalty, span
+        return Problem(size, *rules, jnp.asarray(view.features), neighbours, Nearby(view.points, nearest), self.warm)
+
+    def player(self, view: View) -> Any:
+        """Set the method up."""
+        return self.method.start(self.problem(view))
+
+
+def _init(view: View, *, task: Task) -> tuple[Any, Any]:
+    """The key is that of a replay's first ordering."""
+    key = draw_lots(jnp.uint32(task.seed), jnp.zeros(1, jnp.int32), None, 1).key[0]
+    player = task.player(view)
+    if task.warm and player.study is None:
+        raise InputError(CANNOT_STUDY.format(task.method.name))
+    return player.init(), key
+
+
+def _study(view: View, state: Any, key: Any, given: CompleteRow, *, task: Task) -> Any:
+    return task.player(view).study(state, given, jax.random.fold_in(as_key(key), given.instance))
+
+
+def _begin(view: View, state: Any, key: Any, position: Any, *, task: Task) -> Decision:
+    return task.player(view).begin(state, view.slot, jax.random.fold_in(as_key(key), position))
+
+
+def _plan(view: View, briefing: Any, note: Any, progress: Any, *, task: Task) -> tuple[Step, Any]:
+    step, note = task.player(view).plan(briefing, note, Progress(progress[:-1], progress[-1]))
+    return Step(*map(jnp.asarray, step)), note
+
+
+def _learn(view: View, state: Any, briefing: Any, note: Any, seen: Observation, *, task: Task) -> Any:
+    return task.player(view).learn(state, briefing, note, seen)
+
+
+class Learner:
+    """A method's state, and the instances behind it."""
+
+    def __init__(self, task: Task, given: Given, played: Played, saved: list[np.ndarray] | None) -> None:
+        """Take the ``saved`` state if there is one that fits, and else learn the history again."""
+        self.task, self.given, self.played = task, given, played
+        self._neighbourhood = Neighbourhood(given.features)
+        self._compiled: dict[Any, Any] = {}
+        self._state, self._key = self._call(_init, self._neighbourhood.view(None))
+        blank, structure = jax.tree.flatten(self._state)
+        if saved is not None and _shapes(saved) == _shapes(blank):
+            self._state = structure.unflatten(saved)
+            self._neighbourhood.add(played.features[played.has_features])
+            return
+        for slot, (runtimes, cost) in enumerate(zip(given.runtimes, given.feature_cost, strict=True)):
+            complete = CompleteRow(np.int32(slot), _floats(runtimes), _floats(cost))  # type: ignore[arg-type]
+            self._state = self._call(_study, self._neighbourhood.view_of_given(slot), self._state, self._key, complete)
+        self.played = Played.none(len(task.algorithms), given.features.shape[1])
+        for instance in played.one_by_one():
+            self.begin(instance.features[0] if instance.has_features[0] else None)
+            for progress in instance.steps:
+                self.plan(progress)
+            self.learn(instance)
+
+    def leaves(self) -> list[np.ndarray]:
+        """Return the state's arrays."""
+        return list(map(np.asarray, jax.tree.leaves(self._state)))
+
+    def begin(self, features: Float[np.ndarray, " F"] | None) -> Decision:
+        """Decide on the next instance. Asked again with its features, it draws the same arm."""
+        position = np.int32(len(self.given.runtimes) + len(self.played.cost))
+        self._view = self._neighbourhood.view(features)
+        decision = self._call(_begin, self._view, self._state, self._key, position)
+        self._briefing, self._note = decision.briefing, decision.note
+        return decision
+
+    def plan(self, progress: Float[np.ndarray, " K+1"]) -> tuple[Float[np.ndarray, " K"], float]:
+        """Return a share and its duration, from the times spent and the time elapsed."""
+        step, self._note = self._call(_plan, self._view, self._briefing, self._note, _floats(progress))
+        return np.asarray(step.share, np.float64), float(step.duration)
+
+    def learn(self, instance: Played) -> None:
+        """Learn from the instance that was begun."""
+        seen: Any = (
+            self._view.slot,
+            _floats(instance.spent[0]),
+            np.int32(instance.winner[0]),
+            _floats(instance.cost[0]),
+            instance.has_features[0],
+            _floats(instance.feature_cost[0]),
+        )
+        self._state = self._call(_learn, self._view, self._state, self._briefing, self._note, Observation(*seen))
+        self._neighbourhood.add(instance.features[instance.has_features])
+        self.played = self.played.then(instance)
+
+    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        if function not in self._compiled:
+            program = Program.of(function, *arguments, task=self.task)
+            self._compiled[function] = compile_for(jax.devices("cpu")[0], program)
+        return self._compiled[function](*arguments)[0]
+
+
+def _floats(values: Any) -> np.ndarray:
+    return np.asarray(values, float_type())
+
+
+def _shapes(leaves: list[Any]) -> list[Any]:
+    return [(leaf.shape, leaf.dtype) for leaf in leaves]

@@ -1,0 +1,95 @@
+"""Neighbours for instances that arrive one at a time, in arrays of a fixed size.
+
+A method's state has a slot for each instance. The given rows keep theirs, and the rest are reused
+in turn, so that no shape ever changes and nothing is compiled again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from gambleta_jax.models.neighbours import NUM_CANDIDATES, typical_distance, whole_ranks
+from gambleta_jax.numerics import HUGE, float_type
+
+REMEMBERED = 2048  # instances, besides the given rows
+_RESCALINGS = 3  # the features are ranked anew about 2³ times while their number doubles
+
+
+class View(NamedTuple):
+    """The known instances, as seen from a new one."""
+
+    slot: Int[np.ndarray, ""]
+    features: Float[np.ndarray, "S F"]
+    points: Float[np.ndarray, "S F"]
+    nearest: Int[np.ndarray, " W"]
+    distance: Float[np.ndarray, " W"]
+
+
+class Neighbourhood:
+    """The features of the instances so far, scaled as a replay scales those of a whole table."""
+
+    def __init__(self, given: Float[np.ndarray, "n F"]) -> None:
+        self._num_given, self._num_added = len(given), 0
+        self.size = len(given) + REMEMBERED + 1  # the last slot is for instances without features
+        self._features = np.full((self.size, given.shape[1]), np.nan, float_type())
+        self._features[: len(given)] = np.clip(given, -HUGE, HUGE)
+        self._rescale()
+
+    def add(self, features: Float[np.ndarray, "m F"]) -> None:
+        """Remember instances. Adding them together or one by one comes to the same."""
+        last = self._num_added + len(features)
+        for own in features:
+            slot, self._num_added = self._next_slot(), self._num_added + 1
+            self._features[slot] = np.clip(own, -HUGE, HUGE)
+            self._points[slot] = self._scaled(self._features[slot, None])
+            if self._num_added == self._last_rescaling(last):
+                self._rescale()
+
+    def view(self, features: Float[np.ndarray, " F"] | None) -> View:
+        """Place a new instance among the others, without remembering it."""
+        blank, known = self.size - 1, np.arange(self._num_known())
+        slot = blank if features is None else self._next_slot()
+        own_features, points = self._features.copy(), self._points.copy()
+        nearest, distance = np.full(NUM_CANDIDATES, blank, np.int32), np.zeros(NUM_CANDIDATES, np.float32)
+        if features is not None:
+            own_features[slot] = np.clip(features, -HUGE, HUGE)
+            points[slot] = self._scaled(own_features[slot, None])
+            apart = np.abs(points[: len(known)] - points[slot]).sum(axis=1)
+            order = np.argsort(apart, kind="stable")
+            order = order[order != slot][:NUM_CANDIDATES]
+            nearest[: len(order)], distance[: len(order)] = order, apart[order]
+        return View(np.array(slot, np.int32), own_features, points, nearest, distance)
+
+    def view_of_given(self, slot: int) -> View:
+        """Look from one of the given rows."""
+        apart = np.abs(self._points[:slot] - self._points[slot]).sum(axis=1)
+        order = np.argsort(apart, kind="stable")[:NUM_CANDIDATES]
+        padding = 0, NUM_CANDIDATES - len(order)
+        nearest = np.pad(order, padding, constant_values=self.size - 1).astype(np.int32)
+        return View(np.array(slot, np.int32), self._features, self._points, nearest, np.pad(apart[order], padding))
+
+    def _num_known(self) -> int:
+        return self._num_given + min(self._num_added, REMEMBERED)
+
+    def _next_slot(self) -> int:
+        return self._num_given + self._num_added % REMEMBERED
+
+    def _last_rescaling(self, num_added: int) -> int:
+        count = min(self._num_given + num_added, self.size)
+        return num_added - num_added % (1 << max(count.bit_length() - 1 - _RESCALINGS, 0))
+
+    def _rescale(self) -> None:
+        known = self._features[: self._num_known()]
+        self._sorted = [np.sort(column[~np.isnan(column)]) for column in known.T]
+        self._unit = typical_distance(whole_ranks(known)) / 2**16 if len(known) > 1 else 1.0
+        self._points = self._scaled(self._features)
+
+    def _scaled(self, features: Float[np.ndarray, "m F"]) -> Float[np.ndarray, "m F"]:
+        """Return mid-ranks among the values known at the last rescaling; a missing one is 0."""
+        points = np.zeros(features.shape, np.float32)
+        for column, (values, ordered) in enumerate(zip(features.T, self._sorted, strict=True)):
+            if len(ordered):
+                rank = (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / 2
+                points[:, column] = np.where(np.isnan(values), 0, (rank / len(ordered) - 0.5) / self._unit)
+        return points

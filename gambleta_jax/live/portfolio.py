@@ -1,0 +1,291 @@
+"""``Portfolio``: a method's decisions, for those who run the solvers themselves."""
+
+import dataclasses
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gambleta_jax.allocators import Allocator
+from gambleta_jax.engine.setting import Rules
+from gambleta_jax.errors import InputError, check_number, unknown
+from gambleta_jax.live.history import Played
+from gambleta_jax.live.learner import Learner, Task
+from gambleta_jax.live.state_file import Stored, check_same, claim_state, read_state, write_state
+from gambleta_jax.live.warm_start import given_rows
+from gambleta_jax.methods import Method
+from gambleta_jax.methods.catalogue import make_method
+from gambleta_jax.tables.limits import MAX_RUNTIME
+from gambleta_jax.tables.table import RuntimeTable
+
+_NEARLY = 1 - 1e-6  # steps that add up to the cutoff may round to just below it
+_SHORTEST_REPLAN = 1e-3  # of the cutoff
+
+
+@dataclasses.dataclass(frozen=True)
+class Request:
+    """What to do next: compute the features, or else run the algorithms.
+
+    Attributes:
+        features: Whether to compute the features, and report them with ``tell_features``.
+        shares: The part of one CPU that each algorithm gets. They sum to the CPUs that can be used.
+        duration: For how long, at most. An algorithm is due ``share × duration`` of CPU time.
+    """
+
+    features: bool
+    shares: dict[str, float]
+    duration: float
+
+
+@dataclasses.dataclass
+class _Attempt:
+    """The instance at hand."""
+
+    spent: np.ndarray
+    failed: np.ndarray
+    opening: float
+    wants_features: bool
+    features: np.ndarray | None
+    feature_cost: float = 0.0
+    steps: list[np.ndarray] = dataclasses.field(default_factory=list)
+    request: Request | None = None
+
+
+class Portfolio:
+    """Shares time among algorithms that you run, and learns from each instance, as in a replay.
+
+    Args:
+        algorithms: Their names.
+        cutoff: The time for one instance: that of the features, and the algorithms' over ``cpus``.
+        method: As for ``replay``. The default is ``gambleta-warm`` with a table, and otherwise
+            ``gambleta-plus``.
+        features: The names of the features; by default those of the table, or none.
+        table: Complete runtimes for a warm start.
+        about: Any JSON value to store with the state. One with another is not saved over it.
+
+    Attributes:
+        status: Of the last instance: ``solved``, ``timeout`` or ``failed``; None until it ends.
+
+    >>> portfolio = Portfolio(["a", "b"], cutoff=60, method="share:3,1")
+    >>> portfolio.begin()
+    >>> portfolio.ask().shares
+    {'a': 0.75, 'b': 0.25}
+    >>> portfolio.tell({"a": 6.0, "b": 2.0}, winner="b")
+    >>> portfolio.ask(), portfolio.status
+    (None, 'solved')
+    """
+
+    def __init__(
+        self,
+        algorithms: Sequence[str],
+        cutoff: float,
+        *,
+        method: str | Method | Allocator | None = None,
+        features: Sequence[str] | None = None,
+        table: RuntimeTable | None = None,
+        cpus: int = 1,
+        penalty: float = 10.0,
+        seed: int = 0,
+        about: Any = None,
+    ) -> None:
+        check_number("cutoff", cutoff, 1 / MAX_RUNTIME, MAX_RUNTIME)
+        if not isinstance(table, RuntimeTable | None):
+            raise InputError(f"expected a table from load_table, not {type(table).__name__}.")
+        rules, names = Rules(seed, penalty, cpus), _names("algorithms", algorithms)
+        if not names:
+            raise InputError("name at least one algorithm.")
+        features = _names("features", (table.feature_names if table else ()) if features is None else features)
+        method = method or ("gambleta-warm" if table else "gambleta-plus")
+        settings = {
+            "algorithms": names,
+            "features": features,
+            "cutoff": float(cutoff),
+            "method": make_method(method).name,
+            "own_method": not isinstance(method, str),
+            "table": table and table.digest,
+            "cpus": min(rules.cpus, len(names)),
+            "penalty": rules.penalty,
+            "seed": rules.seed,
+            "about": about,
+        }
+        given = given_rows(table, names, features, cutoff, rules.seed)
+        stored = Stored(json.loads(json.dumps(settings)), given, Played.none(len(names), len(features)), None)
+        self._restore(stored, method)
+
+    def _restore(self, stored: Stored, method: str | Method | Allocator) -> None:
+        settings = self._settings = stored.settings
+        self.algorithms: tuple[str, ...] = tuple(settings["algorithms"])
+        self.features: tuple[str, ...] = tuple(settings["features"])
+        self.cutoff: float = settings["cutoff"]
+        self.cpus: int = settings["cpus"]
+        self.status: str | None = None
+        warm = len(stored.given.runtimes) > 0
+        task = Task(make_method(method), self.algorithms, self.cpus, self.cutoff, settings["penalty"], warm, settings["seed"])
+        self._learner = Learner(task, stored.given, stored.played, stored.learned)
+        self._attempt: _Attempt | None = None
+
+    @property
+    def num_played(self) -> int:
+        """How many instances it has learned from, besides the table's."""
+        return len(self._learner.played.cost)
+
+    def begin(self) -> None:
+        """Start on a new instance. Nothing is learned from one that has not ended."""
+        features = None if self.features else np.zeros(0)
+        decision, size = self._learner.begin(features), len(self.algorithms)
+        opening = 0.0 if decision.opening is None else float(decision.opening)
+        wants_features = bool(self.features) and bool(decision.uses_features)
+        self._attempt = _Attempt(np.zeros(size), np.zeros(size, bool), opening, wants_features, features)
+        self.status = None
+
+    def ask(self) -> Request | None:
+        """Return what to do next, or None if the instance has ended."""
+        if self._attempt is None and self.status is not None:
+            return None
+        attempt = self._at_hand()
+        attempt.request = attempt.request or self._next_request(attempt)
+        return attempt.request
+
+    def tell(self, spent: Mapping[str, float], winner: str | None = None, failed: Iterable[str] = ()) -> None:
+        """Report on a step, when its time is up or as soon as an algorithm ends.
+
+        Args:
+            spent: The CPU time that algorithms have had on this instance, in all steps together.
+            winner: The algorithm that has solved it.
+            failed: Those that have ended without an answer. The others get their time.
+        """
+        attempt = self._at_hand()
+        times, ended = attempt.spent.copy(), attempt.failed.copy()
+        for name, time in spent.items():
+            check_number(f"the total time of {name!r}", time, times[self._place(name)] * _NEARLY)
+            times[self._place(name)] = time
+        ended[[self._place(name) for name in ([failed] if isinstance(failed, str) else failed)]] = True
+        if winner is not None and ended[self._place(winner)]:
+            raise InputError(f"{winner!r} cannot win, as it has failed.")
+        attempt.spent, attempt.failed, attempt.opening, attempt.request = times, ended, 0.0, None
+        self._end_if_over(attempt, winner)
+
+    def tell_features(self, values: Mapping[str, float | None], cost: float = 0.0) -> None:
+        """Report the features, and the time that they took. Any that are left out are missing."""
+        attempt = self._at_hand()
+        check_number("the features' cost", cost, 0)
+        if attempt.steps or (self.features and attempt.features is not None):
+            raise InputError("features can be told once, before the first step that is planned on them.")
+        for name in values.keys() - self.features:
+            raise unknown("feature", name, self.features)
+        try:
+            features = np.array([values.get(name) for name in self.features], float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"features must be numbers or None ({error}).") from None
+        attempt.features = np.where(np.isfinite(features), features, np.nan)
+        attempt.feature_cost, attempt.wants_features, attempt.request = cost, False, None
+        self._learner.begin(attempt.features)
+        self._end_if_over(attempt, None)
+
+    def save(self, folder: str | Path) -> None:
+        """Store what was learned, in a new folder or over an earlier state of this portfolio."""
+        with claim_state(Path(folder)) as before:
+            if before is not None:
+                check_same(Path(folder), before.settings, self._settings)
+                costs = before.played.cost
+                if not np.array_equal(costs, self._learner.played.cost[: len(costs)]):
+                    raise InputError(f"{folder} has learned from instances that this portfolio has not. Name a new folder.")
+            write_state(Path(folder), self._stored())
+
+    @classmethod
+    def load(cls, folder: str | Path, method: Method | Allocator | None = None) -> "Portfolio":
+        """Go on from a saved state. A method of your own must be given again."""
+        return cls._from_stored(read_state(Path(folder)), Path(folder), method)
+
+    @classmethod
+    def _from_stored(cls, stored: Stored, folder: Path, method: str | Method | Allocator | None) -> "Portfolio":
+        if method is not None:
+            check_same(folder, stored.settings, {"method": make_method(method).name})
+        elif stored.settings["own_method"]:
+            raise InputError(f"{folder} was made with the method {stored.settings['method']!r}. Give it as method=.")
+        portfolio = cls.__new__(cls)
+        portfolio._restore(stored, method or stored.settings["method"])
+        return portfolio
+
+    def _stored(self) -> Stored:
+        return Stored(self._settings, self._learner.given, self._learner.played, self._learner.leaves())
+
+    def _at_hand(self) -> _Attempt:
+        if self._attempt is None:
+            raise InputError("no instance is being solved. Call begin() first.")
+        return self._attempt
+
+    def _place(self, name: str) -> int:
+        if name not in self.algorithms:
+            raise unknown("algorithm", name, self.algorithms)
+        return self.algorithms.index(name)
+
+    def _elapsed(self, attempt: _Attempt) -> float:
+        return attempt.feature_cost + float(attempt.spent.sum()) / self.cpus
+
+    def _as_learned(self, attempt: _Attempt) -> np.ndarray:
+        """To a method, an algorithm that failed is one that has had the whole cutoff in vain."""
+        return np.where(attempt.failed, self.cutoff, attempt.spent)
+
+    def _next_request(self, attempt: _Attempt) -> Request:
+        elapsed = self._elapsed(attempt)
+        if attempt.opening > 0:
+            share, duration = np.ones(len(self.algorithms)), attempt.opening
+        elif attempt.wants_features:
+            return Request(True, {}, self.cutoff - elapsed)
+        else:
+            attempt.steps.append(np.append(self._as_learned(attempt), elapsed))
+            share, duration = self._learner.plan(attempt.steps[-1])
+            if not (np.all(share >= 0) and np.isfinite(share).all() and duration > 0):
+                raise InputError(f"{self._settings['method']} planned an invalid step: {share}, for {duration}.")
+        if attempt.failed.any():  # its duration would go by the time that was not really spent
+            duration = min(duration, max(elapsed, _SHORTEST_REPLAN * self.cutoff))
+        shares = dict(zip(self.algorithms, _fill(share, ~attempt.failed, self.cpus).tolist(), strict=True))
+        # With fewer algorithms than CPUs left, the budget lasts longer.
+        left = (self.cutoff - elapsed) * self.cpus / sum(shares.values())
+        return Request(False, shares, min(duration, left))
+
+    def _end_if_over(self, attempt: _Attempt, winner: str | None) -> None:
+        elapsed = self._elapsed(attempt)
+        if winner is not None and elapsed < self.cutoff:
+            self.status = "solved"
+        elif attempt.failed.all():
+            self.status = "failed"
+        elif elapsed >= _NEARLY * self.cutoff:
+            self.status = "timeout"
+        else:
+            return
+        solved = winner is not None and self.status == "solved"
+        features = np.full(len(self.features), np.nan) if attempt.features is None else attempt.features
+        facts = (
+            features,
+            attempt.features is not None,
+            attempt.feature_cost,
+            np.minimum(self._as_learned(attempt), self.cutoff),
+            self._place(winner or "") if solved else -1,
+            elapsed if solved else self._settings["penalty"] * self.cutoff,
+            len(attempt.steps),
+        )
+        steps = np.reshape(attempt.steps, (-1, len(self.algorithms) + 1))
+        self._learner.learn(Played._make([*(np.array([fact]) for fact in facts), steps]))
+        self._attempt = None
+
+
+def _names(what: str, names: Sequence[str]) -> tuple[str, ...]:
+    if isinstance(names, str) or not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+        raise InputError(f"{what} must be a list of different names, not {names!r}.")
+    return tuple(names)
+
+
+def _fill(share: np.ndarray, alive: np.ndarray, cpus: int) -> np.ndarray:
+    """Scale the shares of the algorithms that are left until they fill the CPUs, none above 1."""
+    weights = share * alive if (share * alive).any() else alive * 1.0
+    full = np.zeros(len(share), bool)
+    while weights[~full].any():
+        scaled = np.where(full, 1.0, weights * (cpus - full.sum()) / weights[~full].sum())
+        if scaled.max() <= 1:
+            return scaled
+        full |= scaled > 1
+    return full * 1.0

@@ -1,0 +1,79 @@
+"""The stored state of a portfolio. docs/formats.md describes the format."""
+
+import contextlib
+import json
+import zipfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gambleta_jax.errors import InputError
+from gambleta_jax.live.history import Given, Played
+from gambleta_jax.results.encoding import with_prefix
+from gambleta_jax.results.files import read_arrays, write_arrays
+from gambleta_jax.results.folder import locked
+from gambleta_jax.tables.files.manifests import check_format
+from gambleta_jax.version import __version__
+
+FORMAT, FORMAT_VERSION, STATE = "gambleta-state", 1, "state.npz"
+
+
+class Stored(NamedTuple):
+    """The history is the state. ``learned`` only saves the time of going through it again."""
+
+    settings: dict[str, Any]
+    given: Given
+    played: Played
+    learned: list[np.ndarray] | None
+
+
+def claim_state(folder: Path) -> contextlib.AbstractContextManager[Stored | None]:
+    """Lock a folder that is new, empty or holds a state; yield that state, if any."""
+    return locked(folder, STATE, read_state)
+
+
+def read_state(folder: Path) -> Stored:
+    """Read a state, refusing a damaged one and a newer format."""
+    path = folder / STATE
+    if not path.is_file():
+        raise InputError(f"{folder}: no {STATE}, so it holds no state.")
+    try:
+        arrays = read_arrays(path)
+        header = json.loads(arrays["header"].item())
+        check_format(header, path, FORMAT, FORMAT_VERSION)
+        learned = with_prefix(arrays, "learned")
+        return Stored(
+            header["settings"],
+            Given(**with_prefix(arrays, "given")),
+            Played(**with_prefix(arrays, "played")),
+            [learned[str(index)] for index in range(len(learned))] if header["release"] == __version__ else None,
+        )
+    except InputError:
+        raise
+    except (EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path}: the state is damaged ({type(error).__name__}: {error}).") from None
+
+
+def write_state(folder: Path, stored: Stored) -> None:
+    """Replace the state in a claimed folder, whole or not at all."""
+    header = {"format": FORMAT, "format_version": FORMAT_VERSION, "release": __version__}
+    parts = {
+        "given": stored.given._asdict(),
+        "played": stored.played._asdict(),
+        "learned": dict(enumerate(stored.learned or [])),
+    }
+    arrays = {f"{part}.{name}": values for part, own in parts.items() for name, values in own.items()}  # type: ignore[attr-defined]
+    write_arrays(folder / STATE, {"header": np.array(json.dumps(header | {"settings": stored.settings})), **arrays})
+
+
+def check_same(folder: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
+    """Refuse a state that was made under other settings than those ``wanted``."""
+    for key, value in wanted.items():
+        if stored.get(key) != value:
+            values = f" ({stored.get(key)!r}, not {value!r})" if key not in ("table", "about") else ""
+            what = {"algorithms": "other solvers", "about": "other solvers or commands", "features": "other features"}
+            raise InputError(
+                f"{folder} holds a state that belongs to {what.get(key, f'another {key}')}{values}. "
+                "Undo the change, or name a new folder."
+            )

@@ -1,0 +1,42 @@
+"""From a runtime table to the rows that a live portfolio is given."""
+
+import warnings
+
+import numpy as np
+
+from gambleta_jax.errors import InputError, InputWarning
+from gambleta_jax.live.history import Given
+from gambleta_jax.tables.table import RuntimeTable
+
+
+def given_rows(
+    table: RuntimeTable | None, algorithms: tuple[str, ...], features: tuple[str, ...], cutoff: float, seed: int
+) -> Given:
+    """Take these algorithms and features, with one repetition drawn for each pair."""
+    if table is None:
+        return Given(np.zeros((0, len(algorithms))), np.zeros((0, len(features))), np.zeros(0))
+    if table.cutoff is not None and table.cutoff < cutoff:
+        warnings.warn(
+            f"{table.name} has runs up to {table.cutoff:g} only, and the cutoff is {cutoff:g}. "
+            "Its unfinished runs count as never finishing.",
+            InputWarning,
+            stacklevel=3,
+        )
+    columns = _places(table, "solver", algorithms, table.algorithms)
+    random = np.random.default_rng(seed)
+    drawn = random.integers(table.repetitions[:, columns])
+    runtimes = np.take_along_axis(table.runtimes[:, columns], drawn[..., None], axis=2)[..., 0]
+    values = table.features[:, _places(table, "feature", features, table.feature_names)]
+    # Some choices go by which row came first, and a file is often sorted by family.
+    order = random.permutation(len(runtimes))
+    costs = table.feature_costs * bool(features)
+    return Given(np.where(runtimes < cutoff, runtimes, np.inf)[order], values[order], costs[order])
+
+
+def _places(table: RuntimeTable, kind: str, wanted: tuple[str, ...], names: tuple[str, ...]) -> list[int]:
+    if missing := [name for name in wanted if name not in names]:
+        raise InputError(
+            f"{table.name} has no {kind} {missing[0]!r}, only {', '.join(names[:20]) or 'none'}. "
+            f"Collect it too, or leave that {kind} out."
+        )
+    return [names.index(name) for name in wanted]

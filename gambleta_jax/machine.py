@@ -1,0 +1,42 @@
+"""How much memory this process may still take."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+# For versions 2 and 1 of cgroups: the folder, the limit, the use, and the part that can be dropped.
+_CGROUP_FILES = {
+    "": ("", "memory.max", "memory.current", "inactive_file"),
+    "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+}
+
+
+def free_memory(root: Path = Path("/")) -> int:
+    """Return what is free on the machine, or less under the limit of a container or batch job."""
+    return min([psutil.virtual_memory().available, *_room_in_cgroups(root)])
+
+
+def _room_in_cgroups(root: Path) -> Iterator[int]:
+    """A limit may be set on the process's own group or on any above it."""
+    for line in _read(root / "proc/self/cgroup").splitlines():
+        _, controllers, group = line.split(":", 2)
+        for controller in _CGROUP_FILES.keys() & controllers.split(","):
+            mount, limit_file, use_file, cache_key = _CGROUP_FILES[controller]
+            own = Path(group.lstrip("/"))
+            for folder in (root / "sys/fs/cgroup" / mount / part for part in (own, *own.parents)):
+                if (limit := _read(folder / limit_file)).isdecimal():
+                    cache = re.search(rf"(?m)^{cache_key} (\d+)", _read(folder / "memory.stat"))
+                    used = int(_read(folder / use_file) or 0) - (int(cache[1]) if cache else 0)
+                    yield max(int(limit) - used, 0)
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text().strip()
+    except OSError:
+        return ""
+
+

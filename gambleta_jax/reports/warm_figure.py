@@ -1,0 +1,66 @@
+"""Gap closed against the rows given: how many instances are worth timing in full."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gambleta_jax.reports.style import add_legend, label, line_styles, new_figure, styled
+from gambleta_jax.results.collection import Results
+from gambleta_jax.results.replay_result import BASELINES, ReplayResult
+
+_MAX_PANELS = 12
+
+
+def warm_sweeps(results: Results) -> dict[str, list[ReplayResult]]:
+    """Find the tables that were replayed under the same rules with several numbers of rows."""
+    groups: dict[tuple[object, ...], list[ReplayResult]] = {}
+    for result in results.tables.values():
+        if not result.settings.get("folds"):
+            rules = (result.settings[key] for key in ("penalty", "cpus", "presolve"))
+            groups.setdefault((result.table["sha256"], *rules), []).append(result)
+    return {
+        group[0].name.partition(" warm=")[0]: sorted(group, key=_rows_given)
+        for group in groups.values()
+        if len(set(map(_rows_given, group))) > 1
+    }
+
+
+def _rows_given(result: ReplayResult) -> int:
+    return result.settings.get("warm", 0)
+
+
+@styled()
+def warm_figure(results: Results) -> Figure:
+    """Draw a panel for each such table."""
+    sweeps = list(warm_sweeps(results).items())[:_MAX_PANELS]
+    columns = min(len(sweeps), 4 if len(sweeps) > 9 else 3)
+    rows = -(-len(sweeps) // columns)
+    figure = new_figure(max(3.2 * columns, 7.2), 4.0 if rows == 1 else 2.7 * rows)
+    summaries = {
+        name: pd.concat([result.summary().assign(rows=_rows_given(result)) for result in group])
+        .drop(list(BASELINES))
+        .astype(float)
+        for name, group in sweeps
+    }
+    styles = line_styles(pd.concat(summaries.values()).index.unique())
+    handles = {}
+    for place, (name, summary) in enumerate(summaries.items(), 1):
+        axes = figure.add_subplot(rows, columns, place, title=label(name))
+        for method, line in summary.groupby(level="method", sort=False):
+            (handles[method],) = axes.plot(line["rows"], line["gap_closed"], **styles[method])
+            band = line["gap_instance_ci95_low"], line["gap_instance_ci95_high"]
+            axes.fill_between(line["rows"], *band, color=styles[method]["color"], alpha=0.15, linewidth=0)
+        _label_axes(axes, summary)
+    figure.supylabel("gap closed, with its 95% band over instances", fontsize="medium")
+    add_legend(figure, handles)
+    return figure
+
+
+def _label_axes(axes: Axes, summary: pd.DataFrame) -> None:
+    sizes = sorted({int(rows) for rows in summary["rows"]})
+    axes.set_xscale("symlog", linthresh=min(filter(None, sizes)), linscale=0.4)
+    axes.set_xticks(sizes, map(str, sizes))
+    axes.set_xticks([], minor=True)
+    axes.axhline(0, color="#444444", linestyle="--", linewidth=1)
+    lowest = summary["gap_closed"].fillna(0).min()
+    axes.set(xlabel="instances timed in full", ylim=(min(lowest, 0) - 0.15, 1.05))

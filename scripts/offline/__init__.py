@@ -1,0 +1,1 @@
+"""Offline selectors, as rivals for gambleta-warm: ``python -m scripts.offline ASLIB_FOLDER``."""
