@@ -1,9 +1,12 @@
 """The one error and the one warning for bad input, and the checks that raise them."""
 
 import difflib
+import importlib
 import math
+import shlex
 from collections.abc import Iterable
 from numbers import Integral, Real
+from types import ModuleType
 
 
 class InputError(ValueError):
@@ -46,3 +49,20 @@ def check_flag(name: str, value: object) -> None:
     """Refuse anything but a boolean, as the text ``"no"`` would count as true."""
     if not isinstance(value, bool):
         raise InputError(f"{name} must be true or false, not {value!r}.")
+
+
+def flags(flag: str, values: Iterable[str]) -> str:
+    """Write a repeatable flag for each value, ready to be pasted into a shell."""
+    return " ".join(
+        f"{flag}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}" for value in values
+    )
+
+
+def require(module: str, extra: str, what: str) -> ModuleType:
+    """Import an optional library, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{what} needs the '{extra}' extra: pip install {module.split('.')[0]}"
+        ) from None

@@ -4,7 +4,6 @@ python -m scripts.optimiser_accuracy ASLIB_FOLDER
 """
 
 import argparse
-import warnings
 from pathlib import Path
 
 import jax

@@ -26,7 +26,9 @@ def environment(name: str, *packages: str) -> Path:
     python, stamp = BUILD / name / "bin" / "python", BUILD / name / "installed"
     if not stamp.exists():
         subprocess.run([sys.executable, "-m", "venv", BUILD / name], check=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", *packages], check=True, stdout=sys.stderr)
+        subprocess.run(
+            [python, "-m", "pip", "install", "-q", *packages], check=True, stdout=sys.stderr
+        )
         stamp.touch()
     return python
 

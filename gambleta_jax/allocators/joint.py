@@ -34,7 +34,8 @@ def optimise_joint_share(
     cpus: int = 1,
     sharpness: Float[ArrayLike, ""] = SHARPNESS,
     risk: Float[ArrayLike, ""] = 1.0,
-    tail=1.0, margin=1.0,
+    tail=1.0,
+    margin=1.0,
     descent: Descent = JOINT_DESCENT,
 ) -> Optimum:
     """Find the share with the least smoothed mean cost on rows of runtimes.
@@ -67,7 +68,9 @@ def optimise_joint_share(
         )
     check_integer("cpus", cpus, 1, runtimes.shape[1])
     spent = jnp.zeros(runtimes.shape[1]) if spent is None else jnp.asarray(spent, dtype=float)
-    limit = jnp.where(jnp.isfinite(time_limit), time_limit, _stand_in_limit(runtimes, weights, spent))
+    limit = jnp.where(
+        jnp.isfinite(time_limit), time_limit, _stand_in_limit(runtimes, weights, spent)
+    )
     extra = jnp.where(jnp.isfinite(time_limit), penalty - 1, 0)
     spent = jnp.minimum(spent / limit, 1e3)
     speeds = power(jnp.clip(margin * limit / runtimes.T, TINY, 1 / _SHORTEST), sharpness)
@@ -79,7 +82,9 @@ def optimise_joint_share(
     def cost(share: Float[Array, " K"]) -> Float[Array, ""]:
         gained = power(spent + share, sharpness) - before
         unsolved = 1 / (1 + survived * matmul(gained, speeds))
-        return jnp.sum(weights * (extra * power(unsolved, tail) + power(unsolved, risk / sharpness)))
+        return jnp.sum(
+            weights * (extra * power(unsolved, tail) + power(unsolved, risk / sharpness))
+        )
 
     def share_of(logits: Float[Array, " K"]) -> Float[Array, " K"]:
         return jnp.maximum(spread(jnp.exp(logits), cpus), _LEAST_SHARE)  # softmax, capped at 1
@@ -102,7 +107,9 @@ def power(base: Float[Array, "*shape"], exponent: Float[ArrayLike, ""]) -> Float
     return jnp.exp(exponent * jnp.log(base))
 
 
-def _stand_in_limit(runtimes: Float[Array, "n K"], weights: Float[Array, " n"], spent: Float[Array, " K"]) -> Float[Array, ""]:
+def _stand_in_limit(
+    runtimes: Float[Array, "n K"], weights: Float[Array, " n"], spent: Float[Array, " K"]
+) -> Float[Array, ""]:
     best = runtimes.min(axis=1)
     slowest = jnp.where((weights > 0) & jnp.isfinite(best), best, 0).max()
     return jnp.clip(_ENDLESS * jnp.maximum(slowest, spent.max()), TINY, HUGE)

@@ -17,15 +17,22 @@ def collect(
     solvers: options.Solvers,
     instances: options.Instances,
     out: Annotated[Path, Option(help="A new folder, or an earlier collection to add to.")],
-    repetitions: Annotated[int, Option(help="Runs of each solver on each instance; {seed} counts them.")] = 1,
-    jobs: Annotated[int, Option(help="Runs at a time. More than the cores distorts the times.")] = 1,
+    repetitions: Annotated[
+        int, Option(help="Runs of each solver on each instance; {seed} counts them.")
+    ] = 1,
+    jobs: Annotated[
+        int, Option(help="Runs at a time. More than the cores distorts the times.")
+    ] = 1,
     json: options.Json = False,
 ) -> None:
     """Time every solver on every instance, into a table that run and solve can read."""
     from gambleta_jax.live import collecting
     from gambleta_jax.reports.tables import TextTable, printable
 
-    with stopping("Finished runs are stored, and the same command goes on from there."), progress_bar() as progress:
+    with (
+        stopping("Finished runs are stored, and the same command goes on from there."),
+        progress_bar() as progress,
+    ):
         summary = collecting.collect(solvers, instances, out, repetitions, jobs, progress)
     if json:
         show_json(summary)
@@ -37,4 +44,6 @@ def collect(
         show_table(TextTable(["solver", *_STATUSES], rows))
     if (out / "failures").exists():
         say(f"The output of crashed and wrong runs is in {out / 'failures'}.")
-    say(f"Made {summary['new_runs']:,} new runs. Next: gambleta run {shlex.quote(str(out))} --folds 10")
+    say(
+        f"Made {summary['new_runs']:,} new runs. Next: gambleta run {shlex.quote(str(out))} --folds 10"
+    )

@@ -14,25 +14,30 @@ def inspect(
     cutoff: options.Cutoff = None,
     features: options.Features = None,
     drop_unsolvable: options.DropUnsolvable = False,
+    ignore_algorithms: options.IgnoreAlgorithms = None,
+    ignore_instances: options.IgnoreInstances = None,
     json: options.Json = False,
     encoding: options.Encoding = None,
     delimiter: options.Delimiter = None,
     decimal: options.Decimal = None,
     sheet: options.Sheet = None,
-    instance_column: options.Column = None,
-    algorithm_column: options.Column = None,
+    instance_column: options.Columns = None,
+    algorithm_column: options.Columns = None,
     runtime_column: options.Column = None,
-    status_column: options.Column = None,
+    status_column: options.Columns = None,
     repetition_column: options.Column = None,
     solved_statuses: options.SolvedStatuses = None,
+    unfinished_words: options.UnfinishedWords = None,
     ignore_columns: options.IgnoreColumns = None,
+    keep: options.Keep = None,
+    transpose: options.Transpose = None,
 ) -> None:
     """Say how a table is read, and what selection could gain."""
     from gambleta_jax import load_table
     from gambleta_jax.tables.baselines import profile
 
     loaded = load_table(
-        table,
+        table or None,
         cutoff=cutoff,
         features=features,
         drop_unsolvable=drop_unsolvable,

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from gambleta_jax.cli import inspect, regret, report, run, study
+from gambleta_jax.cli import collect, inspect, regret, report, run, solve, study
+from gambleta_jax.cli.help import GroupedCommand
 from gambleta_jax.cli.terminal import say
 from gambleta_jax.errors import InputError, InputWarning
 from gambleta_jax.version import __version__
@@ -17,8 +18,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (run.run, inspect.inspect, regret.regret, study.study, report.report):
-    app.command()(_command)
+for _command in (
+    inspect.inspect,
+    run.run,
+    report.report,
+    collect.collect,
+    solve.solve,
+    study.study,
+    regret.regret,
+):
+    app.command(cls=GroupedCommand)(_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -36,7 +45,7 @@ def _options(
         ),
     ] = False,
 ) -> None:
-    """Replay online algorithm selection on recorded solver runtimes."""
+    """Share time among solvers: replay methods on recorded runtimes, then solve with one."""
 
 
 def main(arguments: list[str] | None = None) -> None:

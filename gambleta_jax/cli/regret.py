@@ -8,7 +8,6 @@ from typer import Argument, Context, Option
 from gambleta_jax.cli import options
 from gambleta_jax.cli.terminal import progress_bar, show, show_json, show_result, show_table
 from gambleta_jax.errors import InputError
-from gambleta_jax.specs import parse_spec
 
 _ENVIRONMENT_HELP = (
     "bernoulli, lognormal, pareto, deceptive, switching, growing or spikes. "
@@ -59,20 +58,16 @@ def regret(
     ignore_columns: options.IgnoreColumns = None,
 ) -> None:
     """Measure bandits' regret, beside its proved bounds."""
-    from gambleta_jax import Results
-    from gambleta_jax.bandits.environments import ENVIRONMENTS
     from gambleta_jax.cli.session import output_folder, use_compilation_cache
     from gambleta_jax.engine.devices import Hardware
     from gambleta_jax.reports.tables import comparison_table
-    from gambleta_jax.studies.games import DEFAULT_BANDITS, Regret, plan_games
+    from gambleta_jax.studies.games import DEFAULT_BANDITS, BuiltIn, plan_games, run_games
 
     use_compilation_cache()
     if (losses is None) == (env is None):
         raise InputError("give either a file of losses or --env.")
-    if env is not None:
-        parse_spec(env, "environment", ENVIRONMENTS, supplied=2)  # never take it for a file
     games = plan_games(
-        losses or env,
+        losses if env is None else BuiltIn(env),
         arms or [None],
         trials or [None],
         scale or [1.0],
@@ -80,16 +75,10 @@ def regret(
         loss_bound,
         **options.reading_options(context),
     )
-    experiments = [
-        Regret(game, bandit or DEFAULT_BANDITS, runs, seed, Hardware(device, memory, threads))
-        for game in games
-    ]
-    digests = [experiment.fingerprint()["sha256"] for experiment in experiments]
-    with output_folder(out, overwrite, context.obj, digests) as save:
+    hardware = Hardware(device, memory, threads)
+    with output_folder(out, overwrite, context.obj, [game.digest for game in games]) as save:
         with progress_bar() as progress:
-            results = Results(
-                games={experiment.name: experiment.run(progress) for experiment in experiments}
-            )
+            results = run_games(games, bandit or DEFAULT_BANDITS, runs, seed, hardware, progress)
         if json:
             show_json(
                 results.as_dict() if len(games) > 1 else results.games[games[0].name].as_dict()

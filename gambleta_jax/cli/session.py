@@ -3,7 +3,9 @@
 import contextlib
 import dataclasses
 import os
+import re
 import shlex
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -30,6 +32,23 @@ def use_compilation_cache() -> None:
             jax.config.update("jax_compilation_cache_dir", str(folder))
             jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+            _drop_damaged_entries(folder)
+
+
+def _drop_damaged_entries(folder: Path) -> None:
+    """JAX warns of an entry that it cannot read, and never replaces it. So delete it instead."""
+    show_warning = warnings.showwarning
+
+    def drop_or_show(message: Any, *details: Any, **more: Any) -> None:
+        if damaged := re.match(
+            r"Error reading persistent compilation cache entry for '(\w+)'", str(message)
+        ):
+            for entry in folder.glob(f"{damaged[1]}-*"):  # JAX does not say which of them it is
+                entry.unlink(missing_ok=True)
+        else:
+            show_warning(message, *details, **more)
+
+    warnings.showwarning = drop_or_show
 
 
 @contextlib.contextmanager

@@ -28,7 +28,9 @@ def stopping(consolation: str) -> Iterator[None]:
         yield
     except (KeyboardInterrupt, _Terminated) as stop:
         say(f"Stopped. {consolation}")
-        raise Exit(128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT)) from None
+        raise Exit(
+            128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT)
+        ) from None
     finally:
         if is_main:
             signal.signal(signal.SIGTERM, before)

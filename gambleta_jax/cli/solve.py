@@ -18,10 +18,16 @@ def solve(
     solvers: options.Solvers,
     instances: options.Instances,
     method: Annotated[str | None, Option(help=_METHOD_HELP)] = None,
-    table: Annotated[Path | None, Option(help="Runtimes in seconds to start from, such as the --out of collect.")] = None,
-    state: Annotated[Path | None, Option(help="A folder that keeps what was learned across calls.")] = None,
+    table: Annotated[
+        Path | None, Option(help="Runtimes in seconds to start from, such as the --out of collect.")
+    ] = None,
+    state: Annotated[
+        Path | None, Option(help="A folder that keeps what was learned across calls.")
+    ] = None,
     cpus: Annotated[int | None, Option(help="Solvers that run at once. Default: 1.")] = None,
-    seed: Annotated[int | None, Option(help="For the method's choices, and for {seed}. Default: 0.")] = None,
+    seed: Annotated[
+        int | None, Option(help="For the method's choices, and for {seed}. Default: 0.")
+    ] = None,
     out: Annotated[Path | None, Option(help=_OUT_HELP)] = None,
     json: options.Json = False,
 ) -> None:
@@ -39,7 +45,10 @@ def solve(
     chosen = solving.Options(method, loaded, state, out, cpus, seed)
     outcomes: list[dict[str, Any]] = []
     try:
-        with stopping("No solver is left running."), contextlib.closing(solving.solve(solvers, instances, chosen)) as solved:
+        with (
+            stopping("No solver is left running."),
+            contextlib.closing(solving.solve(solvers, instances, chosen)) as solved,
+        ):
             for outcome in solved:
                 outcomes.append(outcome)
                 (say if json else show)(_line(outcome))

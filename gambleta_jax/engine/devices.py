@@ -6,8 +6,8 @@ from typing import Any
 
 import jax
 
-from gambleta_jax.machine import free_memory
 from gambleta_jax.errors import InputError, check_integer, unknown
+from gambleta_jax.machine import free_memory
 from gambleta_jax.specs import parse_bytes
 
 _PLATFORMS = {"cpu": "cpu", "gpu": "gpu", "cuda": "gpu", "rocm": "gpu", "tpu": "tpu"}

@@ -9,10 +9,9 @@ from jaxtyping import Float
 from gambleta_jax.bandits import Bandit
 from gambleta_jax.bandits.base import check_arms, check_loss
 from gambleta_jax.engine.compiling import Program
-from gambleta_jax.engine.devices import Hardware
+from gambleta_jax.engine.devices import Hardware, size_in_bytes
 from gambleta_jax.engine.game import NUM_CHECKPOINTS, play_games
 from gambleta_jax.engine.jobs import Arrays, Job
-from gambleta_jax.engine.devices import size_in_bytes
 from gambleta_jax.engine.sources import BLOCK, Losses
 from gambleta_jax.errors import InputError
 

@@ -12,10 +12,9 @@ from jaxtyping import Array, Bool, Float, Int
 from gambleta_jax.engine.batching import map_lanes
 from gambleta_jax.engine.books import NUM_CHECKPOINTS, Books, checkpoints
 from gambleta_jax.engine.compiling import Program, arguments_read
-from gambleta_jax.engine.devices import Hardware
+from gambleta_jax.engine.devices import Hardware, size_in_bytes
 from gambleta_jax.engine.draws import Draws, draw_lots, shuffled
 from gambleta_jax.engine.jobs import Arrays, Job
-from gambleta_jax.engine.devices import size_in_bytes
 from gambleta_jax.engine.ordering import Hidden, play_ordering
 from gambleta_jax.engine.setting import Setting
 from gambleta_jax.engine.tallies import tally

@@ -12,7 +12,13 @@ from gambleta_jax.errors import InputWarning, check_integer
 from gambleta_jax.live import verdicts
 from gambleta_jax.live.instances import Instance, find_instances
 from gambleta_jax.live.journal import Journal, open_journal
-from gambleta_jax.live.processes import Process, check_platform, errors_of, first_to_report, processes
+from gambleta_jax.live.processes import (
+    Process,
+    check_platform,
+    errors_of,
+    first_to_report,
+    processes,
+)
 from gambleta_jax.live.solver_file import SolverFile, read_solver_file
 from gambleta_jax.results.files import safe_name
 
@@ -42,15 +48,27 @@ def collect(
             journal.add(entry)
             progress("runs", done, len(work))
     statuses = {
-        name: dict(collections.Counter(run["status"] for run in journal.of_kind("run") if run["algorithm"] == name))
+        name: dict(
+            collections.Counter(
+                run["status"] for run in journal.of_kind("run") if run["algorithm"] == name
+            )
+        )
         for name in solvers.solvers
     }
-    return {"folder": str(out), "new_runs": sum(solver is not None for _, solver, _ in work), "statuses": statuses}
+    return {
+        "folder": str(out),
+        "new_runs": sum(solver is not None for _, solver, _ in work),
+        "statuses": statuses,
+    }
 
 
-def _missing(journal: Journal, solvers: SolverFile, instances: list[Instance], repetitions: int) -> Iterator[Work]:
+def _missing(
+    journal: Journal, solvers: SolverFile, instances: list[Instance], repetitions: int
+) -> Iterator[Work]:
     """Go instance by instance, so that an interrupted collection has whole rows."""
-    done = {(run["instance"], run["algorithm"], run["repetition"]) for run in journal.of_kind("run")}
+    done = {
+        (run["instance"], run["algorithm"], run["repetition"]) for run in journal.of_kind("run")
+    }
     described = {entry["instance"] for entry in journal.of_kind("features")}
     for repetition in range(1, repetitions + 1):
         for instance in instances:
@@ -61,7 +79,9 @@ def _missing(journal: Journal, solvers: SolverFile, instances: list[Instance], r
                     yield instance, name, repetition
 
 
-def _run_all(work: list[Work], solvers: SolverFile, out: Path, jobs: int) -> Iterator[dict[str, Any]]:
+def _run_all(
+    work: list[Work], solvers: SolverFile, out: Path, jobs: int
+) -> Iterator[dict[str, Any]]:
     waiting, tasks = collections.deque(work), {}
     with tempfile.TemporaryDirectory() as scratch, processes(jobs) as idle:
         outputs = {process: Path(scratch, f"{place}.out") for place, process in enumerate(idle)}
@@ -102,7 +122,10 @@ def _task(process: Process, work: Work, solvers: SolverFile, output: Path, out: 
         yield process.run(float("inf"))
         status = verdicts.checked(process)
     if status in ("crash", "wrong"):
-        _keep(output, out / "failures" / safe_name(name) / f"{safe_name(instance.name)}-{repetition}.out")
+        _keep(
+            output,
+            out / "failures" / safe_name(name) / f"{safe_name(instance.name)}-{repetition}.out",
+        )
     return entry | {"status": status}
 
 
@@ -113,7 +136,12 @@ def _features_entry(process: Process, instance: Instance, output: Path) -> dict[
         message = f"the features of {instance.name!r} count as missing: {error}."
         warnings.warn(message, InputWarning, stacklevel=1)
         values = {}
-    return {"kind": "features", "instance": instance.name, "cost": round(process.cpu, 6), "values": values}
+    return {
+        "kind": "features",
+        "instance": instance.name,
+        "cost": round(process.cpu, 6),
+        "values": values,
+    }
 
 
 def _keep(output: Path, target: Path) -> None:

@@ -39,7 +39,9 @@ def _expand(name: str, base: Path, skipped: list[Path]) -> Iterator[Instance]:
             if line and (not line.startswith("#") or (listing.parent / line).exists()):
                 # Paths are relative to the list, or else to where the command is run.
                 own = listing.parent if (listing.parent / line).exists() else Path()
-                yield from _expand(os.curdir + os.sep + line if line[0] == "@" else line, own, skipped)
+                yield from _expand(
+                    os.curdir + os.sep + line if line[0] == "@" else line, own, skipped
+                )
     else:
         raise InputError(f"{name!r}: no such instance or folder.")
 

@@ -71,14 +71,18 @@ class Journal:
         write_csv(self.folder / "runs.csv", pd.DataFrame(self.of_kind("run"), columns=columns))
         if entries := self.of_kind("features"):
             rows = [
-                {"instance": None} | entry["values"] | {"instance": entry["instance"], "feature_cost": entry["cost"]}
+                {"instance": None}
+                | entry["values"]
+                | {"instance": entry["instance"], "feature_cost": entry["cost"]}
                 for entry in entries
             ]
             write_csv(self.folder / "features.csv", pd.DataFrame(rows))
 
 
 @contextlib.contextmanager
-def open_journal(folder: Path, solvers: SolverFile, instances: list[Instance]) -> Iterator[tuple[Journal, list[Instance]]]:
+def open_journal(
+    folder: Path, solvers: SolverFile, instances: list[Instance]
+) -> Iterator[tuple[Journal, list[Instance]]]:
     """Claim a folder that is new, or whose runs were made in the same way."""
     with locked(folder, collection.MANIFEST, collection.read_manifest) as before:
         manifest, journal = _manifest(solvers, before, folder), Journal(folder)
@@ -101,9 +105,14 @@ def _manifest(solvers: SolverFile, before: dict[str, Any] | None, folder: Path) 
                 f"{folder} has runs of {name!r} under another definition. Undo the change, give "
                 "the solver a new name, or collect into a new folder."
             )
-    for what, old, new in (("cutoff", before["cutoff"], solvers.cutoff), ("feature command", before["features"], features)):
+    for what, old, new in (
+        ("cutoff", before["cutoff"], solvers.cutoff),
+        ("feature command", before["features"], features),
+    ):
         if old and new and old != new:
-            raise InputError(f"{folder} was collected with the {what} {old}. Undo the change, or name a new folder.")
+            raise InputError(
+                f"{folder} was collected with the {what} {old}. Undo the change, or name a new folder."
+            )
     return {
         "format": collection.FORMAT,
         "format_version": collection.FORMAT_VERSION,

@@ -39,13 +39,26 @@ class Task:
         """Only the new instance's own list of neighbours is read, so it stands for all."""
         size, num_features = view.features.shape
         sites = size if num_features else 1
-        nearest, distance = (jnp.broadcast_to(own, (sites, len(own))) for own in (view.nearest, view.distance))
+        nearest, distance = (
+            jnp.broadcast_to(own, (sites, len(own))) for own in (view.nearest, view.distance)
+        )
         neighbours = Neighbours(jnp.arange(size, dtype=jnp.int32), nearest, distance)
         if not num_features:  # all instances are alike, and are counted together
-            neighbours = Neighbours(jnp.zeros(size, jnp.int32), jnp.zeros((1, 1), jnp.int32), jnp.zeros((1, 1), jnp.float32))
+            neighbours = Neighbours(
+                jnp.zeros(size, jnp.int32),
+                jnp.zeros((1, 1), jnp.int32),
+                jnp.zeros((1, 1), jnp.float32),
+            )
         span = self.cutoff / 10**DECADES_BELOW_CUTOFF, self.cutoff
         rules = self.algorithms, self.cpus, self.cutoff, self.penalty, span
-        return Problem(size, *rules, jnp.asarray(view.features), neighbours, Nearby(view.points, nearest), self.warm)
+        return Problem(
+            size,
+            *rules,
+            jnp.asarray(view.features),
+            neighbours,
+            Nearby(view.points, nearest),
+            self.warm,
+        )
 
     def player(self, view: View) -> Any:
         """Set the method up."""
@@ -74,14 +87,18 @@ def _plan(view: View, briefing: Any, note: Any, progress: Any, *, task: Task) ->
     return Step(*map(jnp.asarray, step)), note
 
 
-def _learn(view: View, state: Any, briefing: Any, note: Any, seen: Observation, *, task: Task) -> Any:
+def _learn(
+    view: View, state: Any, briefing: Any, note: Any, seen: Observation, *, task: Task
+) -> Any:
     return task.player(view).learn(state, briefing, note, seen)
 
 
 class Learner:
     """A method's state, and the instances behind it."""
 
-    def __init__(self, task: Task, given: Given, played: Played, saved: list[np.ndarray] | None) -> None:
+    def __init__(
+        self, task: Task, given: Given, played: Played, saved: list[np.ndarray] | None
+    ) -> None:
         """Take the ``saved`` state if there is one that fits, and else learn the history again."""
         self.task, self.given, self.played = task, given, played
         self._neighbourhood = Neighbourhood(given.features)
@@ -92,9 +109,13 @@ class Learner:
             self._state = structure.unflatten(saved)
             self._neighbourhood.add(played.features[played.has_features])
             return
-        for slot, (runtimes, cost) in enumerate(zip(given.runtimes, given.feature_cost, strict=True)):
+        for slot, (runtimes, cost) in enumerate(
+            zip(given.runtimes, given.feature_cost, strict=True)
+        ):
             complete = CompleteRow(np.int32(slot), _floats(runtimes), _floats(cost))  # type: ignore[arg-type]
-            self._state = self._call(_study, self._neighbourhood.view_of_given(slot), self._state, self._key, complete)
+            self._state = self._call(
+                _study, self._neighbourhood.view_of_given(slot), self._state, self._key, complete
+            )
         self.played = Played.none(len(task.algorithms), given.features.shape[1])
         for instance in played.one_by_one():
             self.begin(instance.features[0] if instance.has_features[0] else None)
@@ -116,7 +137,9 @@ class Learner:
 
     def plan(self, progress: Float[np.ndarray, " K+1"]) -> tuple[Float[np.ndarray, " K"], float]:
         """Return a share and its duration, from the times spent and the time elapsed."""
-        step, self._note = self._call(_plan, self._view, self._briefing, self._note, _floats(progress))
+        step, self._note = self._call(
+            _plan, self._view, self._briefing, self._note, _floats(progress)
+        )
         return np.asarray(step.share, np.float64), float(step.duration)
 
     def learn(self, instance: Played) -> None:
@@ -129,7 +152,9 @@ class Learner:
             instance.has_features[0],
             _floats(instance.feature_cost[0]),
         )
-        self._state = self._call(_learn, self._view, self._state, self._briefing, self._note, Observation(*seen))
+        self._state = self._call(
+            _learn, self._view, self._state, self._briefing, self._note, Observation(*seen)
+        )
         self._neighbourhood.add(instance.features[instance.has_features])
         self.played = self.played.then(instance)
 

@@ -51,7 +51,10 @@ class Neighbourhood:
         blank, known = self.size - 1, np.arange(self._num_known())
         slot = blank if features is None else self._next_slot()
         own_features, points = self._features.copy(), self._points.copy()
-        nearest, distance = np.full(NUM_CANDIDATES, blank, np.int32), np.zeros(NUM_CANDIDATES, np.float32)
+        nearest, distance = (
+            np.full(NUM_CANDIDATES, blank, np.int32),
+            np.zeros(NUM_CANDIDATES, np.float32),
+        )
         if features is not None:
             own_features[slot] = np.clip(features, -HUGE, HUGE)
             points[slot] = self._scaled(own_features[slot, None])
@@ -67,7 +70,13 @@ class Neighbourhood:
         order = np.argsort(apart, kind="stable")[:NUM_CANDIDATES]
         padding = 0, NUM_CANDIDATES - len(order)
         nearest = np.pad(order, padding, constant_values=self.size - 1).astype(np.int32)
-        return View(np.array(slot, np.int32), self._features, self._points, nearest, np.pad(apart[order], padding))
+        return View(
+            np.array(slot, np.int32),
+            self._features,
+            self._points,
+            nearest,
+            np.pad(apart[order], padding),
+        )
 
     def _num_known(self) -> int:
         return self._num_given + min(self._num_added, REMEMBERED)
@@ -91,5 +100,7 @@ class Neighbourhood:
         for column, (values, ordered) in enumerate(zip(features.T, self._sorted, strict=True)):
             if len(ordered):
                 rank = (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / 2
-                points[:, column] = np.where(np.isnan(values), 0, (rank / len(ordered) - 0.5) / self._unit)
+                points[:, column] = np.where(
+                    np.isnan(values), 0, (rank / len(ordered) - 0.5) / self._unit
+                )
         return points

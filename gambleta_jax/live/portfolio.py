@@ -96,7 +96,9 @@ class Portfolio:
         rules, names = Rules(seed, penalty, cpus), _names("algorithms", algorithms)
         if not names:
             raise InputError("name at least one algorithm.")
-        features = _names("features", (table.feature_names if table else ()) if features is None else features)
+        features = _names(
+            "features", (table.feature_names if table else ()) if features is None else features
+        )
         method = method or ("gambleta-warm" if table else "gambleta-plus")
         settings = {
             "algorithms": names,
@@ -111,7 +113,9 @@ class Portfolio:
             "about": about,
         }
         given = given_rows(table, names, features, cutoff, rules.seed)
-        stored = Stored(json.loads(json.dumps(settings)), given, Played.none(len(names), len(features)), None)
+        stored = Stored(
+            json.loads(json.dumps(settings)), given, Played.none(len(names), len(features)), None
+        )
         self._restore(stored, method)
 
     def _restore(self, stored: Stored, method: str | Method | Allocator) -> None:
@@ -122,7 +126,15 @@ class Portfolio:
         self.cpus: int = settings["cpus"]
         self.status: str | None = None
         warm = len(stored.given.runtimes) > 0
-        task = Task(make_method(method), self.algorithms, self.cpus, self.cutoff, settings["penalty"], warm, settings["seed"])
+        task = Task(
+            make_method(method),
+            self.algorithms,
+            self.cpus,
+            self.cutoff,
+            settings["penalty"],
+            warm,
+            settings["seed"],
+        )
         self._learner = Learner(task, stored.given, stored.played, stored.learned)
         self._attempt: _Attempt | None = None
 
@@ -137,7 +149,9 @@ class Portfolio:
         decision, size = self._learner.begin(features), len(self.algorithms)
         opening = 0.0 if decision.opening is None else float(decision.opening)
         wants_features = bool(self.features) and bool(decision.uses_features)
-        self._attempt = _Attempt(np.zeros(size), np.zeros(size, bool), opening, wants_features, features)
+        self._attempt = _Attempt(
+            np.zeros(size), np.zeros(size, bool), opening, wants_features, features
+        )
         self.status = None
 
     def ask(self) -> Request | None:
@@ -148,7 +162,9 @@ class Portfolio:
         attempt.request = attempt.request or self._next_request(attempt)
         return attempt.request
 
-    def tell(self, spent: Mapping[str, float], winner: str | None = None, failed: Iterable[str] = ()) -> None:
+    def tell(
+        self, spent: Mapping[str, float], winner: str | None = None, failed: Iterable[str] = ()
+    ) -> None:
         """Report on a step, when its time is up or as soon as an algorithm ends.
 
         Args:
@@ -161,7 +177,9 @@ class Portfolio:
         for name, time in spent.items():
             check_number(f"the total time of {name!r}", time, times[self._place(name)] * _NEARLY)
             times[self._place(name)] = time
-        ended[[self._place(name) for name in ([failed] if isinstance(failed, str) else failed)]] = True
+        ended[[self._place(name) for name in ([failed] if isinstance(failed, str) else failed)]] = (
+            True
+        )
         if winner is not None and ended[self._place(winner)]:
             raise InputError(f"{winner!r} cannot win, as it has failed.")
         attempt.spent, attempt.failed, attempt.opening, attempt.request = times, ended, 0.0, None
@@ -172,7 +190,9 @@ class Portfolio:
         attempt = self._at_hand()
         check_number("the features' cost", cost, 0)
         if attempt.steps or (self.features and attempt.features is not None):
-            raise InputError("features can be told once, before the first step that is planned on them.")
+            raise InputError(
+                "features can be told once, before the first step that is planned on them."
+            )
         for name in values.keys() - self.features:
             raise unknown("feature", name, self.features)
         try:
@@ -191,7 +211,9 @@ class Portfolio:
                 check_same(Path(folder), before.settings, self._settings)
                 costs = before.played.cost
                 if not np.array_equal(costs, self._learner.played.cost[: len(costs)]):
-                    raise InputError(f"{folder} has learned from instances that this portfolio has not. Name a new folder.")
+                    raise InputError(
+                        f"{folder} has learned from instances that this portfolio has not. Name a new folder."
+                    )
             write_state(Path(folder), self._stored())
 
     @classmethod
@@ -200,17 +222,23 @@ class Portfolio:
         return cls._from_stored(read_state(Path(folder)), Path(folder), method)
 
     @classmethod
-    def _from_stored(cls, stored: Stored, folder: Path, method: str | Method | Allocator | None) -> "Portfolio":
+    def _from_stored(
+        cls, stored: Stored, folder: Path, method: str | Method | Allocator | None
+    ) -> "Portfolio":
         if method is not None:
             check_same(folder, stored.settings, {"method": make_method(method).name})
         elif stored.settings["own_method"]:
-            raise InputError(f"{folder} was made with the method {stored.settings['method']!r}. Give it as method=.")
+            raise InputError(
+                f"{folder} was made with the method {stored.settings['method']!r}. Give it as method=."
+            )
         portfolio = cls.__new__(cls)
         portfolio._restore(stored, method or stored.settings["method"])
         return portfolio
 
     def _stored(self) -> Stored:
-        return Stored(self._settings, self._learner.given, self._learner.played, self._learner.leaves())
+        return Stored(
+            self._settings, self._learner.given, self._learner.played, self._learner.leaves()
+        )
 
     def _at_hand(self) -> _Attempt:
         if self._attempt is None:
@@ -239,10 +267,14 @@ class Portfolio:
             attempt.steps.append(np.append(self._as_learned(attempt), elapsed))
             share, duration = self._learner.plan(attempt.steps[-1])
             if not (np.all(share >= 0) and np.isfinite(share).all() and duration > 0):
-                raise InputError(f"{self._settings['method']} planned an invalid step: {share}, for {duration}.")
+                raise InputError(
+                    f"{self._settings['method']} planned an invalid step: {share}, for {duration}."
+                )
         if attempt.failed.any():  # its duration would go by the time that was not really spent
             duration = min(duration, max(elapsed, _SHORTEST_REPLAN * self.cutoff))
-        shares = dict(zip(self.algorithms, _fill(share, ~attempt.failed, self.cpus).tolist(), strict=True))
+        shares = dict(
+            zip(self.algorithms, _fill(share, ~attempt.failed, self.cpus).tolist(), strict=True)
+        )
         # With fewer algorithms than CPUs left, the budget lasts longer.
         left = (self.cutoff - elapsed) * self.cpus / sum(shares.values())
         return Request(False, shares, min(duration, left))
@@ -258,7 +290,9 @@ class Portfolio:
         else:
             return
         solved = winner is not None and self.status == "solved"
-        features = np.full(len(self.features), np.nan) if attempt.features is None else attempt.features
+        features = (
+            np.full(len(self.features), np.nan) if attempt.features is None else attempt.features
+        )
         facts = (
             features,
             attempt.features is not None,
@@ -274,7 +308,11 @@ class Portfolio:
 
 
 def _names(what: str, names: Sequence[str]) -> tuple[str, ...]:
-    if isinstance(names, str) or not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+    if (
+        isinstance(names, str)
+        or not all(isinstance(name, str) for name in names)
+        or len(set(names)) < len(names)
+    ):
         raise InputError(f"{what} must be a list of different names, not {names!r}.")
     return tuple(names)
 

@@ -101,7 +101,9 @@ class Process:
         if self._keeper is None:
             # Its own session keeps it from the terminal's Ctrl-C, and from a kill of our group.
             command, pipe = [sys.executable, "-P", str(_KEEPER)], subprocess.PIPE
-            self._keeper = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True)
+            self._keeper = subprocess.Popen(
+                command, stdin=pipe, stdout=pipe, start_new_session=True
+            )
         assert self._keeper.stdin is not None
         data = json.dumps(order).encode()
         self._keeper.stdin.write(b"%08d%b" % (len(data), data))

@@ -26,18 +26,27 @@ class Race:
     """
 
     def __init__(
-        self, solvers: SolverFile, processes: list[Process], instance: Instance, seed: int, scratch: Path
+        self,
+        solvers: SolverFile,
+        processes: list[Process],
+        instance: Instance,
+        seed: int,
+        scratch: Path,
     ) -> None:
         self._solvers, self._instance = solvers, instance
         self._values = {"instance": str(instance.path), "seed": str(seed)}
         *own, self._helper = processes
         self._processes = dict(zip(solvers.solvers, own, strict=True))
-        self.outputs = {name: scratch / f"{place}.out" for place, name in enumerate(solvers.solvers)}
+        self.outputs = {
+            name: scratch / f"{place}.out" for place, name in enumerate(solvers.solvers)
+        }
         self._helper_output = scratch / "features.out"
         for name, process in self._processes.items():
             process.load(solvers.solvers[name].command, self._values, self.outputs[name])
         self._spent = dict.fromkeys(self._processes, 0.0)
-        self._owed = dict.fromkeys(self._processes, 0.0)  # kept across steps, so small shares add up
+        self._owed = dict.fromkeys(
+            self._processes, 0.0
+        )  # kept across steps, so small shares add up
         self._idle: set[str] = set()
         self._features: dict[str, float | None] | None = None
         self._feature_cost = 0.0
@@ -86,7 +95,9 @@ class Race:
         values = self.features(time_limit)
         known = {name: value for name, value in values.items() if name in portfolio.features}
         if values and portfolio.features and not known:
-            _warn(f"the feature command printed none of the known features, such as {portfolio.features[0]!r}.")
+            _warn(
+                f"the feature command printed none of the known features, such as {portfolio.features[0]!r}."
+            )
         portfolio.tell_features(known, self._feature_cost)
 
     def _take_turns(self, request: Request, cpus: int) -> None:
@@ -123,7 +134,9 @@ class Race:
         chosen = min(willing, key=lambda name: (turns[name] - self._owed[name]) / shares[name])
         return chosen, turns[chosen]
 
-    def _end_turn(self, shares: dict[str, float], name: str, turn: float, wall_before: float) -> float:
+    def _end_turn(
+        self, shares: dict[str, float], name: str, turn: float, wall_before: float
+    ) -> float:
         """Keep the accounts, and return the time that the turn counts for."""
         process = self._processes[name]
         used, self._spent[name] = process.cpu - self._spent[name], process.cpu

@@ -67,7 +67,9 @@ def read_solver_file(path: Path, jobs: int = 1) -> SolverFile:
     """Read and check all of it. So many ``jobs`` share the memory, unless it gives a limit."""
     content, _ = read_toml(path, "a solver file")
     try:
-        return _solver_file(content, path.absolute().parent, int(_USABLE_MEMORY * free_memory() / jobs))
+        return _solver_file(
+            content, path.absolute().parent, int(_USABLE_MEMORY * free_memory() / jobs)
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -79,7 +81,9 @@ def _solver_file(content: dict[str, Any], folder: Path, memory: int) -> SolverFi
     cutoff = content["cutoff"]
     check_number("cutoff", cutoff, 1e-3, 1e9)
     if not isinstance(content.get("solvers"), dict) or not content["solvers"]:
-        raise InputError("there is no solver. Add a section such as [solvers.NAME], with a command.")
+        raise InputError(
+            "there is no solver. Add a section such as [solvers.NAME], with a command."
+        )
     limits = {"memory": memory, "wall_limit": 3 * cutoff + 2, "output_limit": _OUTPUT_LIMIT}
     shared = {key: content[key] for key in _SOLVER_DEFAULTS if key in content}
     solvers = {}
@@ -110,7 +114,9 @@ def _solver(what: str, section: dict[str, Any], limits: dict[str, Any], folder: 
     if "checker" in section:
         own = limits | section | {"command": section["checker"], "stdin": False}
         checker = _command(f"the checker of {what}", own, folder, _CHECKER_FILLED)
-    definition = {key: section[key] for key in ("command", "stdin", "pattern", "checker") if key in section}
+    definition = {
+        key: section[key] for key in ("command", "stdin", "pattern", "checker") if key in section
+    }
     return Solver(
         _command(what, limits | section, folder, _FILLED),
         tuple(solved),
@@ -133,7 +139,11 @@ def _pattern(what: str, pattern: object) -> re.Pattern[bytes] | None:
 
 def _command(what: str, section: dict[str, Any], folder: Path, filled: tuple[str, ...]) -> Command:
     arguments = section.get("command")
-    if not (isinstance(arguments, list) and arguments and all(isinstance(part, str) for part in arguments)):
+    if not (
+        isinstance(arguments, list)
+        and arguments
+        and all(isinstance(part, str) for part in arguments)
+    ):
         raise InputError(
             f'{what}: command must be a list of texts, as in ["solver", "{{instance}}"], not {arguments!r}.'
         )
@@ -154,7 +164,9 @@ def _command(what: str, section: dict[str, Any], folder: Path, filled: tuple[str
 
 
 def _check_program(what: str, program: str, folder: Path) -> None:
-    if _PLACEHOLDER.search(program) or shutil.which(str(folder / program) if "/" in program else program):
+    if _PLACEHOLDER.search(program) or shutil.which(
+        str(folder / program) if "/" in program else program
+    ):
         return
     if not (folder / program).is_file():
         advice = "Install it, or give its path from the solver file's folder."

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from gambleta_jax.engine.setting import Rules
-from gambleta_jax.errors import InputError
 from gambleta_jax.live.instances import Instance, find_instances
 from gambleta_jax.live.portfolio import Portfolio
 from gambleta_jax.live.processes import check_platform, errors_of, processes
@@ -38,7 +37,9 @@ class Options:
     seed: int | None = None
 
 
-def solve(solver_file: Path, given: Sequence[str], options: Options) -> Generator[dict[str, Any], None, None]:
+def solve(
+    solver_file: Path, given: Sequence[str], options: Options
+) -> Generator[dict[str, Any], None, None]:
     """Yield what became of each instance, in the order given."""
     check_platform()
     solvers = read_solver_file(solver_file)
@@ -57,7 +58,9 @@ def solve(solver_file: Path, given: Sequence[str], options: Options) -> Generato
             started = time.perf_counter()
             race = Race(solvers, own, instance, (settings["seed"] + count) % _SEEDS + 1, scratch)
             # From a cold start, the first instance with features shows what they are called.
-            playing = portfolio or Portfolio(features=list(race.features(settings["cutoff"])), **settings)
+            playing = portfolio or Portfolio(
+                features=list(race.features(settings["cutoff"])), **settings
+            )
             race.run(playing)
             portfolio = playing if playing.features else portfolio
             if portfolio and options.state:
@@ -76,9 +79,13 @@ def _settings(solvers: SolverFile, options: Options, stored: Stored | None) -> d
     commands = {name: solver.definition for name, solver in solvers.solvers.items()}
     settings = {
         "algorithms": list(solvers.solvers),
-        "about": {"solvers": commands, "features": solvers.features and list(solvers.features.arguments)},
+        "about": {
+            "solvers": commands,
+            "features": solvers.features and list(solvers.features.arguments),
+        },
         "cpus": cpus,
-        "cutoff": solvers.cutoff / cpus,  # the file's is CPU time, which all the CPUs use up together
+        "cutoff": solvers.cutoff
+        / cpus,  # the file's is CPU time, which all the CPUs use up together
         "seed": rules.seed,
         "method": make_method(options.method).name if options.method else before["method"],
     }

@@ -47,12 +47,16 @@ def read_state(folder: Path) -> Stored:
             header["settings"],
             Given(**with_prefix(arrays, "given")),
             Played(**with_prefix(arrays, "played")),
-            [learned[str(index)] for index in range(len(learned))] if header["release"] == __version__ else None,
+            [learned[str(index)] for index in range(len(learned))]
+            if header["release"] == __version__
+            else None,
         )
     except InputError:
         raise
     except (EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path}: the state is damaged ({type(error).__name__}: {error}).") from None
+        raise InputError(
+            f"{path}: the state is damaged ({type(error).__name__}: {error})."
+        ) from None
 
 
 def write_state(folder: Path, stored: Stored) -> None:
@@ -63,16 +67,27 @@ def write_state(folder: Path, stored: Stored) -> None:
         "played": stored.played._asdict(),
         "learned": dict(enumerate(stored.learned or [])),
     }
-    arrays = {f"{part}.{name}": values for part, own in parts.items() for name, values in own.items()}  # type: ignore[attr-defined]
-    write_arrays(folder / STATE, {"header": np.array(json.dumps(header | {"settings": stored.settings})), **arrays})
+    arrays = {
+        f"{part}.{name}": values for part, own in parts.items() for name, values in own.items()
+    }  # type: ignore[attr-defined]
+    write_arrays(
+        folder / STATE,
+        {"header": np.array(json.dumps(header | {"settings": stored.settings})), **arrays},
+    )
 
 
 def check_same(folder: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
     """Refuse a state that was made under other settings than those ``wanted``."""
     for key, value in wanted.items():
         if stored.get(key) != value:
-            values = f" ({stored.get(key)!r}, not {value!r})" if key not in ("table", "about") else ""
-            what = {"algorithms": "other solvers", "about": "other solvers or commands", "features": "other features"}
+            values = (
+                f" ({stored.get(key)!r}, not {value!r})" if key not in ("table", "about") else ""
+            )
+            what = {
+                "algorithms": "other solvers",
+                "about": "other solvers or commands",
+                "features": "other features",
+            }
             raise InputError(
                 f"{folder} holds a state that belongs to {what.get(key, f'another {key}')}{values}. "
                 "Undo the change, or name a new folder."

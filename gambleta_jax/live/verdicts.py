@@ -19,7 +19,9 @@ def verdict(process: Process, solver: Solver, output: Path) -> str:
     return "ok" if solver.pattern is None or solver.pattern.search(output.read_bytes()) else "crash"
 
 
-def load_checker(process: Process, name: str, solver: Solver, values: dict[str, str], output: Path) -> None:
+def load_checker(
+    process: Process, name: str, solver: Solver, values: dict[str, str], output: Path
+) -> None:
     """Make the process of a solver that has answered ready to check that answer."""
     assert solver.checker is not None
     facts = {"output": str(output.absolute()), "solver": name, "status": str(process.exit_status)}
@@ -42,7 +44,9 @@ def read_features(process: Process, output: Path) -> dict[str, float | None]:
         printed = json.loads(output.read_bytes(), parse_int=float)
     except (ValueError, RecursionError):
         printed = None
-    if not isinstance(printed, dict) or not all(isinstance(value, float | bool | None) for value in printed.values()):
+    if not isinstance(printed, dict) or not all(
+        isinstance(value, float | bool | None) for value in printed.values()
+    ):
         raise ValueError("it did not print one JSON object of numbers")
     return {
         name: float(value) if value is not None and math.isfinite(value) else None

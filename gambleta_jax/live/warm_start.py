@@ -10,7 +10,11 @@ from gambleta_jax.tables.table import RuntimeTable
 
 
 def given_rows(
-    table: RuntimeTable | None, algorithms: tuple[str, ...], features: tuple[str, ...], cutoff: float, seed: int
+    table: RuntimeTable | None,
+    algorithms: tuple[str, ...],
+    features: tuple[str, ...],
+    cutoff: float,
+    seed: int,
 ) -> Given:
     """Take these algorithms and features, with one repetition drawn for each pair."""
     if table is None:
@@ -33,7 +37,9 @@ def given_rows(
     return Given(np.where(runtimes < cutoff, runtimes, np.inf)[order], values[order], costs[order])
 
 
-def _places(table: RuntimeTable, kind: str, wanted: tuple[str, ...], names: tuple[str, ...]) -> list[int]:
+def _places(
+    table: RuntimeTable, kind: str, wanted: tuple[str, ...], names: tuple[str, ...]
+) -> list[int]:
     if missing := [name for name in wanted if name not in names]:
         raise InputError(
             f"{table.name} has no {kind} {missing[0]!r}, only {', '.join(names[:20]) or 'none'}. "

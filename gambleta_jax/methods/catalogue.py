@@ -24,6 +24,8 @@ METHODS: dict[str, Callable[..., Method]] = {
     "gambleta-plus": methods.gambleta_plus,
     "gambleta-warm": methods.gambleta_warm,
     "thompson": methods.thompson,
+    "bj-thompson": methods.thompson,
+    "bj_thompson": methods.thompson,
     "epsilon-greedy": methods.epsilon_greedy,
 }
 

@@ -17,7 +17,7 @@ from gambleta_jax.models.linear import Regressions, RunningMean
 from gambleta_jax.numerics import HUGE, first_true, highest, row
 
 _IMPUTATION_DRAWS = 20
-_ZERO_RUNTIME = 0.01  # stands in for a runtime of zero, which has no logarithm
+_ZERO_RUNTIME = 1e-4  # the authors' stand-in for a runtime of zero, which has no logarithm
 
 
 class State(NamedTuple):
@@ -44,11 +44,12 @@ Scorer = Callable[
 
 
 def thompson(ridge: float = 0.5, sigma: float = 1.0) -> Method:
-    """Thompson sampling with Buckley–James imputation (Tornede, Bengs and Hüllermeier, 2022).
+    """The ``bj_thompson`` of Tornede, Bengs and Hüllermeier (2022): Buckley–James imputation.
 
     Each algorithm has a Bayesian linear regression on log runtime, and the lowest posterior
     sample runs. A timeout is learned as the first of 20 posterior draws that is above the cutoff,
-    or else as the cutoff.
+    or else as the cutoff. ``sigma`` scales the standard deviation. The authors' σ scales the
+    covariance, so it is our ``sigma²``; the defaults agree.
     """
     check_number("ridge", ridge, 1e-8, 1e8)
     check_number("sigma", sigma, 0, 1e8)

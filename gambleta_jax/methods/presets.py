@@ -1,12 +1,13 @@
 """The paper's two systems and GambleTA-plus, put together from their parts."""
 
+import dataclasses
 import functools
 
 from gambleta_jax import allocators, bandits
 from gambleta_jax.allocators import Allocator
 from gambleta_jax.allocators.descent import DEFAULT_STEPS
 from gambleta_jax.allocators.hazard_index import OPENING, PATIENCE
-from gambleta_jax.errors import check_number
+from gambleta_jax.errors import check_flag, check_number
 from gambleta_jax.methods.base import Method
 from gambleta_jax.methods.mixture import mixed_gambleta
 from gambleta_jax.methods.selection import gambleta
@@ -55,7 +56,11 @@ def gambleta_plus(
     arm's prior weight, unless ``bandit`` names another bandit.
     """
     check_number("uniform_weight", uniform_weight, 1e-9, 1 - 1e-9)
-    arms = [allocators.uniform(), allocators.index(lag, opening, patience)]
+    check_flag("neighbours", neighbours)
+    index = allocators.index(lag, opening, patience)
+    # Without neighbours nothing reads the features, so there is no cost to wait out either.
+    blind = dataclasses.replace(index, uses_features=False, patience=0.0)
+    arms = [allocators.uniform(), index if neighbours else blind]
     prior = (uniform_weight, 1 - uniform_weight)
     scale_free = functools.partial(bandits.scale_free, prior=prior, rate=_BANDIT_RATE)
     model = functools.partial(

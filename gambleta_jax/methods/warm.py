@@ -84,7 +84,11 @@ def from_constants(constants: Constants, descent: Descent = JOINT_DESCENT) -> Me
 
         def radd(rel, given):
             x = problem.nearby.points[given.instance]
-            tau = constants.tau * problem.cutoff if math.isfinite(problem.cutoff) else 3 * given.runtimes.min()
+            tau = (
+                constants.tau * problem.cutoff
+                if math.isfinite(problem.cutoff)
+                else 3 * given.runtimes.min()
+            )
             y = 1 / (1 + given.runtimes / tau)
             y = y - constants.centre * y.mean()
             c, sx, sxx, sy, sxy = rel
@@ -109,12 +113,35 @@ def from_constants(constants: Constants, descent: Descent = JOINT_DESCENT) -> Me
             return State(rows, state.means.update(seen), state.rel)
 
         def study(state: State, given: CompleteRow, key: PRNGKeyArray) -> State:
-            rows = state.rows.add(given.instance, given.runtimes, jnp.where(jnp.isfinite(given.runtimes).any(), jnp.clip(jnp.minimum(given.runtimes, HUGE).max() / min(problem.cutoff, 1e20), 1e-4, 1) ** constants.easy, constants.skip))
+            rows = state.rows.add(
+                given.instance,
+                given.runtimes,
+                jnp.where(
+                    jnp.isfinite(given.runtimes).any(),
+                    jnp.clip(
+                        jnp.minimum(given.runtimes, HUGE).max() / min(problem.cutoff, 1e20), 1e-4, 1
+                    )
+                    ** constants.easy,
+                    constants.skip,
+                ),
+            )
             return State(
-                rows, state.means.add(given.feature_cost, given.feature_cost, jnp.array(True)), radd(state.rel, given))
+                rows,
+                state.means.add(given.feature_cost, given.feature_cost, jnp.array(True)),
+                radd(state.rel, given),
+            )
 
         def init() -> State:
-            return State(Rows.empty(problem), MeanCosts.start(), (jnp.zeros(()), *jnp.zeros((2, (F := problem.features.shape[1]))), jnp.zeros(problem.num_algorithms), jnp.zeros((problem.num_algorithms, F))))
+            return State(
+                Rows.empty(problem),
+                MeanCosts.start(),
+                (
+                    jnp.zeros(()),
+                    *jnp.zeros((2, (F := problem.features.shape[1]))),
+                    jnp.zeros(problem.num_algorithms),
+                    jnp.zeros((problem.num_algorithms, F)),
+                ),
+            )
 
         return Player(("joint",), init, begin, plan, learn, study=study)
 
@@ -147,12 +174,17 @@ def _plan(
         runtimes,
         weights,
         spent,
-        risk=constants.risk, tail=constants.tail, margin=constants.margin,
+        risk=constants.risk,
+        tail=constants.tail,
+        margin=constants.margin,
         time_limit=left,
         penalty=penalty,
         cpus=problem.cpus,
         sharpness=constants.sharpness - constants.ssharp / jnp.maximum(briefing.count, 25),
-        descent=Descent(descent.steps, optax.sgd(constants.lr * briefing.count / (briefing.count + constants.lrn))),
+        descent=Descent(
+            descent.steps,
+            optax.sgd(constants.lr * briefing.count / (briefing.count + constants.lrn)),
+        ),
     )
     share = spread(
         best / problem.cpus + (constants.floor + constants.hedge / briefing.count) / len(best),

@@ -85,7 +85,9 @@ def cactus_figure(result: ReplayResult) -> Figure:
     for counts in result.algorithms_solved_by:
         (each,) = axes.plot(result.times, counts, color="#BDBDBD", linewidth=0.7)
     for name, counts in result.cactus().items():
-        (handles[_display_name(result, name)],) = axes.plot(result.times, counts, markevery=0.1, **styles[name])
+        (handles[_display_name(result, name)],) = axes.plot(
+            result.times, counts, markevery=0.1, **styles[name]
+        )
     log_scale(axes, "x")
     axes.set(
         title=f"{label(result.name)}: {result.num_played:,} instances played",

@@ -84,7 +84,10 @@ def add_legend(figure: Figure, handles: dict[str, Any]) -> None:
     rows = -(-len(handles) // fitting)
     whole.set_figheight(whole.get_figheight() + _LEGEND_ROW * rows)
     legend = figure.legend(
-        list(handles.values()), ["x"] * len(handles), loc="outside lower center", ncols=-(-len(handles) // rows)
+        list(handles.values()),
+        ["x"] * len(handles),
+        loc="outside lower center",
+        ncols=-(-len(handles) // rows),
     )
     for text, name in zip(legend.get_texts(), handles, strict=True):
         text.set_text(label(name))

@@ -49,7 +49,9 @@ def warm_figure(results: Results) -> Figure:
         for method, line in summary.groupby(level="method", sort=False):
             (handles[method],) = axes.plot(line["rows"], line["gap_closed"], **styles[method])
             band = line["gap_instance_ci95_low"], line["gap_instance_ci95_high"]
-            axes.fill_between(line["rows"], *band, color=styles[method]["color"], alpha=0.15, linewidth=0)
+            axes.fill_between(
+                line["rows"], *band, color=styles[method]["color"], alpha=0.15, linewidth=0
+            )
         _label_axes(axes, summary)
     figure.supylabel("gap closed, with its 95% band over instances", fontsize="medium")
     add_legend(figure, handles)

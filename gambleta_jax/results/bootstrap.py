@@ -24,7 +24,9 @@ def resampled_means(
     size = int(played.sum())
     if size < 2:
         return {}
-    columns = plays[played, None] * np.column_stack([np.ones(size), *(own[played] for own in costs.values())])
+    columns = plays[played, None] * np.column_stack(
+        [np.ones(size), *(own[played] for own in costs.values())]
+    )
     block, sums = max(_BLOCK_CELLS // size, 1), []
     for start in range(0, RESAMPLES, block):
         count = min(block, RESAMPLES - start)

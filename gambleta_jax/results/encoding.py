@@ -10,7 +10,15 @@ from gambleta_jax.results.replay_result import Outcome, ReplayResult
 
 Arrays = dict[str, np.ndarray]
 _CACTUS_ARRAYS = ("times", "algorithms_solved_by")
-_OUTCOME_ARRAYS = ("cumulative_cost", "solved", "solver_time", "arm_probabilities", "instance_cost", "instance_plays", "solved_by")
+_OUTCOME_ARRAYS = (
+    "cumulative_cost",
+    "solved",
+    "solver_time",
+    "arm_probabilities",
+    "instance_cost",
+    "instance_plays",
+    "solved_by",
+)
 
 
 def encode(result: Result) -> tuple[dict[str, Any], Arrays]:

@@ -10,7 +10,9 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from gambleta_jax.results.bootstrap import gap_interval, middle_95, resampled_means
-from gambleta_jax.results.statistics import (ROUNDING, difference,
+from gambleta_jax.results.statistics import (
+    ROUNDING,
+    difference,
     frame,
     interval,
     mean_and_margin,
@@ -105,9 +107,9 @@ class ReplayResult:
         closed over instances.
         """
         outcomes = dict.fromkeys(BASELINES) | self.outcomes
-        return frame(
-            {"method": name, **self._figures(name)} for name in outcomes
-        ).set_index("method")
+        return frame({"method": name, **self._figures(name)} for name in outcomes).set_index(
+            "method"
+        )
 
     def costs(self) -> pd.DataFrame:
         """Return the cost per instance in each ordering."""
@@ -125,15 +127,23 @@ class ReplayResult:
         pairs = [*itertools.combinations(methods, 2), *itertools.product(methods, rivals)]
         means = self._resampled
         intervals = frame(
-            ({"instance_ci95": middle_95(difference(means[first], means[second])) if means else None}
-            for first, second in pairs),
+            (
+                {
+                    "instance_ci95": middle_95(difference(means[first], means[second]))
+                    if means
+                    else None
+                }
+                for first, second in pairs
+            ),
             ["instance_ci95_low", "instance_ci95_high"],
         )
         return paired_differences(costs, pairs, ROUNDING).join(intervals)
 
     def cactus(self) -> pd.DataFrame:
         """Return the mean number of instances that each method solves within each time."""
-        counts = {name: own.solved_by for name, own in self.outcomes.items() if own.solved_by is not None}
+        counts = {
+            name: own.solved_by for name, own in self.outcomes.items() if own.solved_by is not None
+        }
         return pd.DataFrame(counts, index=self.times).rename_axis("time")
 
     def curves(self) -> pd.DataFrame:
@@ -178,19 +188,29 @@ class ReplayResult:
     @cached_property
     def _resampled(self) -> dict[str, Float[np.ndarray, " resamples"]]:
         plays = self.baselines["oracle"].instance_plays
-        costs = {name: own.instance_cost for name, own in self.outcomes.items() if own.instance_cost is not None}
+        costs = {
+            name: own.instance_cost
+            for name, own in self.outcomes.items()
+            if own.instance_cost is not None
+        }
         return {} if plays is None else resampled_means(costs, plays)
 
     def _figures(self, name: str) -> dict[str, Any]:
-        figures = dict.fromkeys(["mean_cost", "ci95", "overhead", "gap_closed", "solved", "gap_instance_ci95"])
+        figures = dict.fromkeys(
+            ["mean_cost", "ci95", "overhead", "gap_closed", "solved", "gap_instance_ci95"]
+        )
         if (outcome := self.outcomes.get(name)) is None:
             return figures
         cost, ci95 = interval(self._costs(outcome))
         oracle, single_best = self._mean_cost("oracle") or 0.0, self._mean_cost("single_best")
         if single_best is not None:
-            figures["gap_closed"] = ratio(float(difference(single_best, cost)), single_best - oracle, oracle)
+            figures["gap_closed"] = ratio(
+                float(difference(single_best, cost)), single_best - oracle, oracle
+            )
         if figures["gap_closed"] is not None and (means := self._resampled):
-            figures["gap_instance_ci95"] = gap_interval(means[name], means["single_best"], means["oracle"])
+            figures["gap_instance_ci95"] = gap_interval(
+                means[name], means["single_best"], means["oracle"]
+            )
         return figures | {
             "mean_cost": cost,
             "ci95": ci95,

@@ -31,7 +31,10 @@ REPORT_NAMES = {
 _REPORT_SUFFIXES = (".csv", ".md", ".tex", ".png", ".pdf")
 _OWN_FILES = (
     _ARRAYS,
-    *(f"{name}.csv" for name in ("summary", "orderings", "runs", "curves", "comparisons", "ranks", "games")),
+    *(
+        f"{name}.csv"
+        for name in ("summary", "orderings", "runs", "curves", "comparisons", "ranks", "games")
+    ),
     *(f"{name}.png" for name in REPORT_NAMES),
 )
 
@@ -48,10 +51,7 @@ def load_results(folder: str | Path) -> Results:
     folder = Path(folder)
     manifest = read_manifest(folder)
     try:
-        results = [
-            decode(entry, read_arrays(_inside(folder, entry) / _ARRAYS))
-            for entry in manifest["entries"]
-        ]
+        results = [read_entry(folder, entry) for entry in manifest["entries"]]
         return Results(
             {result.name: result for result in results if isinstance(result, ReplayResult)},
             {result.name: result for result in results if isinstance(result, RegretResult)},
@@ -63,6 +63,11 @@ def load_results(folder: str | Path) -> Results:
         raise InputError(
             f"{folder}: the results are damaged ({type(error).__name__}: {error})."
         ) from None
+
+
+def read_entry(folder: Path, entry: dict[str, Any]) -> Result:
+    """Read the result that an entry of the manifest describes."""
+    return decode(entry, read_arrays(_inside(folder, entry) / _ARRAYS))
 
 
 def check_replaceable(folder: Path, manifest: dict[str, Any] | None, overwrite: bool) -> None:

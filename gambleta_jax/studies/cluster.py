@@ -3,13 +3,15 @@
 import contextlib
 import itertools
 import threading
+import time
 import uuid
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 from gambleta_jax.engine.devices import Hardware
 from gambleta_jax.engine.jobs import Arrays
-from gambleta_jax.errors import InputError
+from gambleta_jax.errors import InputError, InputWarning
 from gambleta_jax.numerics import float_type
 from gambleta_jax.studies.entries import Entry
 from gambleta_jax.studies.experiment import Experiment, versions
@@ -17,8 +19,14 @@ from gambleta_jax.studies.experiment import Experiment, versions
 _UNITS_PER_THREAD = 3  # in flight, so that no worker waits and few results are held
 _MIN_IN_FLIGHT = 16  # also for workers that join later
 _KEPT_EXPERIMENTS = 2
+_POLL, _CHECK_EVERY = 0.005, 1.0  # seconds
+_PROBE = "[name for name in ('gambleta_jax', 'jax', 'optax') if not __import__('importlib.util').util.find_spec(name)]"
 _experiments: dict[str, Experiment[Any]] = {}  # a worker's, with their compiled code
 _building = threading.Lock()
+
+
+class UnfitWorkerError(InputError):
+    """A fault of the cluster, which would fail every table alike."""
 
 
 @contextlib.contextmanager
@@ -44,11 +52,13 @@ class RemoteEntry:
     def __init__(self, client: Any, entry: Entry, hardware: Hardware) -> None:
         self.client, self._entry, self._hardware = client, entry, hardware
         self._token, self._package = uuid.uuid4().hex, None
+        self._checked: set[str] = set()
 
     def run_spans(self, place: int, spans: list[range]) -> Iterator[tuple[range, Arrays]]:
         """Compute spans of one job, yielding them as they finish."""
         from distributed import as_completed
 
+        self._wait_for_workers()
         if self._package is None:
             # A task, unlike scattered data, can be computed again when its worker dies.
             package = _Package(self._entry, self._hardware, self._token, _numeric_versions())
@@ -67,10 +77,40 @@ class RemoteEntry:
                     )
                 if running.is_empty():
                     return
-                start, stop, arrays = next(running).result()
+                start, stop, arrays = self._next_done(running).result()
                 yield range(start, stop), arrays
         finally:
             running.clear()
+
+    def _next_done(self, running: Any) -> Any:
+        """While no unit finishes, keep an eye on the workers."""
+        checked = time.monotonic()
+        while not running.has_ready():
+            time.sleep(_POLL)
+            if time.monotonic() > checked + _CHECK_EVERY:
+                self._wait_for_workers()
+                checked = time.monotonic()
+        return next(running)
+
+    def _wait_for_workers(self) -> None:
+        """Say so if there is none, and refuse one that could not run a unit."""
+        if not self.client.nthreads():
+            address = self.client.scheduler.address
+            warnings.warn(
+                f"waiting for a Dask worker to join {address}.", InputWarning, stacklevel=1
+            )
+        while not (workers := set(self.client.nthreads())):
+            time.sleep(_CHECK_EVERY / 4)
+        if new := sorted(workers - self._checked):
+            # A built-in and a text: a worker without this package can still unpickle those.
+            found = self.client.run(eval, _PROBE, {}, workers=new, on_error="ignore")
+            for address, missing in found.items():
+                if missing:
+                    raise UnfitWorkerError(
+                        f"the Dask worker at {address} lacks {', '.join(missing)}. Install the same "
+                        "release of gambleta-jax there, and run the study again."
+                    )
+            self._checked |= found.keys()
 
 
 class _Package:

@@ -44,7 +44,7 @@ class TableEntry:
     """A table to replay; ``path`` is None for the bundled one."""
 
     name: str
-    path: Path | None
+    path: Path | list[Path] | None
     options: dict[str, Any]
     rules: Rules
     size: int

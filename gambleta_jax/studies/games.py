@@ -91,8 +91,19 @@ def sweep_regret(
     progress: OnProgress | None = None,
 ) -> Results:
     """Call ``regret`` for every combination of ``arms``, ``trials`` and ``scale``."""
-    hardware = Hardware(device, memory, threads)
     games = plan_games(losses, arms, trials, scale, shuffle, loss_bound)
+    return run_games(games, bandits, runs, seed, Hardware(device, memory, threads), progress)
+
+
+def run_games(
+    games: list["GamePlan"],
+    bandits: Any,
+    runs: int,
+    seed: int,
+    hardware: Hardware,
+    progress: OnProgress | None,
+) -> Results:
+    """Check every game, and then play them."""
     experiments = [Regret(game, bandits, runs, seed, hardware) for game in games]
     return Results(games={experiment.name: experiment.run(progress) for experiment in experiments})
 
@@ -109,6 +120,14 @@ class GamePlan:
     scale: float
     shuffle: bool
     loss_bound: float | None
+    digest: str | None  # of a matrix
+
+
+@dataclasses.dataclass(frozen=True)
+class BuiltIn:
+    """An environment's name with its settings, which must never be taken for a file."""
+
+    spec: str
 
 
 def plan_games(
@@ -125,7 +144,9 @@ def plan_games(
     if loss_bound is not None:
         check_number("loss_bound", loss_bound, 1 / MAX_LOSS, MAX_LOSS)
     name, source = _read_source(losses, reading)
-    if shuffle and not isinstance(source, np.ndarray):
+    is_matrix = isinstance(source, np.ndarray)
+    digest = hashlib.sha256(source.astype("<f8").tobytes()).hexdigest() if is_matrix else None
+    if shuffle and not is_matrix:
         raise InputError("only a matrix of losses can be shuffled.")
     axes = {
         key: list(dict.fromkeys(np.atleast_1d(np.asarray(values, dtype=object))))
@@ -142,11 +163,16 @@ def plan_games(
             for key, value in zip(axes, sizes, strict=True)
             if len(axes[key]) > 1
         ]
-        games.append(GamePlan(" ".join([name, *swept]), name, source, *sizes, shuffle, loss_bound))
+        games.append(
+            GamePlan(" ".join([name, *swept]), name, source, *sizes, shuffle, loss_bound, digest)
+        )
     return games
 
 
 def _read_source(losses: Any, reading: dict[str, Any]) -> tuple[str, Any]:
+    if isinstance(losses, BuiltIn):
+        parse_spec(losses.spec, "environment", ENVIRONMENTS, supplied=2)
+        return losses.spec, losses.spec
     if isinstance(losses, Environment):
         return "environment", losses
     if callable(losses):
@@ -232,17 +258,13 @@ class Regret(Experiment[RegretResult]):
 
     def _describe(self, loss_bound: float | None) -> dict[str, Any]:
         game = self.game
-        content = (
-            game.source.astype("<f8").tobytes() if isinstance(game.source, np.ndarray) else None
-        )
         sizes = {key: getattr(game, key) for key in ("arms", "trials", "scale", "shuffle")}
-        digest = None if content is None else hashlib.sha256(content).hexdigest()
         return {
             "name": game.name,
             "losses": game.source_name,
             **sizes,
             "loss_bound": loss_bound,
-            "sha256": digest,
+            "sha256": game.digest,
         }
 
     def _settings(self) -> dict[str, Any]:

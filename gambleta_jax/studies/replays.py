@@ -11,13 +11,13 @@ from gambleta_jax.engine.jobs import Arrays
 from gambleta_jax.engine.replay_jobs import PROBABILITY_UNIT, BaselineJob, MethodJob
 from gambleta_jax.engine.setting import Rules, Setting
 from gambleta_jax.engine.tallies import per_ordering
-from gambleta_jax.tables.baselines import solved_by
 from gambleta_jax.methods import Method
 from gambleta_jax.methods.catalogue import make_method
 from gambleta_jax.numerics import float_type
 from gambleta_jax.results.encoding import make_outcome, with_prefix
 from gambleta_jax.results.replay_result import BASELINES, ReplayResult
 from gambleta_jax.studies.experiment import Experiment, OnProgress, by_name
+from gambleta_jax.tables.baselines import solved_by
 from gambleta_jax.tables.table import RuntimeTable
 
 MethodChoice = str | Method | Allocator
@@ -85,6 +85,28 @@ def sweep_name(table: str, rules: Rules, sweep_size: int) -> str:
     return table if sweep_size == 1 else f"{table} warm={rules.warm}"
 
 
+def replay_sweep(
+    table: RuntimeTable,
+    sweep: list[Rules],
+    methods: Any,
+    orderings: int,
+    hardware: Hardware,
+    traces: bool,
+) -> dict[str, "Replay"]:
+    """Set up a replay for each number of given rows."""
+    named = {sweep_name(table.name, rules, len(sweep)): rules for rules in sweep}
+    return {
+        name: Replay(
+            Setting(dataclasses.replace(table, name=name), rules),
+            methods,
+            orderings,
+            hardware,
+            traces,
+        )
+        for name, rules in named.items()
+    }
+
+
 class Replay(Experiment[ReplayResult]):
     """The baselines' job, and a job for each method."""
 
@@ -121,12 +143,16 @@ class Replay(Experiment[ReplayResult]):
     ) -> ReplayResult:
         """Make the result from each job's arrays."""
         baselines = {
-            name: make_outcome(own | per_ordering(own, self.size)) for name in BASELINES if (own := with_prefix(arrays[0], name))
+            name: make_outcome(own | per_ordering(own, self.size))
+            for name in BASELINES
+            if (own := with_prefix(arrays[0], name))
         }
         methods = {}
         for (name, job), own in zip(self._methods.items(), arrays[1:], strict=True):
             probabilities = own["probability_sum"] * PROBABILITY_UNIT / self.size
-            methods[name] = make_outcome(own | per_ordering(own, self.size) | {"arm_probabilities": probabilities}, job.arms)
+            methods[name] = make_outcome(
+                own | per_ordering(own, self.size) | {"arm_probabilities": probabilities}, job.arms
+            )
         table, times = self.setting.table, self.setting.cactus_times
         description = table.describe() | {
             "single_best": [table.algorithms[index] for index in self._baselines.single_best]

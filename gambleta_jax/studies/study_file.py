@@ -3,7 +3,6 @@
 import dataclasses
 import glob
 import itertools
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +12,11 @@ from gambleta_jax.errors import InputError, check_flag, check_integer, check_num
 from gambleta_jax.specs import format_spec
 from gambleta_jax.studies.entries import Entry, GameEntry, MethodEntry, TableEntry
 from gambleta_jax.studies.experiment import MAX_SIZE, by_name
-from gambleta_jax.studies.games import DEFAULT_BANDITS, DEFAULT_RUNS, plan_games
+from gambleta_jax.studies.games import DEFAULT_BANDITS, DEFAULT_RUNS, BuiltIn, plan_games
 from gambleta_jax.studies.replays import DEFAULT_ORDERINGS, default_methods, sweep_name
+from gambleta_jax.tables.files.text import read_toml
 from gambleta_jax.tables.load import BUNDLED_NAME, read_options, table_name
-from gambleta_jax.tables.options import READ_OPTION_NAMES, ReadLog
-from gambleta_jax.tables.text import decode, read_bytes
+from gambleta_jax.tables.options import READ_OPTION_NAMES
 
 _RULES = [field.name for field in dataclasses.fields(Rules)]
 _TABLE_DEFAULTS = [*_RULES, "orderings", "cutoff", "drop_unsolvable"]
@@ -41,14 +40,10 @@ _GAME_KEYS = [
 
 def read_study(path: Path) -> tuple[list[Entry], str]:
     """Return a study's tables and games, and its text."""
-    content = read_bytes(path)
+    content, text = read_toml(path, "a study file")
     try:
-        text = decode(content, str(path), "utf-8", ReadLog())
-    except InputError:
-        raise InputError(f"{path}: a study file must be text in UTF-8. Save it as that.") from None
-    try:
-        return _entries(tomllib.loads(text), path.parent), text
-    except (tomllib.TOMLDecodeError, InputError) as error:
+        return _entries(content, path.parent), text
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
@@ -152,7 +147,11 @@ def _tables(
     _check_keys(item, _TABLE_KEYS, "key of a table")
     settings = defaults | item
     if "warm" in item or "folds" in item:  # a table's own protocol replaces the study's
-        settings = {"warm": 0, "folds": None} | {key: value for key, value in settings.items() if key in item or key not in ("warm", "folds")}
+        settings = {"warm": 0, "folds": None} | {
+            key: value
+            for key, value in settings.items()
+            if key in item or key not in ("warm", "folds")
+        }
     warms = _list(settings, "warm", (0,))
     fixed = {key: settings.pop(key) for key in _RULES if key in settings}
     sweep = [Rules(**fixed | {"warm": warm}) for warm in warms]
@@ -166,15 +165,34 @@ def _tables(
     options = {key: value for key, value in settings.items() if key not in ("path", "name")}
     return [
         TableEntry(
-            sweep_name(_text(item, "name", table_name(path) if path else BUNDLED_NAME), rules, len(sweep)),
+            sweep_name(
+                _text(item, "name", table_name(path) if path else BUNDLED_NAME), rules, len(sweep)
+            ),
             path,
             options,
             rules,
             orderings,
-            methods or tuple(MethodEntry(name, name) for name in default_methods(max(sweep, key=lambda own: own.warm))),
+            methods
+            or tuple(
+                MethodEntry(name, name)
+                for name in default_methods(max(sweep, key=lambda own: own.warm))
+            ),
         )
-        for path in _paths(base, _text(item, "path"))
+        for path in _sources(base, item)
         for rules in sweep
+    ]
+
+
+def _sources(base: Path, item: dict[str, Any]) -> list[Any]:
+    """A glob gives a table for each match, and a list gives one table of all its files."""
+    if not isinstance(item.get("path"), list):
+        return _paths(base, _text(item, "path"))
+    return [
+        [
+            path
+            for pattern in item["path"]
+            for path in _paths(base, _text({"path": pattern}, "path"))
+        ]
     ]
 
 
@@ -203,7 +221,9 @@ def _games(item: Any, defaults: dict[str, Any], base: Path) -> list[GameEntry]:
     if ("env" in item) == ("losses" in item):
         raise InputError("a regret experiment needs either 'env' or 'losses'.")
     settings = defaults | item
-    losses = _text(item, "env") if "env" in item else _existing(base, _text(item, "losses"))
+    losses = (
+        BuiltIn(_text(item, "env")) if "env" in item else _existing(base, _text(item, "losses"))
+    )
     labelled = [
         spec
         for bandit in _list(item, "bandits", DEFAULT_BANDITS)

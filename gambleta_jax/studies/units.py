@@ -32,6 +32,11 @@ def resume(
             yield span, arrays
 
 
+def has_units(folder: Path) -> bool:
+    """Whether any job of a table or game has stored a unit."""
+    return any(map(_stored, folder.glob("*")))
+
+
 def _stored(folder: Path) -> list[tuple[range, Path]]:
     names = ((re.fullmatch(r"(\d+)-(\d+)", path.stem), path) for path in folder.glob("*.npz"))
     spans = [(range(int(name[1]), int(name[2])), path) for name, path in names if name]

@@ -1,1 +1,1 @@
-"""The runtime table, its readers, and the bundled data."""
+"""The runtime table. `load.py` reads one through `files`, `formats`, `cells` and `layouts`."""

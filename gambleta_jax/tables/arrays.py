@@ -7,8 +7,7 @@ import numpy as np
 from gambleta_jax.errors import InputError
 from gambleta_jax.tables import limits
 from gambleta_jax.tables.options import ReadLog
-from gambleta_jax.tables.runs import bare_table
-from gambleta_jax.tables.table import RuntimeTable
+from gambleta_jax.tables.table import RuntimeTable, bare_table
 
 
 def is_array(source: object) -> bool:

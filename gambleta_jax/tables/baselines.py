@@ -134,7 +134,9 @@ def solved_by(
 ) -> Float[np.ndarray, "K T"]:
     """Count the instances that each algorithm solves within each time, over its repetitions."""
     counts = []
-    for runtimes, repetitions in zip(table.runtimes.swapaxes(0, 1), table.repetitions.T, strict=True):
+    for runtimes, repetitions in zip(
+        table.runtimes.swapaxes(0, 1), table.repetitions.T, strict=True
+    ):
         parts = np.repeat(weights / repetitions, runtimes.shape[1])
         first_time = np.searchsorted(times, runtimes.ravel())  # NaN and inf come after the last
         counts.append(np.bincount(first_time, parts, len(times) + 1)[:-1].cumsum())

@@ -11,6 +11,7 @@ from gambleta_jax.tables.table import RuntimeTable
 
 _MANY_RUNS = 3  # fewer ties at the top can be chance
 _MANY_UNFINISHED = 20
+_FAR = 1.5  # times the cutoff; a run may overshoot a little before it is stopped
 
 
 def apply_cutoff(
@@ -23,18 +24,19 @@ def apply_cutoff(
     chosen = table.cutoff if cutoff is None else cutoff
     check_number("the cutoff", chosen, 1 / limits.MAX_RUNTIME, limits.MAX_RUNTIME)
     assert chosen is not None
-    if table.cutoff is not None and chosen > table.cutoff:
+    if table.cutoff is not None and chosen > table.cutoff and not len(_far_above(table)):
         raise InputError(
             f"{table.name}: runs were recorded up to {table.cutoff:g}, so a cutoff of {chosen:g} "
             "would need runtimes that nobody measured. Choose a lower one."
         )
+    _warn_of_other_units(table, cutoff, log)
     runtimes = np.where(table.runtimes >= chosen, np.inf, table.runtimes)
     table = dataclasses.replace(table, runtimes=runtimes, cutoff=float(chosen))
     finished, unfinished = runtimes[np.isfinite(runtimes)], int(np.isinf(runtimes).sum())
     if stated is not None and stated.replace(".", "", 1).isdecimal() and float(stated) < chosen:
         log.warnings.append(
-            f"{table.name}: runs marked '>{stated}' count as never finishing, although the "
-            f"cutoff is {chosen:g}. If they were stopped at {stated}, give --cutoff {stated}."
+            f"{table.name}: runs stopped at {stated} count as never finishing, although the "
+            f"cutoff is {chosen:g}. If that was their limit, give --cutoff {stated}."
         )
     elif len(finished) and finished.max() < chosen / 2 and unfinished >= _MANY_UNFINISHED:
         log.warnings.append(
@@ -45,13 +47,36 @@ def apply_cutoff(
     return table
 
 
+def _far_above(table: RuntimeTable) -> np.ndarray:
+    """Return the solved runs that took far longer than a declared cutoff. PAR10 is not such."""
+    times, cutoff = table.runtimes[np.isfinite(table.runtimes)], table.cutoff or np.inf
+    return times[(times > _FAR * cutoff) & ~np.isclose(times, 10 * cutoff)]
+
+
+def _warn_of_other_units(table: RuntimeTable, cutoff: float | None, log: ReadLog) -> None:
+    if cutoff is None and len(late := _far_above(table)):
+        log.warnings.append(
+            f"{table.name}: {len(late):,} runs are 'ok' at up to {late.max():g}, far above the declared "
+            f"cutoff of {table.cutoff:g}, and count as unfinished. If that is in another unit, give --cutoff."
+        )
+    elif cutoff is not None and table.cutoff is None:
+        times = np.where(np.isfinite(table.runtimes[..., 0]), table.runtimes[..., 0], 0)
+        late = times > 10 * cutoff
+        odd = np.flatnonzero(2 * late.sum(axis=0) > np.maximum((times > 0).sum(axis=0), _MANY_RUNS))
+        if odd := [column for column in odd if len(np.unique(times[late[:, column], column])) > 1]:  # type: ignore[assignment]
+            log.warnings.append(
+                f"{table.name}: most times of {table.algorithms[odd[0]]!r} are over ten times the cutoff of "
+                f"{cutoff:g}, and count as unfinished. Check that all are in the cutoff's unit."
+            )
+
+
 def _warn_of_missing_cutoff(table: RuntimeTable, stated: str | None, log: ReadLog) -> None:
     finished = table.runtimes[np.isfinite(table.runtimes)]
     highest = finished.max(initial=0.0)
     ties = int(np.sum(finished == highest))
     if stated is not None:
         log.warnings.append(
-            f"{table.name}: '>{stated}' looks like a cutoff. If it is one, give --cutoff {stated}."
+            f"{table.name}: the stated limit of {stated} looks like a cutoff. If it is one, give --cutoff {stated}."
         )
     elif highest > 0 and ties >= max(_MANY_RUNS, len(finished) / 1000):
         log.warnings.append(

@@ -7,11 +7,11 @@ import pandas as pd
 from jaxtyping import Float
 
 from gambleta_jax.errors import InputError
-from gambleta_jax.tables import vocabulary
-from gambleta_jax.tables.columns import find_instance_column, is_row_index
-from gambleta_jax.tables.numbers import infinity, read_numbers
+from gambleta_jax.tables.cells import vocabulary
+from gambleta_jax.tables.cells.numbers import infinity, read_numbers
+from gambleta_jax.tables.cells.sheet import Sheet
+from gambleta_jax.tables.layouts.columns import find_instance_columns, holds_names, is_row_index
 from gambleta_jax.tables.options import ReadLog, ReadOptions
-from gambleta_jax.tables.sheet import Sheet
 from gambleta_jax.tables.table import RuntimeTable
 
 
@@ -20,11 +20,13 @@ def read_feature_values(
 ) -> Float[np.ndarray, "rows columns"]:
     """Read numeric features; an infinite one counts as missing."""
     advice = "Features must be numeric: encode the column, or leave it out with --ignore-column."
-    values = read_numbers(sheet, columns, decimal, log, read_word=_feature_word, advice=advice)
+    values = read_numbers(
+        sheet, columns, decimal, log, read_word=_feature_word, advice=lambda _: advice
+    )
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _feature_word(cell: str) -> float | None:
+def _feature_word(cell: str, _decimal: str) -> float | None:
     return {"true": 1.0, "false": 0.0}.get(cell.casefold(), infinity(cell))
 
 
@@ -33,14 +35,24 @@ def join_features(
 ) -> RuntimeTable:
     """Give the table the sheet's features, and its ``feature_cost`` column if it has one."""
     given = options.instance_column
-    has_given = given is not None and given.casefold() in map(str.casefold, sheet.header)
-    instance = find_instance_column(sheet, given if has_given else None)
+    has_given = given is not None and (sheet.has(given) or sheet.has(*given.split("+")))
+    instance = find_instance_columns(sheet, given if has_given else None)
+    spare = [
+        own
+        for own in range(len(sheet.header))
+        if own not in instance and holds_names(sheet.columns[own])
+    ]
+    parts = [
+        own for own in spare if vocabulary.word(sheet.header[own]) in vocabulary.INSTANCE_PARTS
+    ]
+    if parts and sheet.labels(*sorted([*instance, *parts]))[0] in table.instances:
+        instance = sorted([*instance, *parts])  # as in the table, a name takes several columns
     columns = [
         column
         for column in range(len(sheet.header))
-        if column != instance and not is_row_index(sheet, column)
+        if column not in instance and not is_row_index(sheet, column)
     ]
-    ids = pd.Index(sheet.labels(instance))
+    ids = pd.Index(sheet.labels(*instance).cells())
     if ids.has_duplicates:
         row = int(np.argmax(ids.duplicated()))
         raise InputError(f"{sheet.where(row)}: instance {ids[row]!r} again. Keep one row for each.")

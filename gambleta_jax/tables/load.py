@@ -1,22 +1,41 @@
 """``load_table``: one entry for every kind of source."""
 
 import dataclasses
+import itertools
+import os
 import warnings
 from pathlib import Path
 from typing import Any
 
-from gambleta_jax.errors import InputError, InputWarning, check_flag, unknown
+import numpy as np
+
+from gambleta_jax.errors import InputError, InputWarning, check_flag, check_number, unknown
+from gambleta_jax.tables import limits
 from gambleta_jax.tables.arrays import is_array, table_from_array, with_feature_array
-from gambleta_jax.tables.aslib import read_scenario
+from gambleta_jax.tables.cells.sheet import Sheet, stack
 from gambleta_jax.tables.cutoffs import apply_cutoff, without_unsolvable
 from gambleta_jax.tables.features import join_features
-from gambleta_jax.tables.formats import read_sheet
-from gambleta_jax.tables.layouts import read_layout
+from gambleta_jax.tables.files.text import stem
+from gambleta_jax.tables.formats import collection, lab
+from gambleta_jax.tables.formats.aslib import read_scenario
+from gambleta_jax.tables.formats.catalogue import explained, read_sheet
+from gambleta_jax.tables.layouts.reading import check_names, read_layouts
 from gambleta_jax.tables.options import READ_OPTION_NAMES, ReadLog, ReadOptions
 from gambleta_jax.tables.table import RuntimeTable, check_finishes
 
 BUNDLED_NAME = "sat-unsat"
 _DATA = Path(__file__).parent / "data"
+# The reading options that a folder can honour.
+_FOR_ANY_TABLE = ["ignore_algorithms", "ignore_instances"]
+_FOR_ASLIB = ["encoding", "runtime_column", "solved_statuses", "ignore_columns"]
+_FOR_FEATURE_FILES = [
+    "encoding",
+    "delimiter",
+    "decimal",
+    "sheet",
+    "instance_column",
+    "ignore_columns",
+]
 
 
 def load_table(
@@ -32,8 +51,8 @@ def load_table(
     """Read a runtime table.
 
     Args:
-        source: An ASlib folder; a CSV, ``.xlsx`` or Parquet file, or a DataFrame, in wide or long
-            form; an array ``[instances, algorithms]``; or None for the bundled SAT-UNSAT table.
+        source: A result file, or a list of them; a folder from ASlib or ``gambleta collect``; a
+            DataFrame; an array ``[instances, algorithms]``; or None for the bundled table.
         cutoff: The time budget for one instance. Runs at or past it never finish.
         features: A file or DataFrame, joined by instance id; or an array, if ``source`` is one.
         drop_unsolvable: Leave out the instances that no algorithm solves.
@@ -41,7 +60,8 @@ def load_table(
         unit: The unit of time, for labels.
         **options: Answers for an ambiguous file: ``encoding``, ``delimiter``, ``decimal``,
             ``sheet``, ``instance_column``, ``algorithm_column``, ``runtime_column``,
-            ``status_column``, ``repetition_column``, ``solved_statuses``, ``ignore_columns``.
+            ``status_column``, ``repetition_column``, ``solved_statuses``, ``ignore_columns``,
+            ``transpose``, ``unfinished_words``, ``ignore_algorithms``, ``ignore_instances``, ``keep``.
 
     Raises:
         InputError: With the file, the line, the cause and the fix. Assumptions are reported as
@@ -55,16 +75,21 @@ def load_table(
     if source is None:
         source, unit = _DATA / f"{BUNDLED_NAME}.csv", unit or "steps"
         features = _DATA / f"{BUNDLED_NAME}-features.csv" if features is None else features
-    table, stated_limit = _read_runtimes(source, reading, log)
+    if cutoff is not None:
+        check_number("the cutoff", cutoff, 1 / limits.MAX_RUNTIME, limits.MAX_RUNTIME)
+    source = source[0] if _is_files(source) and len(source) == 1 else source
+    table, stated_limit = _read_runtimes(source, cutoff, reading, features is not None, log)
     table = dataclasses.replace(
         table, name=str(name or table_name(source)), unit=str(unit or table.unit)
     )
     if is_array(features):
-        if not is_array(source):
+        if not is_array(source) or _is_files(source):
             raise InputError("features are joined by instance id: give a DataFrame or a file.")
         table = with_feature_array(table, features)
     elif features is not None:
         table = join_features(table, read_sheet(features, reading, log), reading, log)
+    if _is_whole(source):
+        table = _without_ignored(table, reading)
     table = apply_cutoff(table, cutoff, stated_limit, log)
     if drop_unsolvable:
         table = without_unsolvable(table, log)
@@ -81,21 +106,94 @@ def read_options(options: dict[str, Any]) -> ReadOptions:
     return ReadOptions(**options)
 
 
+def load_warm_start(source: Path, cutoff: float) -> RuntimeTable:
+    """Read a table for ``solve``. A file that declares no cutoff gets that of the solvers."""
+    return load_table(source, cutoff=None if _is_whole(source) else cutoff)
+
+
 def table_name(source: object) -> str:
-    """Return a folder's name, or a file's stem without a further ``.gz``."""
+    """Return a folder's name, a file's stem, or the name of the folder that several files share."""
+    if isinstance(source, list | tuple) and _is_files(source):
+        return Path(os.path.commonpath([Path(own).absolute() for own in source])).name or "table"
     if not isinstance(source, str | Path):
         return "table"
     path = Path(source)
     if path.is_dir():
         return path.resolve().name if path.name in ("", "..") else path.name
-    return Path(path.name.removesuffix(".gz")).stem
+    return stem(path)
+
+
+def _is_files(source: object) -> bool:
+    return (
+        isinstance(source, list | tuple)
+        and bool(source)
+        and all(isinstance(own, str | Path) for own in source)
+    )
+
+
+def _lab_file(folder: Path) -> Path | None:
+    return next((folder / name for name in lab.FILE_NAMES if (folder / name).is_file()), None)
+
+
+def _is_whole(source: object) -> bool:
+    """Whether a source is an array or a folder, whose layout is fixed."""
+    if isinstance(source, str | Path):
+        return Path(source).is_dir() and _lab_file(Path(source)) is None
+    return is_array(source) and not _is_files(source)
 
 
 def _read_runtimes(
-    source: object, options: ReadOptions, log: ReadLog
+    source: Any, cutoff: float | None, options: ReadOptions, has_features: bool, log: ReadLog
 ) -> tuple[RuntimeTable, str | None]:
+    if not _is_whole(source):
+        files = list(source) if _is_files(source) else [source]
+        return read_layouts(_sheets(files, options, log), len(files) > 1, cutoff, options, log)
     if is_array(source):
         return table_from_array(source, log), None
-    if isinstance(source, str | Path) and Path(source).is_dir():
-        return read_scenario(Path(source), options.encoding, log), None
-    return read_layout(read_sheet(source, options, log), options, log)
+    folder, honoured = Path(source), _FOR_ANY_TABLE + _FOR_FEATURE_FILES * has_features
+    is_collection = (folder / collection.MANIFEST).exists()
+    if unused := [
+        name for name in options.given() if name not in honoured + _FOR_ASLIB * (not is_collection)
+    ]:
+        raise InputError(
+            f"{folder}: the layout of such a folder is fixed, so {' and '.join(unused)} cannot apply. Leave that out."
+        )
+    return collection.read_collection(folder, log) if is_collection else read_scenario(
+        folder, options, log
+    ), None
+
+
+def _sheets(files: list[Any], options: ReadOptions, log: ReadLog) -> list[Sheet]:
+    """Files with one header are read as one, so that their columns mean the same in all."""
+    groups: dict[object, list[Sheet]] = {}
+    if len(files) > 1 and len({Path(file).resolve() for file in files}) < len(files):
+        raise InputError("a file is named twice, so its runs would count twice. Name it once.")
+    for file in files:
+        if isinstance(file, str | Path) and Path(file).is_dir():
+            file = _lab_file(Path(file)) or file
+        sheet = read_sheet(file, options, log)
+        groups.setdefault((sheet.header, sheet.delimiter), []).append(sheet)
+    return [
+        explained(stack(group) if len(group) > 1 else group[0], options, log)
+        for group in groups.values()
+    ]
+
+
+def _without_ignored(table: RuntimeTable, options: ReadOptions) -> RuntimeTable:
+    check_names("algorithm", options.ignore_algorithms, table.algorithms)
+    check_names("instance", options.ignore_instances, table.instances)
+    if not options.ignore_algorithms and not options.ignore_instances:
+        return table
+    rows, columns = (
+        ~np.isin(names, list(map(str, ignored)))
+        for names, ignored in (
+            (table.instances, options.ignore_instances),
+            (table.algorithms, options.ignore_algorithms),
+        )
+    )
+    if not rows.any() or not columns.any():
+        raise InputError(f"{table.name}: no run is left.")
+    algorithms = tuple(itertools.compress(table.algorithms, columns))
+    return dataclasses.replace(
+        table, algorithms=algorithms, runtimes=table.runtimes[:, columns]
+    ).select(rows)

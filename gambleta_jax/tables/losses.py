@@ -8,14 +8,15 @@ import pandas as pd
 from jaxtyping import Float
 
 from gambleta_jax.errors import InputError, InputWarning
-from gambleta_jax.tables import limits, vocabulary
+from gambleta_jax.tables import limits
 from gambleta_jax.tables.arrays import as_numbers, is_array
-from gambleta_jax.tables.columns import check_has_header, is_row_index
-from gambleta_jax.tables.formats import read_sheet
+from gambleta_jax.tables.cells import vocabulary
+from gambleta_jax.tables.cells.numbers import infinity, read_numbers
+from gambleta_jax.tables.cells.sheet import Sheet
+from gambleta_jax.tables.formats.catalogue import read_sheet
+from gambleta_jax.tables.layouts.columns import check_has_header, is_row_index
 from gambleta_jax.tables.load import read_options
-from gambleta_jax.tables.numbers import infinity, read_numbers
 from gambleta_jax.tables.options import ReadLog
-from gambleta_jax.tables.sheet import Sheet
 
 _COUNTER_NAMES = ("trial", "round", "step", "t", "time")
 
@@ -40,7 +41,9 @@ def load_losses(source: object, **options: Any) -> Float[np.ndarray, "M N"]:
     if not sheet.names(columns):
         raise InputError(f"{sheet.source}: there is no column of losses.")
     advice = "If the column is not an arm, leave it out with --ignore-column."
-    losses = read_numbers(sheet, columns, reading.decimal, log, read_word=infinity, advice=advice)
+    losses = read_numbers(
+        sheet, columns, reading.decimal, log, read_word=infinity, advice=lambda _: advice
+    )
     if fault := _first_fault(losses):
         raise InputError(f"{sheet.where(fault[0], columns[fault[1]])}: {fault[2]}")
     for message in log.warnings:
@@ -60,5 +63,5 @@ def _is_counter(sheet: Sheet, column: int) -> bool:
     """Whether the first column only numbers the trials."""
     if column or vocabulary.word(sheet.header[0]) not in _COUNTER_NAMES:
         return is_row_index(sheet, column)
-    cells = list(sheet.cells[:, 0])
+    cells = list(sheet.columns[0].cells())
     return any(cells == [str(start + row) for row in range(len(cells))] for start in (0, 1))

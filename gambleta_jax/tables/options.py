@@ -4,7 +4,7 @@ import codecs
 import dataclasses
 from collections.abc import Sequence
 
-from gambleta_jax.errors import InputError
+from gambleta_jax.errors import InputError, check_flag
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,11 +22,18 @@ class ReadOptions:
     repetition_column: str | None = None
     solved_statuses: Sequence[str] = ()
     ignore_columns: Sequence[str] = ()
+    transpose: bool | None = None
+    unfinished_words: Sequence[str] = ()
+    ignore_algorithms: Sequence[str] = ()
+    ignore_instances: Sequence[str] = ()
+    keep: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
-            if field.default is None and not isinstance(value, str | None):
+            if field.name == "transpose":
+                check_flag("transpose", value is None or value)
+            elif field.default is None and not isinstance(value, str | None):
                 raise InputError(f"{field.name} must be text, not {value!r}.")
             if field.default == () and not isinstance(value, list | tuple):
                 raise InputError(f"{field.name} must be a list, not {value!r}.")
@@ -40,6 +47,15 @@ class ReadOptions:
             "".encode(codecs.lookup(self.encoding or "utf-8").name)
         except LookupError:
             raise InputError(f"unknown encoding {self.encoding!r}; try cp1252.") from None
+
+    @property
+    def marks(self) -> set[str]:
+        """The ``unfinished_words``, to compare with cells in lower case."""
+        return {str(word).casefold() for word in self.unfinished_words}
+
+    def given(self) -> list[str]:
+        """Return the names of the options that are set."""
+        return [name for name, value in vars(self).items() if value not in (None, (), [])]
 
 
 READ_OPTION_NAMES = tuple(field.name for field in dataclasses.fields(ReadOptions))

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Int
 
+from gambleta_jax.tables.files.text import decode, read_bytes
 from gambleta_jax.tables.options import ReadLog
-from gambleta_jax.tables.text import decode, read_bytes
 
 
 class Formula(NamedTuple):

@@ -3,6 +3,7 @@ import re
 import jax
 import numpy as np
 import pytest
+from gambleta_jax.engine.scan import replay_chunk
 
 import gambleta_jax as gj
 from gambleta_jax.bandits.catalogue import BANDITS
@@ -11,7 +12,6 @@ from gambleta_jax.engine.devices import Hardware
 from gambleta_jax.engine.draws import draw_orderings
 from gambleta_jax.engine.game import play_chunk
 from gambleta_jax.engine.replay_jobs import MethodJob
-from gambleta_jax.engine.scan import replay_chunk
 from gambleta_jax.engine.setting import Rules, Setting
 from gambleta_jax.methods.catalogue import METHODS, make_method
 from gambleta_jax.studies.games import Regret, plan_games

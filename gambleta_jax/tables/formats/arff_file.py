@@ -6,11 +6,12 @@ from pathlib import Path
 import arff
 
 from gambleta_jax.errors import InputError
+from gambleta_jax.tables.cells.sheet import Sheet, clean, make_sheet
+from gambleta_jax.tables.files.text import decode, read_bytes
 from gambleta_jax.tables.options import ReadLog
-from gambleta_jax.tables.sheet import Sheet, clean, make_sheet
-from gambleta_jax.tables.text import decode, read_bytes
 
 _ATTRIBUTE = re.compile(r"""@attribute\s+('[^']*'|"[^"]*"|[^\s{]+)""", re.IGNORECASE)
+_NUMERIC = re.compile("numeric|real|integer", re.IGNORECASE)
 
 
 def read_arff(path: Path, encoding: str | None, log: ReadLog) -> Sheet:
@@ -27,7 +28,17 @@ def read_arff(path: Path, encoding: str | None, log: ReadLog) -> Sheet:
         ) from None
     header = [clean(name) for name, _ in content["attributes"]]
     rows = ([clean(cell or "") for cell in row] for row in content["data"])
-    return make_sheet(str(path), header, list(zip(data_lines, rows, strict=False)), ",")
+    sheet = make_sheet(str(path), header, list(zip(data_lines, rows, strict=False)), ",")
+    kinds = [
+        line.strip()[found.end() :].strip()
+        for line in text.split("\n")
+        if (found := _ATTRIBUTE.match(line.strip()))
+    ]
+    return sheet.with_roles(
+        categorical=[
+            name for name, kind in zip(header, kinds, strict=True) if not _NUMERIC.match(kind)
+        ]
+    )
 
 
 def _as_text_column(line: str) -> str:

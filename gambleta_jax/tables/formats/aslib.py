@@ -1,6 +1,7 @@
 """ASlib scenarios (Bischl et al., 2016)."""
 
 import dataclasses
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,23 +10,31 @@ import pandas as pd
 import yaml
 
 from gambleta_jax.errors import InputError
-from gambleta_jax.tables.arff_file import read_arff
+from gambleta_jax.tables.cells.sheet import Sheet
+from gambleta_jax.tables.cells.times import read_runtimes
 from gambleta_jax.tables.features import align, read_feature_values
-from gambleta_jax.tables.options import ReadLog
-from gambleta_jax.tables.outcomes import read_runtimes
-from gambleta_jax.tables.runs import Runs, assemble
-from gambleta_jax.tables.sheet import Sheet
+from gambleta_jax.tables.files.text import decode, read_bytes
+from gambleta_jax.tables.formats.arff_file import read_arff
+from gambleta_jax.tables.layouts.runs import Runs, assemble
+from gambleta_jax.tables.options import ReadLog, ReadOptions
 from gambleta_jax.tables.table import RuntimeTable
-from gambleta_jax.tables.text import decode, read_bytes
+
+_NUMBERS = ReadOptions(decimal=".")
+_MOST_CATEGORIES = 100
 
 
-def read_scenario(folder: Path, encoding: str | None, log: ReadLog) -> RuntimeTable:
+def read_scenario(folder: Path, options: ReadOptions, log: ReadLog) -> RuntimeTable:
     """Read the runs, and the features and costs of the default feature steps."""
-    path = folder / "description.txt"
+    path, encoding = folder / "description.txt", options.encoding
     description = _read_description(path, encoding, log)
-    measure = _runtime_measure(description, path)
-    log.notes.append(f"{folder}: ASlib scenario, runtime = {measure!r}, solved if status is 'ok'")
-    table = _read_runs(read_arff(folder / "algorithm_runs.arff", encoding, log), measure, log)
+    measure = _runtime_measure(description, path, options.runtime_column)
+    statuses = [str(status).casefold() for status in options.solved_statuses] or ["ok"]
+    log.notes.append(
+        f"{folder}: ASlib scenario, runtime = {measure!r}, solved if status is in {statuses}"
+    )
+    table = _read_runs(
+        read_arff(folder / "algorithm_runs.arff", encoding, log), measure, statuses, log
+    )
     table = dataclasses.replace(
         table,
         cutoff=_cutoff(description, path),
@@ -36,18 +45,24 @@ def read_scenario(folder: Path, encoding: str | None, log: ReadLog) -> RuntimeTa
         return table
     steps = _default_steps(description, path)
     log.notes.append(f"{folder}: feature steps {list(steps)}")
-    return _add_features(table, folder, steps, encoding, log)
+    return _add_features(table, folder, steps, options, log)
 
 
 def _read_description(path: Path, encoding: str | None, log: ReadLog) -> dict[str, Any]:
     if not path.exists():
-        raise InputError(f"{path.parent}: not an ASlib scenario, as it has no description.txt.")
+        raise InputError(
+            f"{path.parent}: not an ASlib scenario, as it has no description.txt. To read the "
+            f"files in it as one table, name them, as in {path.parent / '*.csv'}."
+        )
     text = decode(read_bytes(path), str(path), encoding, ReadLog(warnings=log.warnings))
+    indented = re.sub(
+        r"(?m)^[ \t]+", lambda space: space[0].expandtabs(2), text
+    )  # YAML has no tabs
     try:
         # BaseLoader keeps names such as `no` and `1e5` as text. A bare `?` is not valid YAML.
         quoted = [
             line[:-1] + "'?'" if line.endswith(": ?") else line
-            for line in map(str.rstrip, text.split("\n"))
+            for line in map(str.rstrip, indented.split("\n"))
         ]
         description = yaml.load("\n".join(quoted), yaml.BaseLoader)
     except yaml.YAMLError as error:
@@ -63,14 +78,14 @@ def _as_list(value: object) -> list[str]:
     return [str(item) for item in value] if isinstance(value, list) else [str(value)]
 
 
-def _runtime_measure(description: dict[str, Any], path: Path) -> str:
+def _runtime_measure(description: dict[str, Any], path: Path, wanted: str | None) -> str:
     measures = _as_list(description.get("performance_measures"))
     kinds = _as_list(description.get("performance_type"))
     for measure, kind in zip(measures, kinds, strict=False):
-        if kind.casefold() == "runtime":
+        if kind.casefold() == "runtime" and (wanted or measure).casefold() == measure.casefold():
             return measure
     raise InputError(
-        f"{path}: no performance measure is a runtime (it has {measures}, of type {kinds}). "
+        f"{path}: no performance measure{f' called {wanted!r}' if wanted else ''} is a runtime (it has {measures}, of type {kinds}). "
         "Only runtimes can be replayed."
     )
 
@@ -85,17 +100,15 @@ def _cutoff(description: dict[str, Any], path: Path) -> float | None:
         raise InputError(f"{path}: algorithm_cutoff_time {declared[0]!r} is no number.") from None
 
 
-def _read_runs(sheet: Sheet, measure: str, log: ReadLog) -> RuntimeTable:
-    statuses = sheet.cells[:, sheet.column("runstatus")]
-    solved = np.array([status.casefold() == "ok" for status in statuses])
-    runs = Runs(
-        sheet.labels(sheet.column("instance_id")),
-        sheet.labels(sheet.column("algorithm")),
-        sheet.labels(sheet.column("repetition")),
-        read_runtimes(sheet, [sheet.column(measure)], ".", log, solved)[:, 0],
-        np.arange(len(solved)),
+def _read_runs(sheet: Sheet, measure: str, statuses: list[str], log: ReadLog) -> RuntimeTable:
+    solved = sheet["runstatus"].where(lambda status: status.casefold() in statuses)
+    instance, algorithm, repetition = (
+        sheet.labels(sheet.column(name)) for name in ("instance_id", "algorithm", "repetition")
     )
-    return assemble(runs, sheet, log)
+    runtimes = read_runtimes(sheet, [sheet.column(measure)], _NUMBERS, log, solved)[:, 0]
+    return assemble(
+        Runs(sheet, instance, algorithm, repetition, runtimes, np.arange(len(sheet))), log
+    )
 
 
 def _folds(
@@ -107,7 +120,7 @@ def _folds(
     try:
         sheet = read_arff(path, encoding, ReadLog())
         instance, repetition, fold = (
-            sheet.labels(sheet.column(name)) for name in ("instance_id", "repetition", "fold")
+            sheet[name].cells() for name in ("instance_id", "repetition", "fold")
         )
         first = repetition == repetition[0]
         folds = dict(zip(instance[first], fold[first], strict=True))
@@ -125,6 +138,10 @@ def _default_steps(description: dict[str, Any], path: Path) -> dict[str, list[st
     waiting = _as_list(description.get("default_steps"))
     while waiting:
         name = waiting.pop(0)
+        if name in (description.get("algorithm_feature_steps") or ()) and name not in (
+            defined or ()
+        ):
+            continue  # it describes the algorithms, and no method uses that
         if not isinstance(defined, dict) or not isinstance(defined.get(name), dict):
             raise InputError(f"{path}: the feature step {name!r} is not under feature_steps.")
         if name not in steps:
@@ -137,33 +154,61 @@ def _add_features(
     table: RuntimeTable,
     folder: Path,
     steps: dict[str, list[str]],
-    encoding: str | None,
+    options: ReadOptions,
     log: ReadLog,
 ) -> RuntimeTable:
+    encoding = options.encoding
     sheet = read_arff(folder / "feature_values.arff", encoding, log)
-    columns = sorted({sheet.column(name) for provided in steps.values() for name in provided})
-    values = _by_instance(sheet, read_feature_values(sheet, columns, ".", log))
-    features = align(values, table, sheet.source, log).to_numpy(dtype=float)
-    table = dataclasses.replace(table, feature_names=sheet.names(columns), features=features)
+    wanted = {name for provided in steps.values() for name in provided}
+    columns = sorted(
+        {sheet.column(name) for name in wanted}
+        - {sheet.column(name) for name in options.ignore_columns if sheet.has(name)}
+    )
+    names, values = _feature_values(sheet, columns, log)
+    features = align(_by_instance(sheet, values), table, sheet.source, log).to_numpy(dtype=float)
+    table = dataclasses.replace(table, feature_names=names, features=features)
     if (path := folder / "feature_costs.arff").exists():
         sheet = read_arff(path, encoding, log)
-        costs = read_runtimes(sheet, [sheet.column(step) for step in steps], ".", log)
+        costs = read_runtimes(sheet, [sheet.column(step) for step in steps], _NUMBERS, log)
         total = _by_instance(sheet, np.nansum(costs, axis=1))[0]
         table = dataclasses.replace(
             table, feature_costs=total.reindex(table.instances, fill_value=0.0).to_numpy()
         )
     if (path := folder / "feature_runstatus.arff").exists():
         sheet = read_arff(path, encoding, log)
-        statuses = sheet.cells[:, [sheet.column(step) for step in steps if step in sheet.header]]
-        solved = _by_instance(
-            sheet, (np.char.lower(statuses.astype(str)) == "presolved").any(axis=1)
-        )[0]
+        presolved = np.zeros(len(sheet), bool)
+        for step in filter(sheet.has, steps):
+            presolved |= sheet[step].where(lambda status: status.casefold() == "presolved")
+        solved = _by_instance(sheet, presolved)[0]
         table = dataclasses.replace(
             table, presolved=solved.reindex(table.instances).to_numpy() == 1
         )
     return table
 
 
+def _feature_values(
+    sheet: Sheet, columns: list[int], log: ReadLog
+) -> tuple[tuple[str, ...], np.ndarray]:
+    """Give each value of a categorical feature a column of its own, with 1 where it holds."""
+    names, values = [], [np.zeros((len(sheet), 0))]
+    for column in columns:
+        name, cells = sheet.header[column], sheet.columns[column]
+        try:
+            values.append(read_feature_values(sheet, [column], ".", log))
+            names.append(name)
+        except InputError:
+            if name not in sheet.roles["categorical"]:
+                raise
+            commonest = cells.texts[np.argsort(-np.bincount(cells.codes), kind="stable")]
+            for category in sorted(filter(None, commonest[:_MOST_CATEGORIES])):
+                values.append(np.where(cells.equals(""), np.nan, cells.equals(category))[:, None])
+                names.append(f"{name}={category}")
+            log.notes.append(
+                f"{sheet.source}: {name!r} is categorical, and each of its values is a feature"
+            )
+    return tuple(names), np.hstack(values)
+
+
 def _by_instance(sheet: Sheet, values: np.ndarray) -> pd.DataFrame:
     """Average over the repetitions of a feature computation."""
-    return pd.DataFrame(values).groupby(sheet.labels(sheet.column("instance_id"))).mean()
+    return pd.DataFrame(values).groupby(sheet.labels(sheet.column("instance_id")).cells()).mean()

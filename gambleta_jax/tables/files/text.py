@@ -1,11 +1,16 @@
 """From a path to text: the one place that opens, decompresses and decodes input."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import re
+import tomllib
 import zlib
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import charset_normalizer
 
@@ -24,25 +29,63 @@ _MARKS = (
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950"]
 
 
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "xz": (rb"\xfd7zXZ\x00", lzma.open),
+    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
+}
+
+
 def read_bytes(path: Path) -> bytes:
-    """Read a file, and decompress it if it is gzip."""
-    what = f"{path}: the size in bytes"
+    """Read a file, and decompress it if it is gzip, xz or bzip2."""
+    what, kind = f"{path}: the size in bytes", None
     try:
         limits.check_size(what, path.stat().st_size, limits.MAX_FILE_BYTES)
         with path.open("rb") as file:
-            compressed = file.peek(2)[:2] == b"\x1f\x8b"
-            stream = gzip.GzipFile(fileobj=file) if compressed else file
+            kind = next(
+                (
+                    name
+                    for name, (mark, _) in _COMPRESSIONS.items()
+                    if re.match(mark, file.peek(10))
+                ),
+                None,
+            )
+            stream = _COMPRESSIONS[kind][1](file) if kind else file
             content = io.BytesIO()
             while block := stream.read(2**24):
                 limits.check_size(what, content.tell() + len(block), limits.MAX_FILE_BYTES)
                 content.write(block)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file or folder.") from None
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: the gzip data is damaged ({error}). Copy it again.") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        if kind:
+            raise InputError(
+                f"{path}: the {kind} data is damaged ({error}). Copy it again."
+            ) from None
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
     return content.getvalue()
+
+
+def stem(path: Path) -> str:
+    """Return a file's name without its suffix, and without that of a compression."""
+    return Path(re.sub(r"\.(gz|xz|bz2)$", "", path.name)).stem
+
+
+def read_text(path: Path) -> str:
+    """Read a small file in whatever encoding it has."""
+    return decode(read_bytes(path), str(path), None, ReadLog())
+
+
+def read_toml(path: Path, what: str) -> tuple[dict[str, Any], str]:
+    """Return a TOML file's content, and its text."""
+    content = read_bytes(path)
+    try:
+        text = decode(content, str(path), "utf-8", ReadLog())
+        return tomllib.loads(text), text
+    except InputError:
+        raise InputError(f"{path}: {what} must be text in UTF-8. Save it as that.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def decode(content: bytes, source: str, encoding: str | None, log: ReadLog) -> str:
@@ -59,9 +102,16 @@ def decode(content: bytes, source: str, encoding: str | None, log: ReadLog) -> s
     if "\0" in text:
         raise InputError(f"{source}: not a text file. Save it as CSV, .xlsx or Parquet.")
     log.notes.append(f"{source}: decoded as {chosen}")
-    text = re.sub(r"\x1b\[[\d;]*m", "", text)  # colours, from captured terminal output
+    if "\x1b" in text:
+        text = re.sub(r"\x1b\[[\d;]*m", "", text)  # colours, from captured terminal output
+    if "\r" in text:
+        text = (
+            re.sub(r"\r+\n?", "\n", text)
+            if "\r\r" in text
+            else text.replace("\r\n", "\n").replace("\r", "\n")
+        )
     # Joined files carry marks in the middle, and DOS tools end a file with Ctrl-Z.
-    return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\ufeff", "").rstrip("\x1a")
 
 
 def _detect(content: bytes, source: str, log: ReadLog) -> str:
@@ -70,7 +120,8 @@ def _detect(content: bytes, source: str, log: ReadLog) -> str:
     if max(even, odd) > len(sample) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
-        content.decode("utf-8")
+        if not content.isascii():
+            content.decode("utf-8")
     except UnicodeDecodeError as error:
         if _is_mostly_utf8(content):
             return (

@@ -1,0 +1,107 @@
+"""Finding the header and the table among the rows of a file that a person may have edited."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+from gambleta_jax.errors import InputError
+from gambleta_jax.tables import limits
+from gambleta_jax.tables.cells import vocabulary
+from gambleta_jax.tables.cells.sheet import Row, Sheet, clean, make_sheet
+from gambleta_jax.tables.options import ReadLog
+
+SEARCHED_ROWS = 200
+
+
+def find_sheet(
+    source: str, rows: Iterable[Row], log: ReadLog, delimiter: str | None = None
+) -> Sheet:
+    """Find the table among raw rows, passing over titles, comments and empty rows."""
+    filled = filled_rows(source, rows)
+    start = find_header(source, filled, log)
+    header_line, header = filled[start]
+    body = [row for row in filled[start + 1 :] if not is_comment(row[1])]
+    if repeated := [line for line, cells in body if cells == header and any(map(_is_text, cells))]:
+        log.notes.append(f"{source}: skipped the repeated header on line {repeated[0]}")
+        body = [row for row in body if row[1] != header]
+    _check_widths(source, header_line, header, body)
+    return make_sheet(source, header, body, delimiter)
+
+
+def find_header(source: str, filled: list[Row], log: ReadLog) -> int:
+    """Return the header's place among the first rows."""
+    start = _header_index([cells for _, cells in filled[:SEARCHED_ROWS]])
+    log.notes.append(f"{source}: header on line {filled[start][0]}")
+    if start:
+        log.notes.append(f"{source}: skipped as a title: {' '.join(filled[0][1]).strip()[:60]!r}")
+    return start
+
+
+def filled_rows(source: str, rows: Iterable[Row]) -> list[Row]:
+    """Clean the cells, and leave out rows that are empty or only a ruled line."""
+    filled, num_cells = [], 0
+    for line, cells in rows:
+        num_cells += len(cells)
+        limits.check_size(f"{source}: the number of cells", num_cells, limits.MAX_CELLS)
+        if any(cleaned := [clean(cell) for cell in cells]) and not is_rule(cleaned):
+            filled.append((line, cleaned))
+    if not filled:
+        raise InputError(f"{source}: the file is empty.")
+    return filled
+
+
+def _is_text(cell: str) -> bool:
+    return not vocabulary.is_value(cell) and vocabulary.word(cell) not in vocabulary.MISSING
+
+
+def is_rule(cells: list[str]) -> bool:
+    """Whether a row only draws a line, as under the header of a printed table."""
+    return all(re.fullmatch(r":?[-=+]{3,}:?|", cell) for cell in cells)
+
+
+def is_comment(cells: list[str]) -> bool:
+    """Whether a row starts with ``#``, and holds no measurement."""
+    return (
+        cells[0].startswith("#")
+        and all(map(_is_text, filter(None, cells)))
+        and not (sum(map(bool, cells)) == 1 and len(cells) > 1 and " " not in cells[0])
+    )
+
+
+def _header_index(rows: list[list[str]]) -> int:
+    """Take the first row as wide as the data, unless a row of names follows it."""
+    counts = [sum(map(bool, cells)) for cells in rows]
+    usual = max(Counter(counts).items(), key=lambda item: (item[1], item[0]))[0]
+    wide_enough = max(min(2, max(counts)), usual - 1)  # an index column has no name
+    for index, cells in enumerate(rows):
+        if counts[index] < wide_enough and not (counts[index] == 1 == usual - 1 and not cells[0]):
+            continue
+        if not _outranks(rows[index + 1] if index + 1 < len(rows) else [], cells):
+            return index
+    return 0
+
+
+def _outranks(following: list[str], cells: list[str]) -> bool:
+    """Whether the next row is all names, and has more known headers or more cells than this."""
+    named = [cell for cell in following if cell]
+    if not all(map(_is_text, named)) or len(named) < sum(map(bool, cells)):
+        return False
+    return (_num_roles(following), len(named)) > (_num_roles(cells), sum(map(bool, cells)))
+
+
+def _num_roles(cells: list[str]) -> int:
+    return sum(vocabulary.role_of(cell) is not None for cell in cells)
+
+
+def _check_widths(source: str, header_line: int, header: list[str], body: list[Row]) -> None:
+    for line, cells in body:
+        if any(cells[len(header) :]):
+            raise InputError(
+                f"{source}, line {line}: {len(cells)} cells, but the header on line {header_line} "
+                f"has {len(header)}. Quote any cell that holds the delimiter, or give --delimiter."
+            )
+        if len(cells) == 1 < sum(map(bool, header)):
+            raise InputError(
+                f"{source}, line {line}: {cells[0][:60]!r} is not a row of the table. "
+                "Remove it, or start it with '#'."
+            )

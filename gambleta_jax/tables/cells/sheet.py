@@ -1,0 +1,179 @@
+"""Text cells under a header: what every file format is turned into."""
+
+import dataclasses
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Int
+
+from gambleta_jax.errors import InputError, unknown
+from gambleta_jax.tables import limits
+from gambleta_jax.tables.cells.column import Column
+
+Row = tuple[int, list[str]]  # a line number, and the cells on that line
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Sheet:
+    """Trimmed cells, with the line that each row came from.
+
+    Attributes:
+        delimiter: None if numbers were typed in the source, and so have a decimal point.
+        roles: The reading options that a tool's format settles; the user's own come first.
+        files: Each row's file, if there were several.
+        counts: What ``lines`` counts, for messages.
+    """
+
+    source: str
+    header: tuple[str, ...]
+    columns: tuple[Column, ...]
+    lines: Int[np.ndarray, " rows"]
+    delimiter: str | None = None
+    roles: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    files: Column | None = None
+    counts: str = "line"
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, name: str) -> Column:
+        return self.columns[self.column(name)]
+
+    def has(self, *names: str) -> bool:
+        """Whether it has all these columns, in any letter case."""
+        return {name.casefold() for name in names} <= set(map(str.casefold, self.header))
+
+    def where(self, row: int, column: int | None = None) -> str:
+        """Name a place, to start a message with."""
+        place = f"{self.source if self.files is None else self.files[row]}, {self.counts} {self.lines[row]}"
+        return place if column is None else f"{place}, column {self.header[column]!r}"
+
+    def column(self, name: str) -> int:
+        """Find a column by its exact name, or else in any letter case."""
+        folded = [header.casefold() for header in self.header]
+        if name in self.header:
+            return self.header.index(name)
+        if name.strip().casefold() in folded:
+            return folded.index(name.strip().casefold())
+        raise InputError(f"{self.source}: {unknown('column', name, self.header)}")
+
+    def without(self, names: Iterable[str]) -> "Sheet":
+        """Leave out the columns with these names, if it has them."""
+        dropped = {str(name).casefold() for name in names}
+        kept = [index for index, name in enumerate(self.header) if name.casefold() not in dropped]
+        header, columns = (
+            tuple(own[index] for index in kept) for own in (self.header, self.columns)
+        )
+        return dataclasses.replace(self, header=header, columns=columns)  # type: ignore[arg-type]
+
+    def with_columns(self, **columns: Column) -> "Sheet":
+        """Add columns, in place of any with their names."""
+        rest = self.without(columns)
+        return dataclasses.replace(
+            rest, header=(*rest.header, *columns), columns=(*rest.columns, *columns.values())
+        )
+
+    def with_roles(self, **roles: Any) -> "Sheet":
+        """Settle reading options."""
+        return dataclasses.replace(self, roles={**self.roles, **roles})
+
+    def take(self, rows: Any) -> "Sheet":
+        """Keep these rows."""
+        lines = self.lines[rows]
+        _check_not_empty(self.source, lines)
+        columns, files = (
+            tuple(own.take(rows) for own in self.columns),
+            self.files and self.files.take(rows),
+        )
+        return dataclasses.replace(self, columns=columns, lines=lines, files=files)
+
+    def labels(self, *columns: int) -> Column:
+        """Return the names that these columns make, none of which may be empty."""
+        names = Column.joined([self.columns[column] for column in columns])
+        if len(empty := np.flatnonzero(names.equals(""))):
+            raise InputError(f"{self.where(empty[0], columns[0])}: empty. Fill it in on every row.")
+        return names
+
+    def names(self, columns: Sequence[int]) -> tuple[str, ...]:
+        """Return the headers of these columns, none of which may be empty."""
+        for column in columns:
+            if not self.header[column]:
+                row = int(np.argmin(self.columns[column].equals("")))
+                raise InputError(
+                    f"{self.where(row)}: {self.columns[column][row]!r} is in a column with no name. "
+                    "Name the column in the header, or remove it."
+                )
+        return tuple(self.header[column] for column in columns)
+
+
+def clean(cell: str) -> str:
+    """Trim a cell, and give accented letters one spelling."""
+    if cell.isascii():
+        return cell.strip()
+    return unicodedata.normalize("NFC", cell.replace("\u200b", "").replace("\xa0", " ").strip())
+
+
+def make_sheet(
+    source: str, header: Sequence[str], body: Sequence[Row], delimiter: str | None = None
+) -> Sheet:
+    """Build a sheet from rows under a known header."""
+    limits.check_size(f"{source}: the number of cells", len(body) * len(header), limits.MAX_CELLS)
+    columns = [
+        Column.of([row[index] if index < len(row) else "" for _, row in body])
+        for index in range(len(header))
+    ]
+    return from_columns(
+        source, header, columns, np.array([line for line, _ in body], int), delimiter
+    )
+
+
+def from_columns(
+    source: str,
+    header: Sequence[str],
+    columns: Sequence[Column],
+    lines: np.ndarray,
+    delimiter: str | None = None,
+) -> Sheet:
+    """Build a sheet, leaving out columns with neither name nor content."""
+    _check_not_empty(source, lines)
+    limits.check_size(f"{source}: the number of cells", len(lines) * len(header), limits.MAX_CELLS)
+    if twice := [name for name, count in Counter(header).items() if name and count > 1]:
+        raise InputError(f"{source}: the header names {twice[0]!r} twice. Rename one of them.")
+    kept = [
+        index for index, name in enumerate(header) if name or not columns[index].equals("").all()
+    ]
+    return Sheet(
+        source,
+        tuple(header[index] for index in kept),
+        tuple(columns[index] for index in kept),
+        lines,
+        delimiter,
+    )
+
+
+def stack(sheets: Sequence[Sheet]) -> Sheet:
+    """Put sheets with the same header below one another."""
+    first = sheets[0]
+    source = f"{first.source} and {len(sheets) - 1} more" if len(sheets) > 1 else first.source
+    limits.check_size(
+        f"{source}: the number of cells",
+        sum(map(len, sheets)) * len(first.header),
+        limits.MAX_CELLS,
+    )
+    return dataclasses.replace(
+        first,
+        source=source,
+        columns=tuple(map(Column.stacked, zip(*(sheet.columns for sheet in sheets), strict=True))),
+        lines=np.concatenate([sheet.lines for sheet in sheets]),
+        files=Column.stacked(
+            [sheet.files or Column.filled(sheet.source, len(sheet)) for sheet in sheets]
+        ),
+    )
+
+
+def _check_not_empty(source: str, lines: np.ndarray) -> None:
+    if not len(lines):
+        raise InputError(f"{source}: there are no rows of data under the header.")

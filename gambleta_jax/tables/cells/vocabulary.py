@@ -1,0 +1,149 @@
+"""The words that people use for columns, rows and the outcomes of runs."""
+
+import re
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+COLUMN_NAMES = {
+    "instance": "instance instanceid instancename instances inst benchmark benchmarkname problem "
+    "problemid problemname file filename task id name formula",
+    "algorithm": "algorithm algorithmid algorithmname algo alg solver solvername solverid method "
+    "config configuration tool",
+    "runtime": "runtime time cputime walltime wallclock wallclocktime elapsed elapsedtime "
+    "duration seconds secs solvetime solvingtime runningtime par10",
+    "status": "status runstatus result outcome state answer solved success finished timeout "
+    "timedout censored",
+    "repetition": "repetition rep repeat run runid seed trial replicate",
+}
+# These count only in a long table that has none of the names above.
+RARER_RUNTIMES = _words("solvertime totaltime executiontime exectime cpu wall real realtime t")
+# Columns that may be needed to tell instances, or algorithms, apart.
+INSTANCE_PARTS = _words(
+    "domain family set suite dir directory folder path category class group logic track division "
+    "dataset data datafile benchmarkset benchmarkid property properties size"
+)
+ALGORITHM_PARTS = _words(
+    "config configuration configurationid solverid version variant options flags args arguments "
+    "params parameters settings heuristic strategy mode threads"
+)
+
+SOLVED = _words(
+    "ok sat unsat satisfiable unsatisfiable solved success successful optimal optimum "
+    "optimumfound infeasible done finished complete completed satverified unsatverified verified "
+    "correct pass passed optimalsolution proved theorem countersatisfiable converged"
+)
+UNFINISHED = _words(
+    "timeout timedout to tle timelimit cutoff inf infinity ∞ memout mo oom mle outofmemory "
+    "memlimit crash crashed error err fail failed failure abort aborted killed segfault dnf "
+    "unknown unsolved indeterminate notapplicable other incorrect wrong wronganswer "
+    "starexecunknown outoftime memorylimit gaveup resourceout unsupported notsolved"
+)
+MISSING = frozenset(["", "na", "nan", "null", "none", "?", "nat"])
+TRUE, FALSE = _words("true yes y t 1 1.0"), _words("false no n f 0 0.0")
+# What a true flag under each header says of the run.
+FLAG_MEANS_SOLVED = dict.fromkeys(
+    _words(
+        "solved success successful succeeded finished found solutionfound ok correct completed converged coverage passed"
+    ),
+    True,
+) | dict.fromkeys(
+    _words(
+        "timeout timedout censored memout oom outofmemory error errored crash crashed failed fail killed wrong incorrect aborted unsolved"
+    ),
+    False,
+)
+EXIT_CODES = _words(
+    "exit exitcode exitstatus exitval exitvalue returncode returnvalue retcode retval ret rc"
+)
+SIGNALS = _words("signal exitsignal")
+EXPECTED = _words(
+    "expected expectedresult expectedstatus expectedanswer expectedverdict groundtruth truth knownstatus"
+)
+
+VIRTUAL_BEST = _words("vbs vb virtualbest virtualbestsolver oracle")
+# Names that no instance has, and names that one might have.
+SUMMARIES = re.compile(
+    r"(grand|sub)?totals?(time|runtime|solved)?|(mean|avg|average)?par\d+(score)?|geo(metric)?mean|"
+    r"(n|no|num|number)?(of)?(instances)?(solved|unsolved|timeouts|memouts|failures|errors|wins)(instances)?|"
+    r"stddev|stdev|(mean|avg|average|median)(time|runtime)|coverage|summary"
+)
+AVERAGES = _words("sum mean average avg median")
+STATISTICS = AVERAGES | _words(
+    "min minimum max maximum best worst fastest count std sd score rank all overall vws"
+)
+MEASURES = _words(
+    "vars variables nvars numvars clauses nclauses numclauses constraints nodes vertices edges size "
+    "bytes rows cols columns nonzeros nnz memory mem rss maxrss peakmemory conflicts decisions "
+    "propagations iterations objective cost year ratio n m"
+)
+REMARKS = _words("remark remarks note notes comment comments description")
+
+SECONDS_IN = {
+    name: seconds
+    for names, seconds in (
+        ("ns", 1e-9),
+        ("us µs μs", 1e-6),
+        ("ms msec millis milliseconds", 1e-3),
+        ("s sec secs second seconds", 1.0),
+        ("m min mins minute minutes", 60.0),
+        ("h hr hrs hour hours", 3600.0),
+        ("d day days", 86400.0),
+    )
+    for name in names.split()
+}
+_UNIT = re.compile(r"\s*[(\[].*[)\]]$|[\s_-]+(in[\s_])?(s|ms|us|ns|sec|secs|seconds)$")
+_FILLER = re.compile(r"[\s_./#<>+–—-]+")
+_UNITS = "|".join(sorted(SECONDS_IN, key=len, reverse=True))
+_TIME_UNIT = re.compile(
+    rf"\s*(?:[(\[]\s*(?:in )?({_UNITS})\s*[)\]]|[\s_-](?:in[\s_])?({_UNITS}))$", re.IGNORECASE
+)
+_NUMBER = re.compile(r"[>=≥\s+-]*[.,]?\d[\d.,\s]*([eE][+-]?\d+)?")
+DURATION_PART = re.compile(
+    rf"(\d[\d.,]*(?:e[+-]?\d+)?|[.,]\d+)\s*({_UNITS})(?![a-z]),?\s*", re.IGNORECASE
+)
+CLOCK = re.compile(r"(?:(\d+)(?:-| days?,? ))?(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
+_DURATION = re.compile(rf"(?:{DURATION_PART.pattern})+|{CLOCK.pattern}", re.IGNORECASE)
+
+
+def word(cell: str) -> str:
+    """Reduce ``Time-Out``, ``t/o`` or ``#N/A`` to plain lower-case letters."""
+    return _FILLER.sub("", cell.casefold())
+
+
+def header_word(header: str) -> str:
+    """As ``word``, ignoring a unit such as ``(s)``."""
+    return word(_UNIT.sub("", header.casefold()))
+
+
+def role_of(header: str) -> str | None:
+    """Return what a column with this header usually holds."""
+    name = header_word(header)
+    return next((role for role, names in COLUMN_NAMES.items() if name in names.split()), None)
+
+
+def time_unit(header: str) -> tuple[str, float | None]:
+    """Split ``ash (ms)`` into the name and the seconds in its unit, if it has one."""
+    found = _TIME_UNIT.search(header)
+    return (
+        (header[: found.start()], SECONDS_IN.get((found[1] or found[2]).lower()))
+        if found
+        else (header, None)
+    )
+
+
+def is_unfinished(cell: str) -> bool:
+    """Whether a cell says that a run gave no answer, as ``TO`` and ``timeout (cpu)`` do."""
+    return word(cell) in UNFINISHED or word(cell.partition("(")[0].partition(":")[0]) in UNFINISHED
+
+
+def is_duration(cell: str) -> bool:
+    """Whether a cell is a time such as ``2.5s``, ``1m2s`` or ``0:01:02``."""
+    return len(cell) < 60 and bool(_DURATION.fullmatch(cell))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like a measurement rather than a name."""
+    return bool(_NUMBER.fullmatch(cell)) or word(cell) in UNFINISHED

@@ -1,0 +1,174 @@
+"""BenchExec: the XML of a run set, and the CSV of its table generator."""
+
+import dataclasses
+import re
+from collections.abc import Iterable
+from xml.parsers import expat
+
+from gambleta_jax.errors import InputError
+from gambleta_jax.tables import limits
+from gambleta_jax.tables.cells.sheet import Row, Sheet, clean, make_sheet
+from gambleta_jax.tables.formats.delimited import text_rows
+from gambleta_jax.tables.options import ReadLog
+
+_HEADER = ["task", "properties", "algorithm", "cputime", "walltime", "status"]
+_ANSWER = re.compile(r"true|false(\(.*\))?|done|sat|unsat", re.IGNORECASE)
+_VERDICT = re.compile(r"true|false(\(.*\))?")
+_ACCEPTED = "correct", "correct-unconfirmed"  # categories; the second's witness was not confirmed
+
+
+def read_xml(source: str, text: str, log: ReadLog) -> Sheet | None:
+    """Read the runs of one tool."""
+    if not re.match(r"\s*<(\?xml|!DOCTYPE|!--|result\b|html\b)", text, re.IGNORECASE):
+        return None
+    root, runs = _parse(source, text)
+    block = root.get("block", "")  # one run set may be written as a file for each block
+    name = root.get("name", "").removesuffix(block).rstrip(".") or root.get("benchmarkname", "")
+    algorithm = " ".join(filter(None, (root.get("tool"), root.get("version"), name))) or "run set"
+    rows = (
+        (
+            line,
+            _cells(
+                run.get("name", ""),
+                run.get("properties", ""),
+                run.get("expectedVerdict", ""),
+                algorithm,
+                columns,
+            ),
+        )
+        for line, run, columns in runs
+    )
+    return _sheet(source, rows, log)
+
+
+def _parse(
+    source: str, text: str
+) -> tuple[dict[str, str], list[tuple[int, dict[str, str], dict[str, str]]]]:
+    """Return the root's attributes, and each run's line, attributes and columns."""
+    parser, path, root, runs = expat.ParserCreate(), [], {}, []
+
+    def enter(tag: str, attributes: dict[str, str]) -> None:
+        path.append(tag)
+        if path == ["result"]:
+            root.update(attributes)
+        elif len(path) == 1:
+            raise InputError(
+                f"{source}: XML with the root <{tag}>. Only BenchExec's <result> files can be read."
+            )
+        elif len(path) == 2 and tag in ("run", "sourcefile"):
+            runs.append((parser.CurrentLineNumber, attributes, {}))
+            limits.check_size(
+                f"{source}: the number of cells", len(runs) * len(_HEADER), limits.MAX_CELLS
+            )
+        elif len(path) == 3 and path[1] in ("run", "sourcefile") and tag == "column":
+            runs[-1][2][attributes.get("title", "")] = attributes.get("value", "")
+
+    def refuse_entity(*_: object) -> None:
+        raise InputError(
+            f"{source}: the XML declares an entity, and those are not expanded. Remove it."
+        )
+
+    parser.StartElementHandler, parser.EndElementHandler = enter, lambda _: path.pop()
+    parser.EntityDeclHandler = refuse_entity
+    try:
+        parser.Parse(text.lstrip(), True)
+    except expat.ExpatError as error:
+        raise InputError(f"{source}: not valid XML ({error}). Is the file complete?") from None
+    return root, runs
+
+
+def read_table(source: str, text: str, log: ReadLog) -> Sheet | None:
+    """Read a table whose three header lines give each column's tool, run set and title."""
+    if not (start := re.match(r'"?tool"?([\t,;]).*\n"?run set"?[\t,;].*\n.', text)):
+        return None
+    rows = [
+        (line, list(map(clean, cells)))
+        for line, cells in text_rows(source, text, start[1])
+        if any(cells)
+    ]
+    (_, tools), (_, run_sets), (_, titles), *body = rows
+    limits.check_size(f"{source}: the number of cells", len(body) * len(titles), limits.MAX_CELLS)
+    first = next((index for index, tool in enumerate(tools) if index and tool), 1)
+    blocks = _blocks(
+        zip(
+            range(first, len(titles)), tools[first:], run_sets[first:], titles[first:], strict=False
+        )
+    )
+    runs = []
+    for line, cells in body:
+        cells += [""] * (len(titles) - len(cells))
+        expected = next(filter(_VERDICT.fullmatch, cells[1:first]), "")
+        properties = " ".join(cell for cell in cells[1:first] if cell and cell != expected)
+        for algorithm, places in blocks.items():
+            columns = {title: cells[place] for title, place in places.items()}
+            runs.append((line, _cells(cells[0], properties, expected, algorithm, columns)))
+    return _sheet(source, runs, log)
+
+
+def _blocks(columns: Iterable[tuple[int, str, str, str]]) -> dict[str, dict[str, int]]:
+    """Group the columns by run set, and name each by as much as tells it from the others."""
+    blocks: list[tuple[str, str, dict[str, int]]] = []
+    for place, tool, run_set, title in columns:
+        title = title.removesuffix(" (s)")
+        if not blocks or blocks[-1][:2] != (tool, run_set) or title in blocks[-1][2]:
+            blocks.append((tool, run_set, {}))
+        blocks[-1][2][title] = place
+    names = [run_set or tool for tool, run_set, _ in blocks]
+    if len(set(names)) < len(names):
+        names = [f"{tool} {run_set}".strip() for tool, run_set, _ in blocks]
+    return {
+        name if names.count(name) == 1 else f"{name} ({number})": block[2]
+        for number, (name, block) in enumerate(zip(names, blocks, strict=True), 1)
+    }
+
+
+def _cells(
+    task: str, properties: str, expected: str, algorithm: str, columns: dict[str, str]
+) -> list[str]:
+    times = [
+        next(
+            (
+                _with_unit(title, value)
+                for title, value in columns.items()
+                if title.partition(" (")[0] == name
+            ),
+            "",
+        )
+        for name in ("cputime", "walltime")
+    ]
+    status = columns.get("status")
+    outcome = (
+        "solved"
+        if status is None
+        else _outcome(task, properties, expected, status, columns.get("category", ""))
+    )
+    return [clean(task), clean(properties), algorithm, *times, outcome]
+
+
+def _with_unit(title: str, value: str) -> str:
+    unit = title.partition(" (")[2].removesuffix(")")
+    return value + unit if value and unit else value.removesuffix("s")
+
+
+def _outcome(task: str, properties: str, expected: str, status: str, category: str) -> str:
+    """The category judges the answer. Without one, the expected verdict does, if it is known."""
+    if category and category != "missing":
+        return "solved" if category in _ACCEPTED else "wrong" if category == "wrong" else "unsolved"
+    if not _ANSWER.fullmatch(status):
+        return "unsolved"
+    # Older tasks have the verdict in their name, as in loop_false-unreach-call.c.
+    named = properties and re.search(rf"_(true|false)-{re.escape(properties)}", task)
+    expected, answer = expected or (named[1] if named else ""), status.casefold()
+    contradicts = expected and _VERDICT.fullmatch(answer) and not answer.startswith(expected[:4])
+    return "wrong" if contradicts else "solved"
+
+
+def _sheet(source: str, rows: Iterable[Row], log: ReadLog) -> Sheet:
+    sheet = make_sheet(source, _HEADER, list(rows))
+    log.notes.append(f"{source}: written by BenchExec; a wrong answer is not solved")
+    timed = [name for name in ("cputime", "walltime") if not sheet[name].equals("").all()]
+    if not timed:
+        raise InputError(f"{source}: BenchExec's results, but with no cputime or walltime.")
+    return dataclasses.replace(
+        sheet, roles={"runtime_column": timed[0], "algorithm_column": "algorithm"}
+    )

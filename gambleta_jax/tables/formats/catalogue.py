@@ -1,0 +1,84 @@
+"""Telling a file's format from its content. A new tool's format gets a line in one of the lists."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from gambleta_jax.errors import InputError
+from gambleta_jax.tables.cells import vocabulary
+from gambleta_jax.tables.cells.sheet import Sheet
+from gambleta_jax.tables.files.text import decode, read_bytes
+from gambleta_jax.tables.formats import benchexec, commands, json_records, lab, mzn_bench, starexec
+from gambleta_jax.tables.formats.delimited import read_delimited
+from gambleta_jax.tables.formats.frames import read_frame, read_parquet
+from gambleta_jax.tables.formats.workbook import read_workbook
+from gambleta_jax.tables.options import ReadLog, ReadOptions
+
+# Each takes a file's name and text, and returns a sheet if the text is in its format.
+_TEXT_FORMATS = benchexec.read_xml, benchexec.read_table, json_records.read_json
+# Each takes a sheet, and says what its columns mean if they are its tool's.
+_TOOLS = (
+    starexec.explain,
+    mzn_bench.explain,
+    lab.explain,
+    commands.explain_hyperfine,
+    commands.explain_joblog,
+)
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as .xlsx or CSV",
+    b"\x28\xb5\x2f\xfd": "compressed by zstd. Unpack it, or use gzip, xz or bzip2",
+    b"7z\xbc\xaf": "a 7z archive. Unpack it",
+    b"SQLite format 3": "a database. Export the runs as CSV",
+}
+
+
+def read_sheet(source: object, options: ReadOptions, log: ReadLog) -> Sheet:
+    """Read a file or a DataFrame; a file's content, not its name, tells the format."""
+    if isinstance(source, pd.DataFrame):
+        sheet = read_frame("DataFrame", source)
+    elif isinstance(source, str | Path):
+        sheet = _from_file(Path(source), options, log)
+    else:
+        raise InputError(f"expected a path, a DataFrame or an array, not {type(source).__name__}.")
+    remarks = [name for name in sheet.header if _holds_remarks(sheet, name, options)]
+    log.notes += [
+        f"{sheet.source}: column {name!r} holds remarks, and is not used" for name in remarks
+    ]
+    return sheet.without([*options.ignore_columns, *remarks])
+
+
+def explained(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet:
+    """Add what is known of the tool that wrote a sheet of runs."""
+    for explain in _TOOLS:
+        if (known := explain(sheet, options, log)) is not None:
+            return known
+    return sheet
+
+
+def _holds_remarks(sheet: Sheet, name: str, options: ReadOptions) -> bool:
+    """Whether a column is called "notes" or the like, with no number or outcome in it."""
+    if vocabulary.word(name) not in vocabulary.REMARKS or name in vars(options).values():
+        return False
+    return not any(map(vocabulary.is_value, sheet[name].texts))
+
+
+def _from_file(path: Path, options: ReadOptions, log: ReadLog) -> Sheet:
+    content, source = read_bytes(path), str(path)
+    if content.startswith(b"PK\x03\x04"):
+        return read_workbook(source, content, options.sheet, log)
+    if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
+        return read_parquet(source, content)
+    for mark, problem in _OTHER_FORMATS.items():
+        if content.startswith(mark):
+            raise InputError(f"{source}: {problem}.")
+    if content[257:262] == b"ustar" and b"\0" in content[:257]:
+        raise InputError(f"{source}: a tar archive. Unpack it, and name the files in it.")
+    text = decode(content, source, options.encoding, log)
+    del content  # a large file must not be held twice
+    if re.search(r"^@attribute\s", text[:10_000], re.IGNORECASE | re.MULTILINE):
+        raise InputError(f"{source}: an ARFF file. Name the ASlib folder that holds it instead.")
+    for read in _TEXT_FORMATS:
+        if (sheet := read(source, text, log)) is not None:
+            return sheet
+    return read_delimited(source, text, options, log)

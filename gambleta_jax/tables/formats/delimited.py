@@ -1,0 +1,128 @@
+"""Text with commas, tabs, semicolons, bars or spaces between the cells."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from gambleta_jax.errors import InputError
+from gambleta_jax.tables.cells.header import (
+    SEARCHED_ROWS,
+    filled_rows,
+    find_header,
+    find_sheet,
+    is_rule,
+)
+from gambleta_jax.tables.cells.sheet import Row, Sheet
+from gambleta_jax.tables.formats.long_text import read_regular
+from gambleta_jax.tables.options import ReadLog, ReadOptions
+
+_DELIMITERS = "\t;|,"  # a tie goes to the earlier one, as commas also occur in numbers
+_SAMPLE = 1_000_000  # characters; a longer file is parsed by pandas, if it is regular
+# Cells that stand two spaces apart may hold single ones.
+_GAPS = r"  +", r" +"
+
+
+def read_delimited(source: str, text: str, options: ReadOptions, log: ReadLog) -> Sheet:
+    """Find the delimiter and the header, and split the text."""
+    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)  # Excel's hint
+    if declared:
+        text = text[declared.end() - 1 :]
+    delimiter = options.delimiter or (declared[1] if declared else _detect_delimiter(text))
+    log.notes.append(f"{source}: cells separated by {delimiter!r}")
+    spaced = delimiter == " " and not (declared or options.delimiter)
+    if spaced:
+        text, delimiter = _with_tabs(text), "\t"
+    sheet = _read_long_text(source, text, delimiter, log) if len(text) > _SAMPLE else None
+    sheet = sheet or find_sheet(source, text_rows(source, text, delimiter), log, delimiter)
+    if spaced and len(sheet.header) > 1 and (short := sheet.columns[-1].equals("")).any():
+        raise InputError(
+            f"{sheet.where(int(short.argmax()))}: fewer cells than the header, and spaces do not "
+            "show which is missing. Write NA for an empty cell."
+        )
+    return sheet
+
+
+def _read_long_text(source: str, text: str, delimiter: str, log: ReadLog) -> Sheet | None:
+    own_log = ReadLog()
+    try:
+        rows = text_rows(source, text[: text.rfind("\n", 0, _SAMPLE)], delimiter)
+        sample = filled_rows(source, itertools.islice(rows, 10 * SEARCHED_ROWS))
+    except InputError:
+        return None
+    sheet = read_regular(source, text, delimiter, sample[find_header(source, sample, own_log) :])
+    log.notes += own_log.notes if sheet else []
+    return sheet
+
+
+def _sample_lines(text: str) -> list[str]:
+    unquoted = re.sub(r'"[^"]*"', "x", text[:_SAMPLE])
+    return [line.strip(" ") for line in itertools.islice(io.StringIO(unquoted), 500)]
+
+
+def _detect_delimiter(text: str) -> str:
+    """Choose the character that splits the most lines."""
+    lines = _sample_lines(text)
+    rows = [line.strip() for line in lines if line.strip() and not line.startswith("#")]
+    splits = {delimiter: sum(delimiter in row for row in rows) for delimiter in _DELIMITERS}
+    if splits["\t"] and not any(re.search(r"[^,;\s] *\t+ *[^,;\s]", line) for line in lines):
+        splits["\t"] = 0  # tabs that only pad another delimiter
+    best = max(splits, key=splits.__getitem__)
+    if splits[best] == 0:
+        return " " if 2 * sum(" " in row for row in rows) > len(rows) else ","
+    # Between spaces, commas may be decimal marks or parts of names; the header then has none.
+    widths = {len(row.split()) for row in rows}
+    return (
+        " "
+        if best == ","
+        and "," not in rows[0]
+        and len(widths) == 1
+        and min(widths) > 1
+        and len(rows) > 2
+        else best
+    )
+
+
+def _with_tabs(text: str) -> str:
+    """Put a tab for each gap, taking the kind of gap that gives the most rows of one width."""
+    lines = [line.strip() for line in _sample_lines(text) if not is_rule(line.split())]
+
+    def agreeing(gap: str) -> int:
+        widths = Counter(len(re.split(gap, line)) for line in lines)
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    gap = max(_GAPS, key=agreeing)
+    text = re.sub(r"(?m)^ +| +$", "", text)
+    if (
+        len(lines) > 1
+        and lines[0].startswith("#")
+        and len(lines[0][1:].split()) == len(lines[-1].split())
+    ):
+        text = re.sub(r"# *", "", text, count=1)  # a header that is written as a comment
+    if '"' not in text:
+        return re.sub(gap, "\t", text)
+    return re.sub(rf'("[^"\n]*")|{gap}', lambda found: found[1] or "\t", text)
+
+
+def text_rows(source: str, text: str, delimiter: str) -> Iterator[Row]:
+    """Split text into rows of cells."""
+    # Strict parsing catches a stray quote, but would also refuse padding after a closing one.
+    padding = " " if delimiter == "\t" else " \t"
+    text = re.sub(
+        rf'(?<=[^"{re.escape(delimiter)}\n])"[{padding}]+(?={re.escape(delimiter)}|$)',
+        '"',
+        text,
+        flags=re.MULTILINE,
+    )
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = 1
+    try:
+        for cells in reader:
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"{source}, line {line}: cannot be split into cells ({error}). Check its quotes."
+        ) from None

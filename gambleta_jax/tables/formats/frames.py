@@ -1,0 +1,53 @@
+"""DataFrames and Parquet files."""
+
+import io
+
+import numpy as np
+import pandas as pd
+
+from gambleta_jax.errors import InputError, require
+from gambleta_jax.tables import limits
+from gambleta_jax.tables.cells.column import PACKED, Column
+from gambleta_jax.tables.cells.sheet import Sheet, clean, from_columns
+
+_MANY_ROWS = 100_000
+
+
+def read_parquet(source: str, content: bytes) -> Sheet:
+    """Read a Parquet file, if its declared size is within the limits."""
+    parquet = require("pyarrow.parquet", "parquet", f"{source}: this format")
+    try:
+        file = parquet.ParquetFile(io.BytesIO(content))
+        num_cells = file.metadata.num_rows * file.metadata.num_columns
+        frame = file.read().to_pandas() if num_cells <= limits.MAX_CELLS else None
+    except (OSError, ValueError, NotImplementedError) as error:
+        raise InputError(f"{source}: not a readable Parquet file ({error}).") from None
+    limits.check_size(f"{source}: the number of cells", num_cells, limits.MAX_CELLS)
+    return read_frame(source, frame)
+
+
+def read_frame(source: str, frame: pd.DataFrame) -> Sheet:
+    """The index becomes the first column; lines count from 1."""
+    limits.check_size(f"{source}: the number of cells", frame.size, limits.MAX_CELLS)
+    if frame.columns.nlevels > 1:
+        raise InputError(f"{source}: the columns have several levels. Keep one name for each.")
+    header = [as_text(name) for name in (*frame.index.names, *frame.columns)]
+    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    columns = [_column(values) for values in (*levels, *(own for _, own in frame.items()))]
+    return from_columns(source, header, columns, np.arange(1, len(frame) + 1))
+
+
+def _column(values: pd.Series | pd.Index) -> Column:
+    if len(values) < _MANY_ROWS or pd.api.types.infer_dtype(values).startswith("mixed"):
+        return Column.of([as_text(value) for value in values])
+    if values.dtype == np.int64:
+        return Column(np.arange(len(values), dtype=np.int32), values.to_numpy().astype(PACKED))
+    codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    return Column.of([as_text(value) for value in distinct]).take(codes)
+
+
+def as_text(value: object) -> str:
+    """Write a typed cell as a text file would have it."""
+    if isinstance(value, float):
+        return "" if value != value else repr(float(value)).removesuffix(".0")
+    return "" if value is None or value is pd.NA else clean(str(value))

@@ -1,0 +1,116 @@
+"""JSON: a list of records, an object of them, or one on each line."""
+
+import dataclasses
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gambleta_jax.errors import InputError
+from gambleta_jax.tables import limits
+from gambleta_jax.tables.cells.column import Column
+from gambleta_jax.tables.cells.sheet import Sheet, clean, from_columns
+from gambleta_jax.tables.formats.commands import hyperfine_runs
+from gambleta_jax.tables.options import ReadLog
+
+_STARTS_AS_JSON = re.compile(r'\s*(\[\s*[\[\]{]|\{\s*["}])')
+_SPACE = re.compile(r"\s*")
+# Numbers stay as they were written, so that an id keeps its digits.
+_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+
+
+def read_json(source: str, text: str, log: ReadLog) -> Sheet | None:
+    """Give each record a row, and each key a column."""
+    if not _STARTS_AS_JSON.match(text):
+        return None
+    log.notes.append(f"{source}: JSON")
+    cells: dict[str, list[str]] = {}
+    count = 0
+    try:
+        for count, record in enumerate(hyperfine_runs(_records(source, text)), 1):
+            for key, cell in _flattened(record):
+                column = cells.setdefault(key, [])
+                column += [""] * (count - 1 - len(column)) + [cell] * (len(column) < count)
+            limits.check_size(
+                f"{source}: the number of cells", count * len(cells), limits.MAX_CELLS
+            )
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{source}, line {error.lineno}: not valid JSON ({error.msg}). Is the file complete?"
+        ) from None
+    except RecursionError:
+        raise InputError(f"{source}: the JSON is nested too deeply to be a table.") from None
+    columns = [Column.of(column + [""] * (count - len(column))) for column in cells.values()]
+    sheet = from_columns(source, _short_names(list(cells)), columns, np.arange(1, count + 1))
+    return dataclasses.replace(sheet, counts="record")
+
+
+def _documents(text: str) -> Iterator[tuple[Any, bool]]:
+    """Yield each JSON value, and whether it is the whole text."""
+    first = position = _skip_space(text, 0)
+    while position < len(text):
+        document, end = _DECODER.raw_decode(text, position)
+        following = _skip_space(text, end)
+        yield document, position == first and following == len(text)
+        position = following
+
+
+def _skip_space(text: str, position: int) -> int:
+    return _SPACE.match(text, position).end()  # type: ignore[union-attr]
+
+
+def _records(source: str, text: str) -> Iterator[dict[str, Any]]:
+    for document, is_whole in _documents(text):
+        for record in (
+            _unwrapped(source, document) if is_whole or isinstance(document, list) else [document]
+        ):
+            if not isinstance(record, dict):
+                raise InputError(
+                    f"{source}: expected JSON records such as "
+                    f'{{"instance": "a", "solver": "b", "time": 1.5}}, not {str(record)[:40]!r}.'
+                )
+            yield record
+
+
+def _unwrapped(source: str, document: Any) -> list[Any]:
+    """Find the records in a list, under one key, or as the values of an object."""
+    if isinstance(document, list):
+        return document
+    lists = [
+        key
+        for key, value in document.items()
+        if value and isinstance(value, list) and isinstance(value[0], dict)
+    ]
+    if len(lists) == 1:
+        return document[lists[0]]
+    if lists:  # as when each solver has its runs
+        return [
+            {"": key} | record
+            for key in lists
+            for record in document[key]
+            if isinstance(record, dict)
+        ]
+    if document and all(isinstance(value, dict) for value in document.values()):
+        return [{"": key} | record for key, record in document.items()]
+    return [document]
+
+
+def _flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in record.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}\n")
+        elif isinstance(value, list):
+            yield prefix + key, " ".join(map(str, value))
+        else:
+            yield prefix + key, "" if value is None else clean(str(value))
+
+
+def _short_names(paths: list[str]) -> list[str]:
+    """A nested key goes by its own name, unless another has that too."""
+    names = [path.rpartition("\n")[2] for path in paths]
+    return [
+        clean(name if names.count(name) == 1 else path.replace("\n", "."))
+        for name, path in zip(names, paths, strict=True)
+    ]

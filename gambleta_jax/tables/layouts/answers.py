@@ -1,0 +1,117 @@
+"""Answers that an expected result or a verifier shows to be wrong."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from gambleta_jax.tables.cells import vocabulary
+from gambleta_jax.tables.cells.column import Column
+from gambleta_jax.tables.cells.sheet import Sheet
+from gambleta_jax.tables.options import ReadLog
+
+_YES = re.compile(r"s?sat(isfiable|verified)?|true|yes")
+_NO = re.compile(r"s?unsat(isfiable|verified)?|false(\(.*\))?|no")
+_VERIFIER = re.compile(r"verif|valid|check")
+_REJECTED = re.compile(r"incorrect|wrong|invalid|reject|notverified")
+_UNDECIDED = re.compile(
+    r"time(d)?out|memout|outof|limit|unknown|skip|notrun|unchecked|^(to|mo|oom)$"
+)
+_APPROVED = vocabulary.SOLVED | vocabulary.MISSING | {"valid", "accepted"}
+
+
+def is_check(header: str) -> bool:
+    """Whether a column holds the expected answer, or what a verifier made of the answer."""
+    name = vocabulary.header_word(header)
+    return name in vocabulary.EXPECTED or bool(
+        _VERIFIER.search(name) and not re.search("time|mem|size", name)
+    )
+
+
+def is_rejection(word: str) -> bool:
+    """Whether a word says that an answer was wrong."""
+    return bool(_REJECTED.search(word))
+
+
+def judge(
+    sheet: Sheet,
+    checks: list[int],
+    few: list[int],
+    instance: Column,
+    solved: Bool[np.ndarray, " rows"],
+    marks: set[str],
+    log: ReadLog,
+) -> Iterator[tuple[int, Bool[np.ndarray, " rows"]]]:
+    """Yield each check, and the rows that it accepts."""
+    answer = np.zeros(len(sheet), int)
+    for column in few:
+        name = vocabulary.word(sheet.header[column])
+        gives_answers = vocabulary.role_of(name) == "status" or name in ("verdict", "output", "res")
+        if gives_answers and column not in checks and name not in vocabulary.FLAG_MEANS_SOLVED:
+            answer = np.where(answer == 0, _answers(sheet.columns[column]), answer)
+    for column in checks:
+        if vocabulary.header_word(sheet.header[column]) in vocabulary.EXPECTED:
+            accepted = answer * _answers(sheet.columns[column]) >= 0
+            if wrong := int(np.sum(~accepted & solved)):
+                log.notes.append(
+                    f"{sheet.source}: {wrong:,} answers contradict {sheet.header[column]!r}, and are not solved"
+                )
+        else:
+            accepted = _verified(sheet, column, solved, marks, log)
+        solved = solved & accepted
+        yield column, accepted
+    yes, no = (np.bincount(instance.codes, solved & (answer == own)) > 0 for own in (1, -1))
+    if len(disputed := np.flatnonzero(yes & no)):
+        log.warnings.append(
+            f"{sheet.source}: algorithms give opposite answers on {instance.texts[disputed[0]]!r} "
+            f"({len(disputed):,} instances in all), and both count as solved. Add an 'expected' column."
+        )
+
+
+def _answers(cells: Column) -> Int[np.ndarray, " rows"]:
+    """Return 1 for SAT or true, −1 for the opposite, and 0 for anything else."""
+    words = cells.mapped(vocabulary.word)
+    return words.where(_YES.fullmatch).astype(int) - words.where(_NO.fullmatch)
+
+
+def _verified(
+    sheet: Sheet, column: int, solved: Bool[np.ndarray, " rows"], marks: set[str], log: ReadLog
+) -> Bool[np.ndarray, " rows"]:
+    """An answer stands if the verifier accepted it, or did not get to an end."""
+    cells = sheet.columns[column]
+    if np.any(cells.plain > 1):  # a count or a time
+        return np.ones(len(sheet), bool)
+
+    unclear: dict[bool, list[str]] = {True: [], False: []}
+
+    def is_refusal(text: str) -> bool:
+        word = vocabulary.word(text)
+        return text.casefold() in marks or (
+            not _UNDECIDED.search(word)
+            and (is_rejection(word) or "fail" in word or text.casefold() in vocabulary.FALSE)
+        )
+
+    rejected = cells.where(is_refusal)
+    for text in cells.take(solved).distinct.texts:
+        word = vocabulary.word(text)
+        is_clear = (
+            word in _APPROVED
+            or text.casefold() in vocabulary.TRUE
+            or is_rejection(word)
+            or _UNDECIDED.search(word)
+            or text.casefold() in marks
+        )
+        if not is_clear:
+            unclear[is_refusal(text)].append(text)
+    for refused, texts in unclear.items():
+        if texts:
+            reading = (
+                "rejected. If they were not, give --ignore-column"
+                if refused
+                else "solved. If one is a rejection, give --unfinished-word"
+            )
+            log.warnings.append(
+                f"{sheet.source}: answers with {texts} under {sheet.header[column]!r} count as {reading}."
+            )
+    return ~rejected

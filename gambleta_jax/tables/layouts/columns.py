@@ -1,0 +1,108 @@
+"""Which column holds what."""
+
+import re
+
+import numpy as np
+
+from gambleta_jax.errors import InputError
+from gambleta_jax.tables.cells import vocabulary
+from gambleta_jax.tables.cells.column import Column
+from gambleta_jax.tables.cells.sheet import Sheet
+
+_VAGUE_NAMES = ("id", "name", "file", "filename", "run", "runid")  # give way to any other name
+
+
+def named_columns(sheet: Sheet, given: str) -> list[int]:
+    """Find a column by its name, or several by their names with ``+`` between them."""
+    return [sheet.column(name) for name in ([given] if sheet.has(given) else given.split("+"))]
+
+
+def with_role(sheet: Sheet, role: str) -> list[int]:
+    """Find the columns whose headers suggest this role."""
+    found = [index for index, name in enumerate(sheet.header) if vocabulary.role_of(name) == role]
+    return [
+        index for index in found if vocabulary.word(sheet.header[index]) not in _VAGUE_NAMES
+    ] or found
+
+
+def find_column(sheet: Sheet, role: str, given: str | None) -> int | None:
+    """Find the column with this role, refusing to choose among several that differ."""
+    if given is not None:
+        return sheet.column(given)
+    found = with_role(sheet, role)
+    if any(not _same(sheet.columns[found[0]], sheet.columns[other]) for other in found[1:]):
+        names = " and ".join(repr(sheet.header[index]) for index in found)
+        raise InputError(
+            f"{sheet.source}: {names} could each be the {role}. Choose with --{role}-column."
+        )
+    return found[0] if found else None
+
+
+def _same(first: Column, second: Column) -> bool:
+    return bool(np.array_equal(first.texts[first.codes], second.texts[second.codes]))
+
+
+def find_instance_columns(sheet: Sheet, given: str | None) -> list[int]:
+    """Find the instance ids: by the header, or else in the first column if it holds names."""
+    if given is not None:
+        return named_columns(sheet, given)
+    if found := with_role(sheet, "instance"):
+        return _needed(sheet, found)
+    check_has_header(sheet)
+    if is_row_index(sheet, 0) and len(sheet.header) > 1 and holds_names(sheet.columns[1]):
+        return [1]
+    if vocabulary.role_of(sheet.header[0]) is None and (
+        holds_names(sheet.columns[0]) or not sheet.header[0]
+    ):
+        return [0]
+    raise InputError(
+        f"{sheet.source}: no column is called 'instance', and the first, {sheet.header[0]!r}, does "
+        "not look like instance ids. Add such a column, or name it with --instance-column."
+    )
+
+
+def _needed(sheet: Sheet, found: list[int]) -> list[int]:
+    """Of several columns, take one that settles the others, and a name before a number."""
+    named = [index for index in found if holds_names(sheet.columns[index])] or found
+    for index in named:
+        if all(
+            sheet.columns[other].follows(sheet.columns[index]) for other in named if other != index
+        ):
+            return [index]
+    return named
+
+
+def is_row_index(sheet: Sheet, column: int) -> bool:
+    """Whether a column is a leading, unnamed row number that pandas and R write."""
+    unnamed = re.fullmatch(r"|unnamed: \d+|index|#", sheet.header[column].casefold())
+    leading = all(is_row_index(sheet, earlier) for earlier in range(column)) if unnamed else False
+    return leading and all(cell.isdecimal() for cell in sheet.columns[column].texts.tolist())
+
+
+def check_has_header(sheet: Sheet) -> None:
+    """Refuse a first row of measurements; columns numbered in order are names."""
+    names = [name for name in sheet.header if name]
+    if len(names) > 1 and sheet.header[0] and not vocabulary.is_value(names[0]):
+        names = names[1:]  # it may be an instance's id
+    numbered = any(names == [str(start + n) for n in range(len(names))] for start in (0, 1, 2))
+    if all(map(vocabulary.is_value, names)) and not numbered:
+        raise InputError(
+            f"{sheet.source}: the first row ({', '.join(sheet.header[:4])}) looks like data. "
+            "Add a header that names the columns."
+        )
+
+
+def could_be_runtime(cell: str) -> bool:
+    """Whether a cell might stand for a run."""
+    if re.match(r"0\d+(?![\d:])", cell):
+        return False
+    timed = (
+        vocabulary.is_value(cell) or vocabulary.is_duration(cell) or vocabulary.is_unfinished(cell)
+    )
+    return timed or vocabulary.word(cell) in vocabulary.MISSING
+
+
+def holds_names(column: Column) -> bool:
+    """Most cells, not just a mistyped one, must be unlike runtimes."""
+    sample = column.take(slice(None, None, 1 + len(column) // 10_000))
+    return 2 * int(sample.where(could_be_runtime).sum()) <= len(sample)

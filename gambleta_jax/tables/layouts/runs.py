@@ -1,0 +1,153 @@
+"""From a list of runs to the array of a table."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Int
+
+from gambleta_jax.errors import InputError
+from gambleta_jax.tables import limits
+from gambleta_jax.tables.cells.column import Column
+from gambleta_jax.tables.cells.sheet import Sheet, stack
+from gambleta_jax.tables.options import ReadLog
+from gambleta_jax.tables.table import RuntimeTable, bare_table
+
+
+@dataclasses.dataclass(frozen=True)
+class Runs:
+    """One entry for each run, with the row of the sheet that it came from."""
+
+    sheet: Sheet
+    instance: Column
+    algorithm: Column
+    repetition: Column | None
+    runtime: Float[np.ndarray, " runs"]
+    row: Int[np.ndarray, " runs"]
+    limit: str | None = None  # a time limit that the file states
+    unit: float | None = None  # in seconds, if the header gives one
+
+    def take(self, kept: Bool[np.ndarray, " runs"]) -> "Runs":
+        """Keep these runs."""
+        names = (
+            self.instance.take(kept),
+            self.algorithm.take(kept),
+            self.repetition and self.repetition.take(kept),
+        )
+        return Runs(self.sheet, *names, self.runtime[kept], self.row[kept], self.limit, self.unit)
+
+
+def in_seconds(values: np.ndarray, unit: float) -> np.ndarray:
+    """Convert, dividing where that is exact and multiplying is not."""
+    return values * unit if unit >= 1 else values / round(1 / unit)
+
+
+def merge(parts: Sequence[Runs], log: ReadLog) -> Runs:
+    """Put the runs of files with different headers together."""
+    if len(parts) == 1:
+        return parts[0]
+    places = stack([dataclasses.replace(part.sheet, header=(), columns=()) for part in parts])
+    starts = np.cumsum([0, *(len(part.sheet) for part in parts)])
+    converts = len({part.unit or 1.0 for part in parts}) > 1
+    if converts:
+        said = log.warnings if any(part.unit is None for part in parts) else log.notes
+        said.append(
+            f"{places.source}: the files have different units, and are converted to seconds; no unit counts as seconds."
+        )
+    repetitions = [part.repetition for part in parts if part.repetition]
+    return Runs(
+        places,
+        Column.stacked([part.instance for part in parts]),
+        Column.stacked([part.algorithm for part in parts]),
+        Column.stacked(repetitions) if len(repetitions) == len(parts) else None,
+        np.concatenate(
+            [in_seconds(part.runtime, (converts and part.unit) or 1.0) for part in parts]
+        ),
+        np.concatenate([part.row + start for part, start in zip(parts, starts, strict=False)]),
+        next((part.limit for part in parts if part.limit), None),
+    )
+
+
+def assemble(runs: Runs, log: ReadLog) -> RuntimeTable:
+    """Arrange runs by instance and algorithm, in order of first appearance."""
+    sheet = runs.sheet
+    instance = _one_spelling(runs.instance, runs.algorithm, sheet, log)
+    algorithm = _one_spelling(runs.algorithm, instance, sheet, log)
+    instances, algorithms = tuple(instance.texts), tuple(algorithm.texts)
+    limits.check_size(
+        f"{sheet.source}: the number of algorithms", len(algorithms), limits.MAX_ALGORITHMS
+    )
+    what = f"{sheet.source}: instances × algorithms × repetitions"
+    limits.check_size(what, len(instances) * len(algorithms), limits.MAX_CELLS)
+    slot = _repetition_slots(
+        runs, instance.codes.astype(np.int64) * len(algorithms) + algorithm.codes, log
+    )
+    shape = (len(instances), len(algorithms), int(slot.max()) + 1)
+    limits.check_size(what, int(np.prod(shape)), limits.MAX_CELLS)
+
+    empty = np.isnan(runs.runtime)
+    if empty.any():
+        log.warnings.append(
+            f"{sheet.where(runs.row[empty][0])}: empty runtimes count as unfinished runs "
+            f"({empty.sum():,} in all)."
+        )
+    runtimes = np.full(shape, np.nan)
+    runtimes[instance.codes, algorithm.codes, slot] = np.where(empty, np.inf, runs.runtime)
+    absent = np.isnan(runtimes[:, :, 0])
+    if absent.any():
+        first = np.argwhere(absent)[0]
+        log.warnings.append(
+            f"{sheet.source}: {algorithms[first[1]]!r} has no run on {instances[first[0]]!r}; "
+            f"absent pairs count as unfinished runs ({absent.sum():,} in all)."
+        )
+        runtimes[absent, 0] = np.inf
+    return bare_table(instances, algorithms, runtimes)
+
+
+def _one_spelling(names: Column, partners: Column, sheet: Sheet, log: ReadLog) -> Column:
+    """Two names that differ in case alone and share no partner are one name."""
+    codes, first_spelling = names.codes, dict[str, int]()
+    for index, name in enumerate(names.texts):
+        first = first_spelling.setdefault(name.casefold(), index)
+        if first != index and set(partners.codes[codes == first]).isdisjoint(
+            partners.codes[codes == index]
+        ):
+            log.warnings.append(f"{sheet.source}: read {name!r} as {names.texts[first]!r}.")
+            codes = np.where(codes == index, first, codes)
+    return names if codes is names.codes else Column(codes, names.texts).take(slice(None))
+
+
+def _repetition_slots(
+    runs: Runs, pair: Int[np.ndarray, " runs"], log: ReadLog
+) -> Int[np.ndarray, " runs"]:
+    """Number each pair's runs, by their repetition label or else by file order."""
+    if np.bincount(pair).max() == 1:
+        return np.zeros(len(pair), np.int8)
+    rank = np.zeros(len(pair), np.int64)
+    if runs.repetition is not None:
+        labels = pd.DataFrame({"label": runs.repetition.texts})
+        labels["number"] = pd.to_numeric(labels["label"], errors="coerce")
+        rank = np.argsort(labels.sort_values(["number", "label"]).index.to_numpy())[
+            runs.repetition.codes
+        ]
+    keys = pair * (rank.max() + 1) + rank
+    order = np.argsort(keys, kind="stable")
+    if len(repeated := order[1:][np.diff(keys[order]) == 0]):
+        run = int(repeated.min())
+        what = (
+            f"{runs.sheet.where(runs.row[run])}: {runs.algorithm[run]!r} on {runs.instance[run]!r}"
+        )
+        if runs.repetition is not None:
+            raise InputError(
+                f"{what} has repetition {runs.repetition[run]!r} twice. If another column is part of a name, "
+                "join it as in --instance-column A+B. If not, remove or renumber one."
+            )
+        log.warnings.append(
+            f"{what} again; repeated runs count as repetitions ({len(repeated):,} in all)."
+        )
+    places, slots = np.arange(len(pair)), np.empty(len(pair), np.int64)
+    slots[order] = places - np.maximum.accumulate(
+        np.where(np.diff(pair[order], prepend=-1) != 0, places, 0)
+    )
+    return slots

@@ -1,0 +1,292 @@
+"""Whether each run was solved. Every column that has a say must agree."""
+
+import re
+import shlex
+
+import numpy as np
+from jaxtyping import Bool
+
+from gambleta_jax.errors import InputError, flags
+from gambleta_jax.tables.cells import vocabulary
+from gambleta_jax.tables.cells.column import Column
+from gambleta_jax.tables.cells.sheet import Sheet
+from gambleta_jax.tables.layouts import answers
+from gambleta_jax.tables.options import ReadLog, ReadOptions
+
+Rows = Bool[np.ndarray, " rows"]
+_MOST_STATUSES = 60
+_SAT_CODES = 10, 20, 30
+
+
+class Jury:
+    """Hears the spare columns of a long table, from the surest kind to the least.
+
+    Attributes:
+        solved: The rows that no column has ruled out.
+        heard: The columns that had a say.
+    """
+
+    def __init__(
+        self, sheet: Sheet, instance: Column, algorithm: Column, options: ReadOptions, log: ReadLog
+    ) -> None:
+        self.sheet, self.instance, self.algorithm = sheet, instance, algorithm
+        self.options, self.log = options, log
+        self.solved: Rows = np.ones(len(sheet), bool)
+        self.heard: list[int] = []
+
+    def hear(self, spare: list[int], named: list[int]) -> None:
+        """Judge the runs; ``named`` are the columns that the user gave for the status."""
+        few = [column for column in spare if self.sheet.columns[column].has_at_most(_MOST_STATUSES)]
+        by_role = [
+            column for column in spare if vocabulary.role_of(self.sheet.header[column]) == "status"
+        ]
+        statuses = named or [column for column in by_role if not self._is_limit(column)]
+        listed = self._listed(named, statuses, few)
+        wanted = {str(name).casefold() for name in self.options.solved_statuses}
+        for column in listed:
+            self._enter(
+                column, self.sheet.columns[column].where(lambda cell: cell.casefold() in wanted)
+            )
+        self._hear_statuses(
+            [column for column in statuses if column not in listed],
+            required=bool(named) or not listed,
+        )
+        checks = [
+            column
+            for column in few
+            if column not in self.heard and answers.is_check(self.sheet.header[column])
+        ]
+        rest = [column for column in spare if column not in (*self.heard, *checks, *statuses)]
+        for hear in (self._hear_flag, self._hear_words, self._hear_exit_code):
+            for column in rest:
+                if column not in self.heard and not self._is_limit(column):
+                    hear(column)
+        for column, accepted in answers.judge(
+            self.sheet, checks, few, self.instance, self.solved, self.options.marks, self.log
+        ):
+            self._enter(column, accepted)
+        for column in few:
+            if column in rest and column not in self.heard:
+                self._doubt(column)
+
+    def _enter(self, column: int, accepted: Rows) -> None:
+        cells = self.sheet.columns[column]
+        kept, ruled_out = (
+            list(cells.take(rows).distinct.texts[:12]) for rows in (accepted, ~accepted)
+        )
+        self.log.notes.append(
+            f"{self.sheet.source}: column {self.sheet.header[column]!r}: solved statuses {kept}, unfinished {ruled_out}"
+        )
+        if len(empty := np.flatnonzero(cells.equals("") & ~accepted & self.solved)):
+            self.log.warnings.append(
+                f"{self.sheet.where(empty[0])}: {len(empty)} runs with no status count as unfinished."
+            )
+        self.solved = self.solved & accepted
+        self.heard.append(column)
+
+    def _listed(self, named: list[int], statuses: list[int], few: list[int]) -> list[int]:
+        """Find the columns that --solved-status is meant for."""
+        wanted = {str(name).casefold() for name in self.options.solved_statuses}
+        if not wanted or len(statuses) == 1:
+            return statuses if wanted else []
+        exits = [
+            column
+            for column in few
+            if vocabulary.word(self.sheet.header[column]) in vocabulary.EXIT_CODES
+        ]
+        for candidates in (statuses, exits, [] if named else few):
+            found = [
+                column
+                for column in candidates
+                if self.sheet.columns[column].where(lambda cell: cell.casefold() in wanted).any()
+            ]
+            if found and (candidates is not few or len(found) == 1):
+                return found
+        self.log.warnings.append(
+            f"{self.sheet.source}: --solved-status matches no column of statuses. Name one with --status-column."
+        )
+        return []
+
+    def _is_limit(self, column: int) -> bool:
+        """Whether a column called ``timeout`` gives the limit, and not whether it was reached."""
+        cells = self.sheet.columns[column]
+        is_named = vocabulary.header_word(self.sheet.header[column]) in ("timeout", "memout")
+        return is_named and bool(np.any(cells.plain > 1))
+
+    def _meanings(self, column: int) -> dict[str, bool | None]:
+        header, texts = self.sheet.header[column], self.sheet.columns[column].distinct.texts
+        marks = self.options.marks
+        return {
+            text: False if text.casefold() in marks else _means_solved(text, header)
+            for text in texts
+        }
+
+    def _hear_statuses(self, columns: list[int], required: bool) -> None:
+        """A column that is not understood is refused, unless another has settled the matter."""
+        meanings = {column: self._meanings(column) for column in columns}
+        for column in sorted(columns, key=lambda column: None in meanings[column].values()):
+            if None in meanings[column].values():
+                self._hear_unclear(column, meanings[column], required and not self.heard)
+            else:
+                self._enter(column, self.sheet.columns[column].where(meanings[column].get))
+
+    def _hear_unclear(self, column: int, meanings: dict[str, bool | None], required: bool) -> None:
+        cells = self.sheet.columns[column]
+        open_rows = cells.where(lambda text: meanings[text] is None) & self.solved
+        unknown = list(cells.take(open_rows).distinct.texts[:12])
+        if required:
+            known = [text for text, meaning in meanings.items() if meaning]
+            also = (
+                f" That includes the known ones: {flags('--solved-status', known)}."
+                if known
+                else ""
+            )
+            raise InputError(
+                f"{self.sheet.where(int(open_rows.argmax()), column)}: does the status {' or '.join(map(repr, unknown))} mean "
+                f"solved? List every status that does with --solved-status.{also}"
+            )
+        if unknown and len(meanings) <= _MOST_STATUSES:
+            self._warn(
+                column, f"counts {unknown} as solved. If one is a failure, give --unfinished-word"
+            )
+        self._enter(column, cells.where(lambda text: meanings[text] is not False or not text))
+
+    def _hear_flag(self, column: int) -> None:
+        """Hear ``found`` or ``MEMOUT``."""
+        cells, polarity = self.sheet.columns[column], _polarity(self.sheet.header[column])
+        if polarity is not None and _is_flag(cells):
+            blank = cells.where(lambda text: vocabulary.word(text) in vocabulary.MISSING)
+            if not blank.all() and not (self.heard and polarity and self._is_the_answer(column)):
+                stated = cells.where(lambda text: text.casefold() in vocabulary.TRUE) == polarity
+                self._enter(column, stated | (blank & bool(self.heard)))
+
+    def _is_the_answer(self, column: int) -> bool:
+        """Beside a status, ``found`` may only say that a solution exists, on which all agree."""
+        solved = self.sheet.columns[column].take(self.solved)
+        return "found" in self.sheet.header[column].casefold() and solved.follows(
+            self.instance.take(self.solved)
+        )
+
+    def _hear_words(self, column: int) -> None:
+        """Hear a column of any name in which runs are said to have failed."""
+        cells = self.sheet.columns[column]
+        said = [
+            text
+            for text in cells.words.texts[:1000]
+            if vocabulary.is_unfinished(text) and not _is_infinity(text)
+        ]
+        if not said or (
+            self._describes(cells, self.instance) and not cells.where(said.__contains__).all()
+        ):
+            return
+        meanings = self._meanings(column)
+        has_answers = any(meanings.values())
+        accepted = cells.where(
+            lambda text: meanings[text] is not False or not (has_answers or text in said)
+        )
+        if self.heard and (self.solved & cells.where(said.__contains__)).any():
+            self._warn(
+                column,
+                f"says {said[0]!r} of runs that count as solved. If they are not, add it to --status-column",
+            )
+        elif not self.heard and None in meanings.values():
+            raise InputError(
+                f"{self.sheet.source}: column {self.sheet.header[column]!r} seems to hold statuses, such as {said[0]!r}. Give "
+                f"--status-column {shlex.quote(self.sheet.header[column])}, and --solved-status for each that means solved."
+            )
+        elif not self.heard:
+            self._enter(column, accepted)
+
+    def _hear_exit_code(self, column: int) -> None:
+        cells, name = self.sheet.columns[column], vocabulary.word(self.sheet.header[column])
+        if name not in vocabulary.EXIT_CODES | vocabulary.SIGNALS or not cells.has_at_most(512):
+            return
+        codes = cells.plain[cells.codes]
+        if name in vocabulary.SIGNALS:
+            accepted = ~(codes > 0)
+        else:
+            # SAT solvers answer with 10 or 20, and give up with 0; other programs succeed with 0.
+            answered = np.isin(codes, _SAT_CODES)
+            like_sat = np.bincount(self.algorithm.codes, answered)[self.algorithm.codes] > 0
+            accepted = np.where(like_sat, answered, codes == 0)
+        by_status = any(
+            vocabulary.word(self.sheet.header[own])
+            not in vocabulary.EXIT_CODES | vocabulary.SIGNALS
+            for own in self.heard
+        )
+        if by_status or not accepted.any():
+            crashed = (codes >= 124) | cells.where(lambda text: re.fullmatch(r"-\d+", text))
+            if (crashed & self.solved).any():
+                self._warn(
+                    column,
+                    "shows crashes in runs that count as solved. If they are not, name it with --status-column",
+                )
+            return
+        if (self.solved & ~accepted).any():
+            good, bad = (list(cells.take(rows).distinct.texts) for rows in (accepted, ~accepted))
+            self._warn(
+                column,
+                f"is read as success for {good} and failure for {bad}. If that is wrong, list the good ones with --solved-status",
+            )
+        self._enter(column, accepted)
+
+    def _doubt(self, column: int) -> None:
+        """A column with two values that goes by neither instance nor algorithm may be the verdict."""
+        cells, header = self.sheet.columns[column], self.sheet.header[column]
+        values = list(cells.take(self.solved).distinct.texts)
+        is_code = vocabulary.word(header) in vocabulary.EXIT_CODES
+        suspicious = _polarity(header) is not None or (
+            len(values) == 2 and (not self.heard or _is_flag(cells))
+        )
+        if (
+            len(values) > 1
+            and suspicious
+            and not is_code
+            and not self._is_limit(column)
+            and not any(self._describes(cells, names) for names in (self.instance, self.algorithm))
+        ):
+            self._warn(
+                column,
+                f"has {values[:4]}, and is not used. If it says which runs were solved, give --status-column {shlex.quote(header)} and --solved-status",
+            )
+
+    def _describes(self, cells: Column, names: Column) -> bool:
+        return 1 < len(names.texts) < len(names) and cells.follows(names)
+
+    def _warn(self, column: int, message: str) -> None:
+        self.log.warnings.append(
+            f"{self.sheet.source}: column {self.sheet.header[column]!r} {message}."
+        )
+
+
+def _polarity(header: str) -> bool | None:
+    name = vocabulary.word(header)
+    return vocabulary.FLAG_MEANS_SOLVED.get(
+        name, vocabulary.FLAG_MEANS_SOLVED.get(re.sub(r"^(is|has|was)|\?$", "", name))
+    )
+
+
+def _is_flag(cells: Column) -> bool:
+    known = vocabulary.TRUE | vocabulary.FALSE
+    return cells.has_at_most(10) and all(
+        text.casefold() in known or vocabulary.word(text) in vocabulary.MISSING
+        for text in cells.distinct.texts
+    )
+
+
+def _is_infinity(text: str) -> bool:
+    return vocabulary.word(text) in ("inf", "infinity", "∞")
+
+
+def _means_solved(status: str, header: str) -> bool | None:
+    word, polarity = vocabulary.word(status), _polarity(header)
+    if polarity is not None and (
+        not status or status.casefold() in vocabulary.TRUE | vocabulary.FALSE
+    ):
+        return (status.casefold() in vocabulary.TRUE) == polarity
+    if word in vocabulary.SOLVED or word.removeprefix("s") in ("satisfiable", "unsatisfiable"):
+        return True
+    failed = (
+        vocabulary.is_unfinished(status) or word in vocabulary.MISSING or answers.is_rejection(word)
+    )
+    return False if failed else None
