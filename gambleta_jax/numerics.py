@@ -151,6 +151,11 @@ def total(values: Float[Array, " n"]) -> Float[Array, ""]:
     return values.sum()
 
 
+def power(base: Float[Array, "*shape"], exponent: ArrayLike) -> Float[Array, "*shape"]:
+    """Return ``base ** exponent`` for a base that is not negative, in a form that XLA vectorises."""
+    return jnp.exp(exponent * jnp.log(base))
+
+
 def matmul(left: ArrayLike, right: ArrayLike) -> Array:
     """Multiply matrices in full float32; accelerators would otherwise drop digits."""
     if np.ndim(left) == np.ndim(right) == 2 and np.shape(left)[0] > _LONGEST_PRODUCT:

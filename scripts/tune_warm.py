@@ -2,12 +2,15 @@
 
     python -m scripts.tune_warm ASLIB_FOLDER
 
-The score is the mean gap closed on the scenarios, averaged over ten folds, 100 given rows and 25,
-less the overhead on the bundled table in ten folds. The orderings have a seed of their own.
+The score is the mean gap closed on the scenarios, with ten folds counting as much as 100 and 25
+given rows together. Any overhead above 9.5% on the bundled table, in ten folds, is subtracted. The
+search starts from the present constants, and its orderings have a seed of their own.
 """
 
+import argparse
 import functools
-import warnings
+import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -16,16 +19,19 @@ import jax
 import numpy as np
 
 import gambleta_jax as gj
+from gambleta_jax.cli.session import use_compilation_cache
 from gambleta_jax.engine.compiling import Program, compile_for
 from gambleta_jax.engine.draws import draw_orderings
 from gambleta_jax.engine.replay_jobs import play_orderings
 from gambleta_jax.engine.setting import Rules, Setting
 from gambleta_jax.methods.warm import Constants, from_constants
 from gambleta_jax.tables import baselines
+from scripts.pages import load_scenarios
 
 SEED = 1
+LEAST_GAIN = 0.001
 PROTOCOLS = {"ten folds": {"folds": 10}, "100 rows": {"warm": 100}, "25 rows": {"warm": 25}}
-PLAYS = {"ten folds": 1000, "100 rows": 3000, "25 rows": 3000}  # instances, for each table
+PLAYS = {"ten folds": 1000, "100 rows": 5000, "25 rows": 5000}  # instances, for each table
 
 
 def play(constants: Constants, *arguments: Any, **options: Any) -> Any:
@@ -68,24 +74,44 @@ def _as_data(constants: Constants) -> Constants:
     return Constants(*map(np.float32, constants))
 
 
-def scorer(folder: Path) -> Any:
-    """Compile everything, and return a function from constants to their figures."""
-    warnings.simplefilter("ignore", gj.InputWarning)
-    tables = [gj.load_table(path.parent) for path in sorted(folder.glob("*/description.txt"))]
-    pool = ThreadPoolExecutor(2)
+def scorer(folder: Path) -> Callable[[Constants], float]:
+    """Compile everything, and return a function that prints the figures of some constants."""
+    tables, pool = load_scenarios(folder), ThreadPoolExecutor(os.cpu_count())
     trials = {
         name: list(pool.map(functools.partial(Trial, protocol=name), tables)) for name in PROTOCOLS
     }
     bundled = Trial(gj.load_table(), "ten folds")
 
     @functools.cache
-    def figures(constants: Constants) -> dict[str, Any]:
-        pending = {
-            name: pool.map(lambda trial: trial.gap_closed(constants), own)
-            for name, own in trials.items()
-        }
+    def score(constants: Constants) -> float:
+        pending = [
+            pool.map(lambda trial: trial.gap_closed(constants), own) for own in trials.values()
+        ]
         overhead = bundled.cost(constants) / bundled.baselines["oracle"] - 1
-        gaps = {name: np.array(list(own)) for name, own in pending.items()}
-        return {"score": np.mean(list(gaps.values())) - overhead, "overhead": overhead, **gaps}
+        gaps = [np.mean(list(own)) for own in pending]
+        total = float(np.average(gaps, weights=[2, 1, 1]) - max(overhead - 0.095, 0))
+        print(*(f"{figure:.4f}" for figure in (total, *gaps, overhead)), *constants, flush=True)
+        return total
 
-    return figures
+    return score
+
+
+def main() -> None:
+    """Change one constant at a time, as long as that gains more than chance would."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    use_compilation_cache()
+    score, best, before = scorer(parser.parse_args().folder), Constants(), None
+    print("score", *PROTOCOLS, "overhead", *Constants._fields, sep=", ")
+    while best != before:
+        before = best
+        for name in Constants._fields:
+            factor = 1.07 if name == "sharpness" else 1.4
+            values = (float(f"{getattr(best, name) * own:.2g}") for own in (factor, 1 / factor))
+            rival = max((best._replace(**{name: value}) for value in values), key=score)
+            best = rival if score(rival) > score(best) + LEAST_GAIN else best
+    print(best)
+
+
+if __name__ == "__main__":
+    main()

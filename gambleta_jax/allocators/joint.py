@@ -4,6 +4,7 @@ The paper's equation 2 takes the algorithms for independent. Similar solvers are
 over whole rows of runtimes sees that a second one of a kind adds little.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -15,10 +16,10 @@ from gambleta_jax.allocators.base import spread
 from gambleta_jax.allocators.descent import Descent, Optimum
 from gambleta_jax.control import repeat
 from gambleta_jax.errors import InputError, check_integer
-from gambleta_jax.numerics import HUGE, TINY, matmul
+from gambleta_jax.numerics import HUGE, TINY, matmul, power
 
-SHARPNESS = 1.5
-JOINT_DESCENT = Descent(12, optax.sgd(learning_rate=1.0))
+JOINT_STEPS = 12
+_PLAIN_DESCENT = Descent(JOINT_STEPS, optax.sgd(learning_rate=1.0))
 _SHORTEST = 1e-9  # of the time limit; keeps the powers of runtimes within float32
 _ENDLESS = 1e3  # without a limit, so many times the slowest row's best runtime stands in
 _LEAST_SHARE = 1e-8
@@ -30,27 +31,31 @@ def optimise_joint_share(
     spent: Float[ArrayLike, " K"] | None = None,
     *,
     time_limit: Float[ArrayLike, ""] = float("inf"),
-    penalty: float = 10.0,
+    penalty: Float[ArrayLike, ""] = 10.0,
     cpus: int = 1,
-    sharpness: Float[ArrayLike, ""] = SHARPNESS,
-    risk: Float[ArrayLike, ""] = 1.0,
-    tail=1.0,
-    margin=1.0,
-    descent: Descent = JOINT_DESCENT,
+    sharpness: Float[ArrayLike, ""] = 1.5,
+    time_power: Float[ArrayLike, ""] = 1.0,
+    descent: Descent = _PLAIN_DESCENT,
 ) -> Optimum:
     """Find the share with the least smoothed mean cost on rows of runtimes.
 
-    With ``L = time_limit`` and ``β = sharpness``, row ``j`` has ``h = Σ_k (s_k L / t_jk)^β`` and
-    costs ``L ((penalty − 1) / (1 + h) + (1 + h)^(−1/β))``. As ``β`` grows, that tends to the row's
-    true cost; a small ``β`` allows for the next instance being only like these rows.
+    After the times ``u``, row ``j`` is taken to be unsolved with probability
+    ``1 / (1 + Σ_k (u_k / t_jk)^β)``, where ``β = sharpness``. Let ``q`` be that chance at the time
+    limit ``L``, given that it holds after ``spent``. The row then costs
+    ``L ((penalty − 1) q + q^(γ/β))``, where ``γ = time_power``. For ``γ = 1`` that tends to its
+    true cost as ``β`` grows; a small ``β`` allows for a new instance being only like these rows.
 
-    The share is ``softmax(z)``, from ``z = 0``. The optimiser is given the gradient in the share
-    as ``−log(∂_k / Σ s ∂)``, which is zero at an optimum. A plain step of size 1 then makes each
-    ``s_k`` proportional to ``−s_k ∂_k``, so no learning rate has to fit the scale of the costs.
+    The share is ``softmax(z)``, from ``z = 0``. The optimiser is given the gradient ``∂`` in the
+    share as ``−log(∂_k / Σ s ∂)``, which is zero at an optimum. A plain step of size 1 then makes
+    each ``s_k`` proportional to ``−s_k ∂_k``, so no rate has to fit the scale of the costs.
 
     Args:
         runtimes: ``inf`` for a run that does not finish.
         weights: How much each row counts; all alike by default.
+        spent: The time that each algorithm has had in vain.
+        time_limit: The time that is left.
+        sharpness: From 1 to about 3.
+        time_power: Below 1, it favours quick answers, which suits a share that is planned again.
 
     Returns:
         The share, and its smoothed cost.
@@ -68,23 +73,16 @@ def optimise_joint_share(
         )
     check_integer("cpus", cpus, 1, runtimes.shape[1])
     spent = jnp.zeros(runtimes.shape[1]) if spent is None else jnp.asarray(spent, dtype=float)
-    limit = jnp.where(
-        jnp.isfinite(time_limit), time_limit, _stand_in_limit(runtimes, weights, spent)
+    is_limited = jnp.isfinite(time_limit)
+    limit = jnp.where(is_limited, time_limit, _stand_in_limit(runtimes, weights, spent))
+    cost = _smoothed_cost(
+        runtimes / limit,
+        weights,
+        spent / limit,
+        jnp.where(is_limited, penalty - 1, 0),
+        sharpness,
+        time_power,
     )
-    extra = jnp.where(jnp.isfinite(time_limit), penalty - 1, 0)
-    spent = jnp.minimum(spent / limit, 1e3)
-    speeds = power(jnp.clip(margin * limit / runtimes.T, TINY, 1 / _SHORTEST), sharpness)
-    before = power(spent, sharpness)
-    survived = 1 / (1 + matmul(before, speeds))
-    weights *= survived
-    weights /= jnp.maximum(weights.sum(), TINY)
-
-    def cost(share: Float[Array, " K"]) -> Float[Array, ""]:
-        gained = power(spent + share, sharpness) - before
-        unsolved = 1 / (1 + survived * matmul(gained, speeds))
-        return jnp.sum(
-            weights * (extra * power(unsolved, tail) + power(unsolved, risk / sharpness))
-        )
 
     def share_of(logits: Float[Array, " K"]) -> Float[Array, " K"]:
         return jnp.maximum(spread(jnp.exp(logits), cpus), _LEAST_SHARE)  # softmax, capped at 1
@@ -102,9 +100,28 @@ def optimise_joint_share(
     return Optimum(share, limit * cost(share))
 
 
-def power(base: Float[Array, "*shape"], exponent: Float[ArrayLike, ""]) -> Float[Array, "*shape"]:
-    """Return ``base ** exponent``, in a form that XLA vectorises."""
-    return jnp.exp(exponent * jnp.log(base))
+def _smoothed_cost(
+    runtimes: Float[Array, "n K"],
+    weights: Float[Array, " n"],
+    spent: Float[Array, " K"],
+    surcharge: Float[Array, ""],
+    sharpness: ArrayLike,
+    time_power: ArrayLike,
+) -> Callable[[Float[Array, " K"]], Float[Array, ""]]:
+    """Times are in units of the time limit. A row that should have ended by now fades away."""
+    speeds = power(jnp.clip(1 / runtimes.T, TINY, 1 / _SHORTEST), sharpness)
+    spent = jnp.minimum(spent, _ENDLESS)
+    before = power(spent, sharpness)
+    survived = 1 / (1 + matmul(before, speeds))
+    weights = weights * survived / jnp.maximum(jnp.sum(weights * survived), TINY)
+
+    def cost(share: Float[Array, " K"]) -> Float[Array, ""]:
+        gained = matmul(power(spent + share, sharpness) - before, speeds)
+        log_unsolved = -jnp.log(1 + survived * gained)
+        waiting = jnp.exp(time_power / sharpness * log_unsolved)
+        return jnp.sum(weights * (surcharge * jnp.exp(log_unsolved) + waiting))
+
+    return cost
 
 
 def _stand_in_limit(

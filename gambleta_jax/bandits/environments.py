@@ -10,6 +10,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from gambleta_jax.errors import check_integer, check_number
+from gambleta_jax.numerics import power
 from gambleta_jax.tables.limits import MAX_LOSS
 
 
@@ -74,7 +75,7 @@ def pareto(
     check_number("shape", shape, 0, exclusive=True)
 
     def losses(noise: Array, _: Any, __: Any) -> Float[Array, " N"]:
-        factor = jnp.exp(jnp.log(noise) / -shape)  # a power, written so that it vectorises
+        factor = power(noise, -1 / shape)
         return jnp.minimum(_means(num_arms, 0, 1.0, gap) * factor, cap)
 
     return Environment(losses, cap, noise=num_arms)

@@ -9,50 +9,45 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from gambleta_jax.allocators import Descent, Step, optimise_joint_share
 from gambleta_jax.allocators.base import spread, time_left
-from gambleta_jax.allocators.joint import JOINT_DESCENT, power
+from gambleta_jax.allocators.joint import JOINT_STEPS
+from gambleta_jax.errors import check_flag, check_integer, check_number
 from gambleta_jax.methods.base import Decision, Method, Player
 from gambleta_jax.methods.opening import MeanCosts, opening_time
 from gambleta_jax.models import CompleteRow, Observation, Problem, Progress
+from gambleta_jax.models.relevance import Relevance
 from gambleta_jax.models.rows import Recalled, Rows
-from gambleta_jax.numerics import HUGE, TINY
+from gambleta_jax.numerics import HUGE, TINY, row
+
+FLOOR = 0.004  # of each share is spread evenly, so that no algorithm is starved
+PATIENCE = 0.05  # the opening lasts this part of the features' mean cost
+FIRST_STEP = 0.7  # of the neighbours' usual time under the first share
+GROWTH = 2.0  # a later step lasts so many times the time so far
+_SHORTEST_WAIT = 1e-7  # of the longest, so that runtimes of zero do not make for countless steps
+ASSUMED_ROWS = 10  # so that even a cold start moves away from the uniform share
 
 
 class Constants(NamedTuple):
-    """Chosen by ``scripts/tune_warm.py``; docs/gambleta-warm.md explains each."""
+    """The constants that ``scripts/tune_warm.py`` has chosen."""
 
-    sharpness: Any = 1.5
-    neighbours: Any = 32.0
-    bandwidth: Any = 0.12
-    background: Any = 0.03
-    floor: Any = 0.01
-    first_step: Any = 0.5
-    growth: Any = 1.0
-    risk: Any = 0.2
-    lr: Any = 0.7
-    tail: Any = 1.0
-    margin: Any = 1.0
-    fw: Any = 1.5
-    fn: Any = 300.0
-    lrn: Any = 40.0
-    skip: Any = 1.0
-    bn: Any = 0.0
-    easy: Any = 0.0
-    tau: Any = 0.3
-    centre: Any = 1.0
-    guess: Any = 2.0
-    trust: Any = 0.7
-    patience: Any = 0.1
-    hedge: Any = 1.0
-    ssharp: Any = 1.0
-    bgn: Any = 1.0
+    neighbours: Any = 48.0  # a row's weight falls to 0 when so many are nearer
+    bandwidth: Any = 0.09  # it also falls by 1/e over this distance, where 1 is typical
+    background: Any = 0.04  # the weight of all instances, against 1 for the neighbours
+    relevance: Any = 1.5  # how strongly distances favour the features that tell
+    shrinkage: Any = 300.0  # the rows that it takes to believe which features those are
+    sharpness: Any = 1.5  # see ``optimise_joint_share``
+    time_power: Any = 0.12  # likewise
+    rate: Any = 1.2  # of the descent
+    caution: Any = 60.0  # with so many complete rows, the rate is halved ...
+    softening: Any = 0.25  # ... and the sharpness is lower by half of this
+    guess: Any = 3.0  # a loser is taken to need so many times its own time and the winner's
 
 
 class State(NamedTuple):
     """What is carried from one instance to the next."""
 
     rows: Rows
+    relevance: Relevance
     means: MeanCosts
-    rel: Any
 
 
 class Briefing(NamedTuple):
@@ -60,87 +55,68 @@ class Briefing(NamedTuple):
 
     runtimes: Float[Array, "n K"]
     weights: Float[Array, " n"]
-    count: Any
+    doubt: Float[Array, ""]  # near 1 with few complete rows, and near 0 with many
 
 
-def gambleta_warm(steps: int = JOINT_DESCENT.steps) -> Method:
-    return from_constants(Constants(), Descent(steps, JOINT_DESCENT.optimiser))
+def gambleta_warm(
+    relevance: float = Constants().relevance, static: bool = False, steps: int = JOINT_STEPS
+) -> Method:
+    """GambleTA-warm: descend to the cheapest share on the runtimes of the nearest known instances.
+
+    It is meant for a warm start, and goes on learning from the races that it runs.
+
+    Args:
+        relevance: How strongly distances favour the features that tell the algorithms apart.
+        static: Keep an instance's first share, rather than plan again as time passes.
+        steps: The length of each descent.
+    """
+    check_number("relevance", relevance, 0, 5)
+    check_flag("static", static)
+    check_integer("steps", steps, 0, 100_000)
+    return from_constants(Constants(relevance=relevance), static, steps)
 
 
-def from_constants(constants: Constants, descent: Descent = JOINT_DESCENT) -> Method:
+def from_constants(constants: Constants, static: bool = False, steps: int = JOINT_STEPS) -> Method:
     """Build the method. The constants may be traced, so that a search compiles only once."""
 
     def start(problem: Problem) -> Player:
-        def fweights(rel):
-            c, sx, sxx, sy, sxy = rel
-            m = jnp.maximum(c, 1)
-            cov = sxy / m - jnp.outer(sy / m, sx / m)
-            var = sxx / m - (sx / m) ** 2
-            r = (cov**2).sum(0) / jnp.maximum(var, 1e-3 * var.mean() + TINY)
-            r = r / jnp.maximum(r.mean(), TINY)
-            w = power(r + constants.fn / m + 1e-3, constants.fw)
-            sd = jnp.sqrt(jnp.maximum(var, 0)) + 1e-9
-            return w * sd.sum() / (w * sd).sum()
-
-        def radd(rel, given):
-            x = problem.nearby.points[given.instance]
-            tau = (
-                constants.tau * problem.cutoff
-                if math.isfinite(problem.cutoff)
-                else 3 * given.runtimes.min()
-            )
-            y = 1 / (1 + given.runtimes / tau)
-            y = y - constants.centre * y.mean()
-            c, sx, sxx, sy, sxy = rel
-            return c + 1, sx + x, sxx + x * x, sy + y, sxy + jnp.outer(y, x)
+        def init() -> State:
+            relevance = Relevance.start(problem.num_algorithms, problem.features.shape[1])
+            return State(Rows.empty(problem), relevance, MeanCosts.start())
 
         def begin(state: State, instance: Int[Array, ""], key: PRNGKeyArray) -> Decision:
-            recalled = state.rows.recall(problem, instance, fweights(state.rel))
-            n = state.rows.count + 1.0
-            briefing = Briefing(recalled.runtimes, _weigh(recalled, constants, n), n)
-            opening = opening_time(problem, jnp.array([0, constants.patience]), state.means)
+            feature_weights = state.relevance.weights(constants.relevance, constants.shrinkage)
+            recalled = state.rows.recall(problem, instance, feature_weights)
+            doubt = constants.caution / (constants.caution + state.relevance.count + ASSUMED_ROWS)
+            briefing = Briefing(
+                jnp.maximum(recalled.runtimes, TINY), _weigh(recalled, constants), doubt
+            )
+            opening = opening_time(problem, jnp.array([0, PATIENCE]), state.means)
             return Decision(briefing, jnp.array(True), jnp.int32(0), jnp.ones(1), None, opening)
 
         def plan(briefing: Briefing, _: None, progress: Progress) -> tuple[Step, None]:
-            return _plan(problem, briefing, progress, constants, descent), None
+            share = _share(problem, briefing, progress, constants, steps)
+            return Step(share) if static else Step(
+                share, _duration(problem, briefing, progress, share)
+            ), None
 
         def learn(state: State, _: Briefing, __: None, seen: Observation) -> State:
-            informative = seen.has_features & (seen.spent.sum() > 0) | seen.has_features & (
-                seen.winner >= 0
+            has_run = (seen.winner >= 0) | (seen.spent.sum() > 0)
+            rows = state.rows.add(
+                seen.instance, _guess_row(problem, seen, constants), seen.has_features & has_run
             )
-            guessed = _guess_row(problem, seen, constants)
-            rows = state.rows.add(seen.instance, guessed, informative * constants.trust)
-            return State(rows, state.means.update(seen), state.rel)
+            return State(rows, state.relevance, state.means.update(seen))
 
         def study(state: State, given: CompleteRow, key: PRNGKeyArray) -> State:
-            rows = state.rows.add(
-                given.instance,
-                given.runtimes,
-                jnp.where(
-                    jnp.isfinite(given.runtimes).any(),
-                    jnp.clip(
-                        jnp.minimum(given.runtimes, HUGE).max() / min(problem.cutoff, 1e20), 1e-4, 1
-                    )
-                    ** constants.easy,
-                    constants.skip,
-                ),
+            assert problem.nearby is not None
+            point, solvable = (
+                row(problem.nearby.points, given.instance),
+                jnp.isfinite(given.runtimes).any(),
             )
             return State(
-                rows,
-                state.means.add(given.feature_cost, given.feature_cost, jnp.array(True)),
-                radd(state.rel, given),
-            )
-
-        def init() -> State:
-            return State(
-                Rows.empty(problem),
-                MeanCosts.start(),
-                (
-                    jnp.zeros(()),
-                    *jnp.zeros((2, (F := problem.features.shape[1]))),
-                    jnp.zeros(problem.num_algorithms),
-                    jnp.zeros((problem.num_algorithms, F)),
-                ),
+                state.rows.add(given.instance, given.runtimes, solvable),
+                state.relevance.add(point, given.runtimes, problem.cutoff),
+                state.means.add(jnp.zeros(()), given.feature_cost, jnp.array(True)),
             )
 
         return Player(("joint",), init, begin, plan, learn, study=study)
@@ -148,58 +124,54 @@ def from_constants(constants: Constants, descent: Descent = JOINT_DESCENT) -> Me
     return Method("gambleta-warm", start)
 
 
-def _weigh(recalled: Recalled, constants: Constants, n) -> Float[Array, " n"]:
+def _weigh(recalled: Recalled, constants: Constants) -> Float[Array, " n"]:
     """Favour the nearest rows, and keep a little weight on all."""
-    distance = jnp.where(recalled.trust > 0, recalled.distance, HUGE)
+    distance = jnp.where(recalled.known, recalled.distance, HUGE)
     nearer = jnp.sum(distance < distance[:, None], axis=1)
-    near = jnp.maximum(1 - nearer / constants.neighbours, 0) * jnp.exp(
-        (distance.min() - distance) / (constants.bandwidth * (1 + constants.bn / n))
-    )
-    parts = near * recalled.trust, recalled.in_sample * recalled.trust
-    near, everywhere = (part / jnp.maximum(part.sum(), TINY) for part in parts)
-    return near + (constants.background + constants.bgn / n) * everywhere
+    fading = jnp.exp((distance.min() - distance) / constants.bandwidth)
+    near = recalled.known * jnp.maximum(1 - nearer / constants.neighbours, 0) * fading
+    everywhere = recalled.in_sample / jnp.maximum(recalled.in_sample.sum(), 1)
+    return near / jnp.maximum(near.sum(), TINY) + constants.background * everywhere
 
 
-def _plan(
-    problem: Problem, briefing: Briefing, progress: Progress, constants: Constants, descent: Descent
-) -> Step:
-    """Plan for what is left of each row; one that would have ended by now fades away."""
-    runtimes, spent = jnp.maximum(briefing.runtimes, TINY), progress.spent
-    weights = briefing.weights
+def _share(
+    problem: Problem, briefing: Briefing, progress: Progress, constants: Constants, steps: int
+) -> Float[Array, " K"]:
+    """With few rows, a shorter descent on a smoother cost keeps the share from fitting their noise."""
     left = time_left(problem, progress)
-    penalty = (
-        1 + (problem.penalty - 1) * problem.cutoff / left if math.isfinite(problem.cutoff) else 1
+    surcharge = (
+        (problem.penalty - 1) * problem.cutoff / left if math.isfinite(problem.cutoff) else 0
     )
     best, _ = optimise_joint_share(
-        runtimes,
-        weights,
-        spent,
-        risk=constants.risk,
-        tail=constants.tail,
-        margin=constants.margin,
+        briefing.runtimes,
+        briefing.weights,
+        progress.spent,
         time_limit=left,
-        penalty=penalty,
+        penalty=1 + jnp.minimum(surcharge, 1e12),
         cpus=problem.cpus,
-        sharpness=constants.sharpness - constants.ssharp / jnp.maximum(briefing.count, 25),
-        descent=Descent(
-            descent.steps,
-            optax.sgd(constants.lr * briefing.count / (briefing.count + constants.lrn)),
-        ),
+        sharpness=constants.sharpness - constants.softening * briefing.doubt,
+        time_power=constants.time_power,
+        descent=Descent(steps, optax.sgd(constants.rate * (1 - briefing.doubt))),
     )
-    share = spread(
-        best / problem.cpus + (constants.floor + constants.hedge / briefing.count) / len(best),
-        problem.cpus,
+    return spread(best / problem.cpus + FLOOR / len(best), problem.cpus)
+
+
+def _duration(
+    problem: Problem, briefing: Briefing, progress: Progress, share: Float[Array, " K"]
+) -> Float[Array, ""]:
+    """The usual time is a geometric mean over the rows. With no rows, there is nothing to plan."""
+    longest, weight = jnp.minimum(time_left(problem, progress), HUGE), briefing.weights.sum()
+    waits = jnp.minimum((briefing.runtimes / share).min(axis=1), longest)
+    waits = jnp.maximum(
+        waits, _SHORTEST_WAIT * jnp.where(briefing.weights > 0, waits, 0).max() + TINY
     )
-    waits = jnp.clip((runtimes / share).min(axis=1), TINY, jnp.minimum(left, HUGE))
-    usual = jnp.exp(jnp.sum(weights * jnp.log(waits)) / jnp.maximum(weights.sum(), TINY))
-    duration = jnp.maximum(
-        constants.first_step * usual, constants.growth * spent.sum() / problem.cpus
-    )
-    return Step(share, jnp.where(weights.sum() > 0, duration, jnp.inf))
+    usual = jnp.exp(jnp.sum(briefing.weights * jnp.log(waits)) / jnp.maximum(weight, TINY))
+    duration = jnp.maximum(FIRST_STEP * usual, GROWTH * progress.spent.sum() / problem.cpus)
+    return jnp.where(weight > 0, duration, jnp.inf)
 
 
 def _guess_row(problem: Problem, seen: Observation, constants: Constants) -> Float[Array, " K"]:
-    """A loser is taken to need some times its own time and the winner's together."""
+    """Complete a row of which a race has shown one runtime at most."""
     won = jnp.arange(problem.num_algorithms) == seen.winner
     winning = jnp.where(won.any(), jnp.sum(seen.spent * won), problem.cutoff)
     return jnp.where(won, seen.spent, constants.guess * (seen.spent + winning))

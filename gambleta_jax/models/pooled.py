@@ -20,7 +20,7 @@ from gambleta_jax.models.ledger import (
     make_ledger,
     no_counts,
 )
-from gambleta_jax.numerics import largest, matmul
+from gambleta_jax.numerics import largest, matmul, power
 
 
 class Priors(NamedTuple):
@@ -127,8 +127,7 @@ def pooled_hazards(
         if trail is None:
             return Trail(jnp.zeros((size, bins)), spent)
         passed = grid.covered(spent) - grid.covered(trail.spent)
-        # A power, written so that it vectorises.
-        forgiven = jnp.exp(_FORGIVENESS * jnp.log(lag_discount(grid, trail.spent, lag)))
+        forgiven = power(lag_discount(grid, trail.spent, lag), _FORGIVENESS)
         return Trail(trail.exposure + passed * forgiven, spent)
 
     def add(

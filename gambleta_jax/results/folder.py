@@ -2,39 +2,28 @@
 
 import contextlib
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from filelock import FileLock, Timeout
 
 from gambleta_jax.errors import InputError
 from gambleta_jax.results.files import PARTIAL_SUFFIX, write_text
+from gambleta_jax.tables.files.manifests import read_versioned
 
 FORMAT = "gambleta-results"
 FORMAT_VERSION = 2  # it only adds to version 1, which is read as it is
 MANIFEST = "results.json"
 _LOCK = ".lock"
-_HARMLESS = (_LOCK, f".{MANIFEST}{PARTIAL_SUFFIX}", ".DS_Store")
+Content = TypeVar("Content")
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
     """Read the manifest, refusing another program's file and a newer format."""
-    path = folder / MANIFEST
-    try:
-        manifest = json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError):
-        raise InputError(f"{folder}: no {MANIFEST}, so it is not a folder of results.") from None
-    except ValueError as error:
-        raise InputError(f"{path}: not valid JSON ({error}).") from None
-    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
-        raise InputError(f"{path}: not written by gambleta.")
-    if manifest.get("format_version") not in range(1, FORMAT_VERSION + 1):
-        raise InputError(
-            f"{path}: format version {manifest.get('format_version')!r}, and this release reads "
-            f"up to {FORMAT_VERSION}. Upgrade gambleta-jax."
-        )
-    return manifest
+    if not (folder / MANIFEST).is_file():
+        raise InputError(f"{folder}: no {MANIFEST}, so it is not a folder of results.")
+    return read_versioned(folder / MANIFEST, FORMAT, FORMAT_VERSION)
 
 
 def write_manifest(folder: Path, content: dict[str, Any]) -> None:
@@ -43,13 +32,18 @@ def write_manifest(folder: Path, content: dict[str, Any]) -> None:
     write_text(folder / MANIFEST, json.dumps(manifest, indent=1, allow_nan=False) + "\n")
 
 
+def claim(folder: Path) -> contextlib.AbstractContextManager[dict[str, Any] | None]:
+    """Lock a folder that is new, empty or holds results; yield its manifest, if any."""
+    return locked(folder, MANIFEST, read_manifest)
+
+
 @contextlib.contextmanager
-def claim(folder: Path) -> Iterator[dict[str, Any] | None]:
-    """Lock a folder that is new, empty or holds results; yield its manifest, if any.
+def locked(folder: Path, name: str, read: Callable[[Path], Content]) -> Iterator[Content | None]:
+    """Lock a folder that is new, empty or has a file of this name; yield what ``read`` finds.
 
     The operating system holds the lock, so it is gone when the process is, however it ends.
     """
-    _existing_manifest(folder)  # before locking, so that a foreign folder is left untouched
+    _existing(folder, name, read)  # before locking, so that a foreign folder is left untouched
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = FileLock(folder / _LOCK)
@@ -61,19 +55,20 @@ def claim(folder: Path) -> Iterator[dict[str, Any] | None]:
     except OSError as error:
         raise InputError(f"{folder}: cannot be written to: {error.strerror}.") from None
     try:
-        yield _existing_manifest(folder)
+        yield _existing(folder, name, read)
     finally:
         lock.release()
 
 
-def _existing_manifest(folder: Path) -> dict[str, Any] | None:
+def _existing(folder: Path, name: str, read: Callable[[Path], Content]) -> Content | None:
     if not folder.exists():
         return None
     if not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a new or empty folder.")
-    if (folder / MANIFEST).exists():
-        return read_manifest(folder)
-    if foreign := sorted(path.name for path in folder.iterdir() if path.name not in _HARMLESS):
+    if (folder / name).exists():
+        return read(folder)
+    harmless = _LOCK, f".{name}{PARTIAL_SUFFIX}", ".DS_Store"
+    if foreign := sorted(path.name for path in folder.iterdir() if path.name not in harmless):
         raise InputError(
             f"{folder} holds something else ({foreign[0]}). Name a new or empty folder."
         )

@@ -1,0 +1,57 @@
+"""Which features tell the algorithms apart, judged from complete rows."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from gambleta_jax.numerics import TINY, power
+
+_QUICK = 0.3  # of the cutoff: a run this long scores one half
+_QUICK_WITHOUT_CUTOFF = 3.0  # of the row's best runtime
+
+
+class Relevance(NamedTuple):
+    """Sums over rows, for the covariance of each feature with each algorithm's advantage."""
+
+    count: Float[Array, ""]
+    features: Float[Array, " F"]
+    squares: Float[Array, " F"]
+    advantages: Float[Array, " K"]
+    products: Float[Array, "K F"]
+
+    @classmethod
+    def start(cls, num_algorithms: int, num_features: int) -> "Relevance":
+        """Begin with no rows."""
+        shapes = (), num_features, num_features, num_algorithms, (num_algorithms, num_features)
+        return cls(*map(jnp.zeros, shapes))
+
+    def add(
+        self, point: Float[Array, " F"], runtimes: Float[Array, " K"], cutoff: float
+    ) -> "Relevance":
+        """An algorithm's advantage is its score on the row, less the mean score there."""
+        quick = _QUICK * cutoff if cutoff < float("inf") else _QUICK_WITHOUT_CUTOFF * runtimes.min()
+        scores = 1 / (1 + runtimes / jnp.maximum(quick, TINY))
+        advantages = scores - scores.mean()
+        terms = 1, point, point**2, advantages, jnp.outer(advantages, point)
+        return Relevance(*(total + term for total, term in zip(self, terms, strict=True)))
+
+    def weights(self, exponent: ArrayLike, shrinkage: ArrayLike) -> Float[Array, " F"]:
+        """Weigh features by the variance that they explain, keeping the typical distance at 1.
+
+        With few rows against ``shrinkage``, all weigh about the same.
+        """
+        count = jnp.maximum(self.count, 1)
+        _, mean, square, advantage, product = (total / count for total in self)
+        variance = jnp.maximum(square - mean**2, 0)
+        if not variance.size:
+            return variance
+        covariance = product - jnp.outer(advantage, mean)
+        explained = jnp.sum(covariance**2, axis=0) / jnp.maximum(
+            variance, 1e-3 * variance.mean() + TINY
+        )
+        weights = power(
+            explained / jnp.maximum(explained.mean(), TINY) + shrinkage / count, exponent
+        )
+        spread = jnp.sqrt(variance) + 1e-9
+        return weights * spread.sum() / jnp.sum(weights * spread)

@@ -1,0 +1,1 @@
+"""The paper's experiment with real solvers: ``python -m scripts.live SATLIB_FOLDER``."""
