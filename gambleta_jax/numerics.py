@@ -104,7 +104,7 @@ def put(values: Array, index: Int[ArrayLike, ""], new: ArrayLike) -> Array:
     return lax.dynamic_update_index_in_dim(values, new, index, 0, allow_negative_indices=False)
 
 
-def take(values: ArrayLike, indices: Int[Array, "*shape"]) -> Array:
+def take(values: ArrayLike, indices: Int[ArrayLike, "*shape"]) -> Array:
     """Return ``values[indices]`` for indices known to be in range."""
     return (
         jnp.asarray(values).at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
@@ -158,7 +158,8 @@ def power(base: Float[Array, "*shape"], exponent: ArrayLike) -> Float[Array, "*s
 
 def matmul(left: ArrayLike, right: ArrayLike) -> Array:
     """Multiply matrices in full float32; accelerators would otherwise drop digits."""
-    if np.ndim(left) == np.ndim(right) == 2 and np.shape(left)[0] > _LONGEST_PRODUCT:
+    is_long = np.ndim(left) == np.ndim(right) == 2 and np.shape(left)[0] > _LONGEST_PRODUCT
+    if is_long and current_mode() is Mode.ONE_LOOP:
         # XLA would call a library for this product, which one compiled loop cannot do.
         return jnp.sum(jnp.asarray(left)[:, None] * jnp.asarray(right).T, axis=-1)
     return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)

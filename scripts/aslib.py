@@ -1,6 +1,8 @@
 """Regenerate results/aslib: the benchmark and the ablation, on every scenario in a folder.
 
-python -m scripts.aslib FOLDER [--further SCENARIO ...] [--reference CSV]
+python -m scripts.aslib FOLDER [--further SCENARIO ...] [--reference CSV] [--published CSV]
+
+The offline selectors' figures are read from offline.csv, which `python -m scripts.offline` writes.
 """
 
 from pathlib import Path
@@ -15,6 +17,7 @@ from gambleta_jax.reports.report import save_figure
 from gambleta_jax.reports.tables import TextTable, two_decimals
 from gambleta_jax.results.files import write_csv
 from gambleta_jax.results.statistics import mean_and_margin
+from scripts.aslib_warm import warm_parts
 from scripts.pages import RESULTS, made_by, run_study_file, study_parser, write_page
 
 PLUS = "gambleta-plus"
@@ -72,6 +75,15 @@ def scenario_table(results: gj.Results) -> TextTable:
     )
 
 
+def tuning_table(results: gj.Results) -> TextTable:
+    """Split the mean gap closed by whether gambleta-plus was tuned on a scenario."""
+    gaps = tables.gaps_closed(results)[[PLUS, "gambleta3"]].astype(float)
+    gaps["lead"] = gaps[PLUS] - gaps["gambleta3"]
+    groups = gaps.groupby(np.where(gaps.index.isin(TUNED_ON), "tuned on", "the others"), sort=False)
+    rows = [[f"{name} ({len(own)})", *map(two_decimals, own.mean())] for name, own in groups]
+    return TextTable(["scenarios", *gaps.columns], rows)
+
+
 def peer_table(results: gj.Results, reference: pd.DataFrame) -> TextTable:
     """Compare the peers with their authors' code, whose figures are means of three orderings."""
     rows = []
@@ -97,6 +109,9 @@ def main() -> None:
         type=Path,
         help=f"a CSV of mean PAR10: scenario, {', '.join(AUTHORS_COLUMNS.values())}",
     )
+    parser.add_argument(
+        "--published", type=Path, help="a CSV of scenario and run2survive_published"
+    )
     options = parser.parse_args()
     scenarios, out = (
         [path.parent for path in sorted(options.folder.glob("*/description.txt"))],
@@ -106,29 +121,30 @@ def main() -> None:
     first = next(iter(results.tables.values()))
     parts: list[str | TextTable] = [
         "# The ASlib benchmark",
-        f"{len(scenarios)} scenarios, {first.orderings} orderings each, PAR10, with feature costs. "
-        f"Intervals are 95%, over orderings. {made_by('aslib FOLDER', first)} The scenarios are "
-        "from ASlib (Bischl et al., 2016), and each one's `readme.txt` names who measured it.",
+        "Gap closed is 0 for the single best solver and 1 for the oracle. The scenarios are from ASlib "
+        "(Bischl et al., 2016), and each one's `readme.txt` names who measured it. Costs are PAR10, "
+        f"with those of the features. {made_by('aslib FOLDER', first)}",
+        *warm_parts(options.work, scenarios, options.further, options.published, out),
+        "## From a cold start",
+        f"{len(scenarios)} scenarios, {first.orderings} orderings each. Intervals are 95%, over orderings.",
         paired_table(results),
+        "The constants of `gambleta-plus` were tuned on some of them, where its lead is larger:",
+        tuning_table(results),
         "![Gap closed on each scenario](gap-closed.png)",
-        "## Gap closed on each scenario",
         scenario_table(results),
-        "## Ranks",
-        tables.rank_table(results),
     ]
     if options.further:
         further = run_study_file("further", options.work, options.further)
         parts += [
-            "## Further scenarios",
-            "Given with `--further`. `curiosity` was added after seeing TSP-LION2015; "
-            "the others played no part in any choice.",
+            "### Further scenarios",
+            "The setting `curiosity` owes to TSP-LION2015; the others played no part in any choice.",
             tables.gap_table(further),
         ]
     ablation = run_study_file("ablation", options.work, scenarios)
-    parts += ["## Ablation", "Each row takes one part away.", paired_table(ablation)]
+    parts += ["### Ablation", "Each row takes one part away.", paired_table(ablation)]
     if options.reference:
         parts += [
-            "## The peers against their authors' code",
+            "### The peers against their authors' code",
             "Mean PAR10. The authors' figures, given with `--reference`, are means of three "
             "orderings; z is the difference in standard errors of such a mean.",
             peer_table(results, pd.read_csv(options.reference, index_col="scenario")),

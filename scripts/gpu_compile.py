@@ -10,8 +10,10 @@ import argparse
 import functools
 import os
 import re
+import subprocess
+import sys
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 os.environ["JAX_SKIP_CUDA_CONSTRAINTS_CHECK"] = "1"
 
@@ -25,21 +27,28 @@ from gambleta_jax.engine.compiling import compile_for
 from gambleta_jax.engine.devices import Hardware
 from gambleta_jax.engine.replay_jobs import MethodJob
 from gambleta_jax.engine.setting import Rules, Setting
+from gambleta_jax.engine.staggering import TURNS_PER_CHECK
 from gambleta_jax.methods.catalogue import METHODS, make_method
 from gambleta_jax.reports.tables import TextTable
 from gambleta_jax.studies.games import Regret, plan_games
+from scripts.benchmark.release import released_code
 from scripts.pages import PERFORMANCE, rewrite_part
 
+SAMPLE = 64
+_RELEASED = """
+import sys, jax, gambleta_jax as gj
+from jax.experimental import topologies
+from gambleta_jax.engine import devices, replay_jobs, scan, setting
+described = dict(target_config=open(sys.argv[1]).read(), topology="1x1x1")
+device = topologies.get_topology_desc("gpu", "cuda", **described).devices[0]
+rules = setting.Setting(gj.load_table(), setting.Rules())
+job = replay_jobs.MethodJob(rules, gj.methods.gambleta3(), devices.Hardware("gpu"))
+arguments, options = job.call()
+compiled = devices.compile_for(device, scan.replay_chunk, arguments, **options)
+"""
 # Operations that launch nothing.
 _FREE = {"parameter", "constant", "get-tuple-element", "tuple", "bitcast", "add-dependency"}
 _INSTRUCTION = re.compile(r"^ +(?:ROOT )?%\S+ = (?:\(.*?\)|\S+) ([\w-]+)\((.*)$", re.MULTILINE)
-
-
-class Count(NamedTuple):
-    """Kernel launches, and the times that the host must wait for a loop's condition."""
-
-    launches: float
-    waits: float
 
 
 class Module:
@@ -50,44 +59,68 @@ class Module:
         self.bodies = {name: _INSTRUCTION.findall(body) for _, name, body in found}
         self.entry = next(name for is_entry, name, _ in found if is_entry)
 
-    def count(self, turns: float, name: str | None = None) -> Count:
-        """Count with so many turns for each loop of unknown length."""
+    def count(self, turns: float, name: str | None = None) -> np.ndarray:
+        """Count launches and waits for the host, with so many turns for a loop of unknown length."""
         total = np.zeros(2)
         for operation, rest in self.bodies[name or self.entry]:
             inner = functools.partial(self._count_called, turns, rest)
-            if operation == "while":
-                known = re.search(r'known_trip_count":\{"n":"(\d+)"', rest)
-                if known:
-                    total += int(known[1]) * inner("body")
-                else:
-                    total += turns * inner("body") + (turns + 1) * (
-                        inner("condition") + np.array([0, 1])
-                    )
+            if known := re.search(r'known_trip_count":\{"n":"(\d+)"', rest):
+                total += int(known[1]) * inner("body")
+            elif operation == "while":
+                total += turns * inner("body") + (turns + 1) * (
+                    inner("condition") + np.array([0, 1])
+                )
             elif operation == "call":
                 total += inner("to_apply")
             elif operation not in _FREE and not operation.endswith("-done"):
                 total += [1, operation == "conditional"]
-        return Count(*total)
+        return total
 
     def _count_called(self, turns: float, rest: str, key: str) -> np.ndarray:
-        return np.array(self.count(turns, re.search(rf"{key}=%([\w.-]+)", rest)[1]))
+        return self.count(turns, re.search(rf"{key}=%([\w.-]+)", rest)[1])
 
     def unordered(self) -> int:
-        """Count the scatters that may add to one cell in any order."""
+        """Count the scatters that may write to one cell in any order."""
+        operations = (own for body in self.bodies.values() for own in body)
         return sum(
             operation == "scatter" and "unique_indices=true" not in rest
-            for body in self.bodies.values()
-            for operation, rest in body
+            for operation, rest in operations
         )
 
 
-def describe(compiled: Any, length: int) -> list[str]:
-    """Split the counts into those for each instance or trial, and those for each step."""
-    module, memory = Module(compiled.as_text()), compiled.memory_analysis()
-    idle, one = np.array(module.count(0)) / length, np.array(module.count(1)) / length
-    size = memory.temp_size_in_bytes + memory.output_size_in_bytes + memory.argument_size_in_bytes
-    counts = [f"{count:,.0f}" for pair in zip(idle, one - idle, strict=True) for count in pair]
-    return [*counts, f"{size / 2**20:,.0f}", str(module.unordered())]
+def steps_of(table: gj.RuntimeTable, method: str) -> np.ndarray:
+    """Replay a sample of orderings on the CPU, for the steps that each instance takes."""
+    return (
+        gj.replay(table, method, SAMPLE, traces=True, device="cpu").methods[method].traces["steps"]
+    )
+
+
+def describe(text: str, turns: float, size: int) -> list[str]:
+    """Give a chunk's figures."""
+    module = Module(text)
+    return [
+        *(f"{count:,.0f}" for count in module.count(turns)),
+        f"{size / 2**20:,.0f}",
+        str(module.unordered()),
+    ]
+
+
+def compile_job(device: Any, job: Any, turns: float) -> list[str]:
+    """Compile a job's chunk for the device, and describe it."""
+    compiled = compile_for(device, job.program)
+    return [
+        f"{job.chunk_size:,}",
+        *describe(compiled.as_text(), turns, compiled.memory_analysis().temp_size_in_bytes),
+    ]
+
+
+def released_gambleta3(target: Path, turns: float) -> list[str]:
+    """Compile the chunk of release 0.1.0, in a process that has that code."""
+    code = f"{_RELEASED}\nprint(compiled.memory_analysis().temp_size_in_bytes, compiled.as_text())"
+    size, text = subprocess.check_output(
+        [sys.executable, "-c", code, target.resolve()], cwd=released_code(), text=True
+    ).split(" ", 1)
+    return ["4,096", *describe(text, turns, int(size))]
 
 
 def main() -> None:
@@ -102,31 +135,42 @@ def main() -> None:
     ).devices[0]
     rows, gpu = [], Hardware("gpu")
 
-    def add(name: str, place: str, job: Any, length: int) -> None:
-        rows.append(
-            [
-                name,
-                place,
-                f"{job.chunk_size:,}",
-                *describe(compile_for(device, job.program), length),
-            ]
-        )
-        print(*rows[-1], flush=True)
-
     for table in map(gj.load_table, {None: None, options.scenario: None}):
-        for name in METHODS:
-            add(
-                name,
-                table.name,
-                MethodJob(Setting(table, Rules()), make_method(name), gpu),
-                len(table.instances),
+        for name in [name for name in METHODS if not name.startswith("bj")]:
+            job = MethodJob(Setting(table, Rules()), make_method(name), gpu)
+            if table.cutoff is None and name in ("thompson", "epsilon-greedy"):
+                continue  # they would run for ever
+            steps = steps_of(table, name)
+            together = steps.max(axis=0).mean()  # on each instance, all wait for the slowest
+            apart = np.ceil(np.maximum(steps, 1).sum(axis=1).max() / TURNS_PER_CHECK)
+            rows.append(
+                [
+                    name,
+                    table.name,
+                    *compile_job(
+                        device, job, apart if dict(job.program.options)["stagger"] else together
+                    ),
+                ]
             )
-    (game,) = plan_games("bernoulli", [10], [1024], [1.0], False, None)
-    for name in BANDITS:
-        add(name, "bernoulli", Regret(game, name, 1, 0, gpu).jobs[0], game.trials)
-    header = ["launches: instance", "step", "waits: instance", "step", "MB", "unordered"]
-    table = TextTable(["method or bandit", "on", "lanes", *header], rows, 2)
-    made = f"Compiled for `{options.target.stem}` with JAX {jax.__version__}."
+            if (name, table.cutoff) == ("gambleta3", None):
+                rows.append(
+                    [
+                        "gambleta3 of 0.1.0",
+                        table.name,
+                        *released_gambleta3(options.target, together),
+                    ]
+                )
+            print(*rows[-1], flush=True)
+    (game,) = plan_games("bernoulli", [10], [1000], [1.0], False, None)
+    rows += [
+        [name, "bernoulli", *compile_job(device, Regret(game, name, 1, 0, gpu).jobs[0], 0)]
+        for name in BANDITS
+    ]
+    table = TextTable(
+        ["method or bandit", "on", "at once", "launches", "waits", "MB", "unordered"], rows, 2
+    )
+    made = f"Compiled for `{options.target.stem}` with JAX {jax.__version__}; steps from {SAMPLE} orderings on a CPU."
+    print(table.markdown())
     rewrite_part(PERFORMANCE, "gpu", f"{table.markdown()}\n{made}\n")
 
 

@@ -38,6 +38,8 @@ def main() -> None:
     """Run the study, and write its page, figures and table."""
     options = study_parser(__doc__).parse_args()
     (result,) = run_study_file("sat-unsat", options.work).tables.values()
+    (alone,) = run_study_file("sat-unsat-allocators", options.work).tables.values()
+    (folds,) = run_study_file("sat-unsat-folds", options.work).tables.values()
     systems, folder = only(result, list(SYSTEMS)), RESULTS / "sat-unsat"
     save_figure(curve_figure(systems, "cost", "overhead"), folder / "figure1.png")
     save_figure(arm_figure(only(result, list(SYSTEMS[:2]))), folder / "arm-probabilities.png")
@@ -49,16 +51,17 @@ def main() -> None:
         "[The data, and why it differs from the paper's](../../docs/sat-unsat.md).",
         beside_paper(tables.summary_table(systems)),
         "![Cumulative time and cumulative overhead](figure1.png)",
+        "## With a warm start",
+        f"Ten random folds, {folds.orderings} orderings. This table took part in choosing the constants of `gambleta-warm`.",
+        tables.summary_table(folds),
         "## Paired differences",
         tables.comparison_table(systems),
         "## Arm probabilities",
         "![Arm probabilities over time](arm-probabilities.png)",
         "## Each allocator alone",
-        "Each learns its own model from its own runs, with no uniform arm to explore for it. "
-        + regret_sentence(result),
-        tables.summary_table(
-            only(result, [name for name in result.methods if name not in SYSTEMS])
-        ),
+        f"{alone.orderings} orderings. Each learns its own model from its own runs, with no uniform arm to explore for it. "
+        + regret_sentence(alone),
+        tables.summary_table(alone),
     )
 
 

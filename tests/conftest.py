@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -89,3 +90,34 @@ def python():
         return done.stdout
 
     return run
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Start Python processes, which are killed when the test ends."""
+    started = []
+
+    def start_process(*arguments, **options):
+        with (tmp_path / f"process-{len(started)}.log").open("w") as log:
+            started.append(
+                subprocess.Popen(
+                    [sys.executable, *map(str, arguments)], stdout=log, stderr=log, **options
+                )
+            )
+        return started[-1]
+
+    yield start_process
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def wait_for():
+    def wait(condition):
+        deadline = time.monotonic() + 120
+        while not condition():
+            assert time.monotonic() < deadline, "gave up waiting"
+            time.sleep(0.005)
+
+    return wait

@@ -32,7 +32,7 @@ def test_examples_run(page, tmp_path, monkeypatch, command, write):
     namespace = {}
     for kind, info, text in examples(page):
         if "title=" in info:
-            write(text, info.partition("title=")[2])
+            write(text, info.partition("title=")[2]).chmod(0o755)
         elif kind == "python":
             exec(text, namespace)
         elif kind == "sh":

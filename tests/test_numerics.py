@@ -1,6 +1,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from jax import lax
 
 from gambleta_jax import numerics
@@ -44,3 +45,21 @@ def test_pick_works_under_vmap_and_grad():
     assert jax.vmap(numerics.pick, (None, 0))(values[1], index).tolist() == [5, 3]
     gradient = jax.grad(lambda values: numerics.pick(values, index).sum())(values)
     assert gradient.tolist() == [[0, 0, 1], [1, 0, 0]]
+
+
+@pytest.mark.parametrize("size", [1, 16, 17, 32, 33, 5000])
+def test_running_sums_of_any_length(size):
+    values = np.random.default_rng(0).integers(9, size=(2, size)).astype(np.float32)
+    np.testing.assert_array_equal(jax.jit(numerics.running_sum)(values), values.cumsum(axis=1))
+
+
+def test_a_long_running_sum_builds_no_square_matrix():
+    memory = (
+        jax.jit(numerics.running_sum).lower(np.ones(12_000, np.float32)).compile().memory_analysis()
+    )
+    assert memory.temp_size_in_bytes < 2**20
+
+
+def test_highest_breaks_ties_by_index():
+    values = jnp.array([2, jnp.inf, -jnp.inf, 2, jnp.inf])
+    assert numerics.highest(values, 5).tolist() == [1, 4, 0, 3, 2]

@@ -9,6 +9,7 @@ PACKAGE = Path(gj.__file__).parent
 LAYERS = [
     "cli",
     "reports",
+    "live",
     "studies",
     "results",
     "engine",
@@ -22,7 +23,7 @@ LAYERS = [
 
 def test_imports_point_down():
     for level, layer in enumerate(LAYERS):
-        for path in (PACKAGE / layer).glob("*.py"):
+        for path in (PACKAGE / layer).rglob("*.py"):
             imports = [
                 node
                 for node in ast.walk(ast.parse(path.read_text("utf-8")))
@@ -62,3 +63,20 @@ def test_docstring_examples_run():
     outcomes = [doctest.testmod(importlib.import_module(name)) for name in names]
     assert len(outcomes) >= 5
     assert sum(outcome.failed for outcome in outcomes) == 0
+
+
+def test_every_name_of_the_first_release_is_still_exported():
+    released = {
+        gj: "InputError InputWarning RegretResult ReplayResult Results RuntimeTable load_losses "
+        "load_results load_table regret replay run_study save_results sweep_regret write_report",
+        gj.allocators: "Allocator Descent Step contract expected_time fixed_share index uniform "
+        "optimise_share portfolio_probability portfolio_quantile quantile single_algorithm",
+        gj.bandits: "Bandit Environment draw_arm exp3 exp3light exp3light_a exp3light_a_anytime "
+        "exp3light_a_bound exp3light_bound scale_free tsallis_inf",
+        gj.methods: "Method epsilon_greedy gambleta gambleta3 gambleta4 gambleta_plus "
+        "mixed_gambleta thompson",
+        gj.models: "Forecast Model Observation Problem Progress TimeGrid kaplan_meier pooled_hazards",
+    }
+    for module, names in released.items():
+        assert set(names.split()) <= set(module.__all__)
+        assert all(callable(getattr(module, name)) for name in names.split())

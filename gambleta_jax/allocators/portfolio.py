@@ -101,7 +101,12 @@ def log_quantile_near(
         trusted = (proposal > low) & (proposal <= jnp.minimum(high * (1 + _TOLERANCE), 2 * time))
         return low, high, jnp.where(trusted, proposal, fallback), rate
 
-    start = jnp.zeros_like(guess), jnp.full_like(guess, jnp.inf), guess, jnp.zeros_like(fixed)
+    start: tuple[Array, ...] = (
+        jnp.zeros_like(guess),
+        jnp.full_like(guess, jnp.inf),
+        guess,
+        jnp.zeros_like(fixed),
+    )
     _, high, _, rate = repeat(steps, newton_step, start)
     gradient = -rate / jnp.maximum(total(rate * fixed), TINY)
     return jnp.log(high) + total(gradient * (share - fixed))

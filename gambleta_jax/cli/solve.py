@@ -41,7 +41,7 @@ def solve(
     from gambleta_jax.tables.load import load_warm_start
 
     use_compilation_cache()
-    loaded = table and load_warm_start(table, read_solver_file(solvers).cutoff)
+    loaded = load_warm_start(table, read_solver_file(solvers).cutoff) if table else None
     chosen = solving.Options(method, loaded, state, out, cpus, seed)
     outcomes: list[dict[str, Any]] = []
     try:

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from gambleta_jax.cli import options
+from gambleta_jax.cli.signals import stopping
 from gambleta_jax.cli.terminal import progress_bar, say, show_json, show_result, show_table
 
 
@@ -28,7 +29,7 @@ def study(
     from gambleta_jax.studies.cluster import connect
 
     use_compilation_cache()
-    try:
+    with stopping("Finished work is stored, and the same command goes on from there."):
         with (
             connect(scheduler) if scheduler else contextlib.nullcontext() as client,
             progress_bar() as progress,
@@ -42,9 +43,6 @@ def study(
                 threads=threads,
                 progress=progress,
             )
-    except KeyboardInterrupt:
-        say("Stopped. Finished work is stored, and the same command goes on from there.")
-        raise Exit(130) from None
     if json:
         show_json(results.as_dict())
     else:

@@ -56,7 +56,7 @@ def as_one_function(function: Callable[..., Any], *arguments: Any) -> tuple[Any,
         given = iter(filled)
         own = [next(given) if leaf.size else jnp.zeros(leaf.shape, leaf.dtype) for leaf in leaves]
         witness = jnp.stack([leaf.ravel()[0].astype(jnp.float32) for leaf in filled])
-        return function(*structure.unflatten(own)), witness
+        return function(*jax.tree.unflatten(structure, own)), witness
 
     called = whole(*(leaf for leaf in leaves if leaf.size))
     return set_xla_metadata(called, **{TAG: "true", "inlineable": "false"})

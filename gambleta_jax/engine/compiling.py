@@ -17,14 +17,14 @@ from gambleta_jax.numerics import float_type
 # They affect only speed. On arrays this small, YNNPACK's set-up and Eigen's threads cost more than
 # they save. At level 3, LLVM unrolls a loop over 32 bins in place of vectorising it. The first pass
 # would lift the work out of `control.when`, and the second splits short sums into slower steps.
-_CPU_OPTIONS = {
+_CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_prefer_vector_width": 512,
     "xla_backend_optimization_level": 2,
     "xla_disable_hlo_passes": "while-loop-invariant-code-motion,tree_reduction_rewriter",
 }
-_GPU_OPTIONS = {"xla_gpu_exclude_nondeterministic_ops": True}
+_GPU_OPTIONS: dict[str, Any] = {"xla_gpu_exclude_nondeterministic_ops": True}
 
 
 @dataclasses.dataclass(frozen=True)

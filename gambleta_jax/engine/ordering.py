@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
@@ -51,7 +50,7 @@ def play_ordering(
     def play_fold(books: Books, limits: Int[Array, "2"]) -> tuple[Books, None]:
         return play(ordering.study(*limits), books, *limits), None
 
-    return lax.scan(play_fold, books, np.int32([(0, *fold_ends[:-1]), fold_ends]).T)[0]
+    return lax.scan(play_fold, books, jnp.array([(0, *fold_ends[:-1]), fold_ends], jnp.int32).T)[0]
 
 
 @dataclasses.dataclass(frozen=True)

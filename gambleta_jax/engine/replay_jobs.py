@@ -109,7 +109,8 @@ class BaselineJob(_OrderingJob):
 
     def _run(self, prepared: Any, indices: np.ndarray, wanted: slice) -> Arrays:
         draws = jax.tree.map(lambda drawn: np.asarray(drawn)[wanted], prepared(indices))
-        table, arrays = self.setting.table, {}
+        table = self.setting.table
+        arrays: Arrays = {}
         for name, times in baselines.times(
             table, self.setting.cpus, self.single_best, draws.repetition
         ).items():

@@ -98,7 +98,8 @@ class Setting:
         if self.fixed_folds is None:
             return draws
         places = np.argsort(self.fixed_folds[draws.order], axis=1, kind="stable")
-        return draws._replace(order=np.take_along_axis(draws.order, places, axis=1))
+        order: Any = np.take_along_axis(np.asarray(draws.order), places, axis=1)
+        return draws._replace(order=order)
 
     @property
     def cpus(self) -> int:

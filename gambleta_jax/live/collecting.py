@@ -82,7 +82,8 @@ def _missing(
 def _run_all(
     work: list[Work], solvers: SolverFile, out: Path, jobs: int
 ) -> Iterator[dict[str, Any]]:
-    waiting, tasks = collections.deque(work), {}
+    waiting = collections.deque(work)
+    tasks: dict[Process, Task] = {}
     with tempfile.TemporaryDirectory() as scratch, processes(jobs) as idle:
         outputs = {process: Path(scratch, f"{place}.out") for place, process in enumerate(idle)}
         while waiting or tasks:
@@ -105,7 +106,8 @@ def _task(process: Process, work: Work, solvers: SolverFile, output: Path, out: 
     command = solvers.features if name is None else solvers.solvers[name].command
     assert command is not None
     process.load(command, values, output)
-    yield process.run(solvers.cutoff)
+    process.run(solvers.cutoff)
+    yield
     if process.is_alive:
         process.stop()
     if name is None:
@@ -119,7 +121,8 @@ def _task(process: Process, work: Work, solvers: SolverFile, output: Path, out: 
         status = "timeout"
     if status == "ok" and solver.checker:
         verdicts.load_checker(process, name, solver, values, output)
-        yield process.run(float("inf"))
+        process.run(float("inf"))
+        yield
         status = verdicts.checked(process)
     if status in ("crash", "wrong"):
         _keep(

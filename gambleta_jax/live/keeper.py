@@ -71,7 +71,7 @@ class Tree:
         for _, writing in pipes:
             os.close(writing)
 
-    def run(self, cpu_limit: float, wall_limit: float, wakeup: int) -> str:
+    def run(self, wakeup: int, cpu_limit: float, wall_limit: float) -> str:
         """Run until a limit is reached, the command ends or an order comes. Say which."""
         deadline = time.monotonic() + wall_limit
         self.signal(signal.SIGCONT)
@@ -236,9 +236,10 @@ def main() -> None:
     try:
         while order := _next_order():
             tree = Tree(order["start"]) if "start" in order else tree
-            started, reply = time.monotonic(), {"state": "stopped"}
+            started = time.monotonic()
+            reply: dict[str, Any] = {"state": "stopped"}
             if tree is not None:
-                state = tree.run(*order["run"], wakeup) if "run" in order else "stopped"
+                state = tree.run(wakeup, *order["run"]) if "run" in order else "stopped"
                 if state != "paused":
                     tree.end()
                 reply = {"state": state, "cpu": tree.cpu, "status": tree.status, "pid": tree.pid}

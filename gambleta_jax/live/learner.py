@@ -106,7 +106,7 @@ class Learner:
         self._state, self._key = self._call(_init, self._neighbourhood.view(None))
         blank, structure = jax.tree.flatten(self._state)
         if saved is not None and _shapes(saved) == _shapes(blank):
-            self._state = structure.unflatten(saved)
+            self._state = jax.tree.unflatten(structure, saved)
             self._neighbourhood.add(played.features[played.has_features])
             return
         for slot, (runtimes, cost) in enumerate(

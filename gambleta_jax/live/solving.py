@@ -70,7 +70,7 @@ def solve(
 
 def _settings(solvers: SolverFile, options: Options, stored: Stored | None) -> dict[str, Any]:
     """Return the arguments of a new ``Portfolio``, and refuse a state that has others."""
-    before = stored.settings if stored else {"cpus": 1, "seed": 0, "method": None}
+    before: dict[str, Any] = stored.settings if stored else {"cpus": 1, "seed": 0, "method": None}
     rules = Rules(
         seed=before["seed"] if options.seed is None else options.seed,
         cpus=before["cpus"] if options.cpus is None else options.cpus,

@@ -62,14 +62,14 @@ def read_state(folder: Path) -> Stored:
 def write_state(folder: Path, stored: Stored) -> None:
     """Replace the state in a claimed folder, whole or not at all."""
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "release": __version__}
-    parts = {
+    parts: dict[str, dict[Any, Any]] = {
         "given": stored.given._asdict(),
         "played": stored.played._asdict(),
         "learned": dict(enumerate(stored.learned or [])),
     }
     arrays = {
         f"{part}.{name}": values for part, own in parts.items() for name, values in own.items()
-    }  # type: ignore[attr-defined]
+    }
     write_arrays(
         folder / STATE,
         {"header": np.array(json.dumps(header | {"settings": stored.settings})), **arrays},

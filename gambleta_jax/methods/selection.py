@@ -104,7 +104,7 @@ def gambleta(
 
         player = Player(arms.names, init, begin, plan, learn, solver.loss_bound)
         return with_study(
-            problem, player, learner, rehearses=len(arms.names) > 1 or arms.openings.any()
+            problem, player, learner, rehearses=len(arms.names) > 1 or bool(arms.openings.any())
         )
 
     return Method(name, start)

@@ -87,7 +87,9 @@ def from_constants(constants: Constants, static: bool = False, steps: int = JOIN
         def begin(state: State, instance: Int[Array, ""], key: PRNGKeyArray) -> Decision:
             feature_weights = state.relevance.weights(constants.relevance, constants.shrinkage)
             recalled = state.rows.recall(problem, instance, feature_weights)
-            doubt = constants.caution / (constants.caution + state.relevance.count + ASSUMED_ROWS)
+            doubt = constants.caution / (
+                constants.caution + state.relevance.num_rows + ASSUMED_ROWS
+            )
             briefing = Briefing(
                 jnp.maximum(recalled.runtimes, TINY), _weigh(recalled, constants), doubt
             )

@@ -14,7 +14,7 @@ _QUICK_WITHOUT_CUTOFF = 3.0  # of the row's best runtime
 class Relevance(NamedTuple):
     """Sums over rows, for the covariance of each feature with each algorithm's advantage."""
 
-    count: Float[Array, ""]
+    num_rows: Float[Array, ""]
     features: Float[Array, " F"]
     squares: Float[Array, " F"]
     advantages: Float[Array, " K"]
@@ -33,7 +33,7 @@ class Relevance(NamedTuple):
         quick = _QUICK * cutoff if cutoff < float("inf") else _QUICK_WITHOUT_CUTOFF * runtimes.min()
         scores = 1 / (1 + runtimes / jnp.maximum(quick, TINY))
         advantages = scores - scores.mean()
-        terms = 1, point, point**2, advantages, jnp.outer(advantages, point)
+        terms = jnp.ones(()), point, point**2, advantages, jnp.outer(advantages, point)
         return Relevance(*(total + term for total, term in zip(self, terms, strict=True)))
 
     def weights(self, exponent: ArrayLike, shrinkage: ArrayLike) -> Float[Array, " F"]:
@@ -41,7 +41,7 @@ class Relevance(NamedTuple):
 
         With few rows against ``shrinkage``, all weigh about the same.
         """
-        count = jnp.maximum(self.count, 1)
+        count = jnp.maximum(self.num_rows, 1)
         _, mean, square, advantage, product = (total / count for total in self)
         variance = jnp.maximum(square - mean**2, 0)
         if not variance.size:

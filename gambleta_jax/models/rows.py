@@ -31,7 +31,7 @@ class Rows(NamedTuple):
     runtimes: Float[Array, "M K"]
     arrival: Int[Array, " M"]  # how many rows were known before it
     sample: Int[Array, " places"]  # instances; the last place takes the overflow
-    count: Int[Array, ""]
+    num_rows: Int[Array, ""]
 
     @classmethod
     def empty(cls, problem: Problem) -> "Rows":
@@ -50,9 +50,9 @@ class Rows(NamedTuple):
         """Store a row, if it is of use."""
         return Rows(
             put(self.runtimes, instance, runtimes),
-            put(self.arrival, instance, jnp.where(useful, self.count, _UNKNOWN)),
-            put(self.sample, jnp.minimum(self.count, len(self.sample) - 1), instance),
-            self.count + useful,
+            put(self.arrival, instance, jnp.where(useful, self.num_rows, _UNKNOWN)),
+            put(self.sample, jnp.minimum(self.num_rows, len(self.sample) - 1), instance),
+            self.num_rows + useful,
         )
 
     def recall(
@@ -70,6 +70,6 @@ class Rows(NamedTuple):
         distance = jnp.sum(
             feature_weights * jnp.abs(take(points, chosen) - row(points, instance)), axis=1
         )
-        filled = jnp.arange(len(sample)) < self.count
+        filled = jnp.arange(len(sample)) < self.num_rows
         in_sample = jnp.append(filled, jnp.zeros_like(found))
         return Recalled(take(self.runtimes, chosen), distance, jnp.append(filled, found), in_sample)

@@ -99,7 +99,7 @@ def two_decimals(value: Any) -> str:
 def summary_table(result: Result) -> TextTable:
     """Lay out the summary of one table or game."""
     if isinstance(result, RegretResult):
-        columns = {
+        columns: dict[str, Any] = {
             "mean regret": ("mean_regret", number),
             "95% interval": ("margin", _margin),
             "5%": ("q05", number),

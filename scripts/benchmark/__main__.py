@@ -1,41 +1,37 @@
 """Measure speed, memory and growth, and rewrite the figures in docs/performance.md.
 
-    python -m scripts.benchmark ASLIB_FOLDER
+    python -m scripts.benchmark ASLIB_FOLDER [--only PART ...] [--also PYTHON]
 
 It runs on JAX's default device, so on a GPU machine it measures the GPU. It needs Linux.
 """
 
 import argparse
 import importlib.metadata
-import re
 import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
 from gambleta_jax.reports.tables import TextTable
-from scripts.benchmark.measuring import CORES, Process, run_process
+from scripts.benchmark.measuring import Process, run_process
+from scripts.benchmark.reading import reading
+from scripts.benchmark.release import against_release
 from scripts.machine import describe_machine
+from scripts.pages import PERFORMANCE, rewrite_part, scenario_folders
 
-PAGE = Path(__file__).parents[2] / "docs" / "performance.md"
 GROWTH = {  # method, orderings, instances, algorithms, features; the place of the one that grows
     "orderings": (["gambleta-plus", 10_000, 100, 2, 3], 1),
-    "instances": (["gambleta-plus", 128, 5_000, 2, 3], 2),
+    "instances": (["gambleta-plus", 64, 5_000, 2, 3], 2),
     "algorithms": (["gambleta-plus", 128, 200, 30, 3], 3),
     "features": (["gambleta-plus", 128, 1_000, 4, 100], 4),
-    "features, with thompson": (["thompson", 32, 100, 4, 100], 4),
 }
+LARGEST_SCENARIO = "GRAPHS-2015"
 
 
 def command(*arguments: object, **options: Any) -> Process:
     """Run ``gambleta`` in a new process."""
     print("gambleta", *arguments, file=sys.stderr)
     return run_process("-m", "gambleta_jax", *arguments, **options)
-
-
-def verdict(met: bool) -> str:
-    """Say whether a target was met."""
-    return "met" if met else "missed"
 
 
 def side_by_side(aslib: Path) -> TextTable:
@@ -47,117 +43,80 @@ def side_by_side(aslib: Path) -> TextTable:
 
     smpy, gambleta3 = pair("smpybandits", cores=1), pair("gambleta3")
     pairs = [
-        ("exp3light-a, 8,192 runs, one core", f"SMPyBandits {smpy['version']} Exp3", smpy, 1000),
-        ("exp3light-a, 16,384 runs", "numba", pair("bandit_numba"), 2),
-        ("gambleta3, 1,000 orderings", "NumPy", gambleta3["numpy"], 200),
-        ("gambleta3, 1,000 orderings", "numba", gambleta3["numba"], 1),
-        ("thompson, 512 orderings", "NumPy", pair("thompson_numpy"), 100),
+        ("exp3light-a, 8,192 runs, one core", f"the Exp3 of SMPyBandits {smpy['version']}", smpy),
+        ("exp3light-a, 16,384 runs", "numba", pair("bandit_numba")),
+        ("gambleta3, 512 orderings", "NumPy", gambleta3["numpy"]),
+        ("gambleta3, 512 orderings", "numba", gambleta3["numba"]),
+        *((work, "NumPy", found) for work, found in pair("thompson_numpy").items()),
     ]
     rows = []
-    for work, rival, found, target in pairs:
+    for work, rival, found in pairs:
         speedup, compiling = found["their_s"] / found["our_s"], found.get("their_compile_s")
         times = [
             f"{found['our_s']:.2f} + {found['our_compile_s']:.1f}",
             f"{found['their_s']:,.2f}" + (f" + {compiling:.1f}" if compiling else ""),
         ]
         means = f"{found['our_mean']:,.0f} and {found['their_mean']:,.0f}"
-        rows.append(
-            [
-                work,
-                rival,
-                *times,
-                means,
-                f"{speedup:,.{2 * (speedup < 10)}f}×",
-                f"{target:,}×: {verdict(speedup >= target)}",
-            ]
-        )
+        rows.append([work, rival, *times, means, f"{speedup:,.{2 * (speedup < 10)}f}×"])
     return TextTable(
-        ["work", "against", "ours: run + compile (s)", "theirs (s)", "means", "speed-up", "target"],
-        rows,
-        2,
+        ["work", "against", "ours: run + compile (s)", "theirs (s)", "means", "speed-up"], rows, 2
     )
-
-
-def limit_row(what: str, value: float, limit: float, unit: str = "s") -> list[str]:
-    """Set a figure beside its upper limit."""
-    return [what, f"{value:.2f} {unit}", f"{limit:g} {unit}: {verdict(value <= limit)}"]
-
-
-def method_rows(method: str, limit: float) -> list[list[str]]:
-    """Time 1,000 orderings of the bundled table: cold, then cached, then on one core."""
-    arguments = "run", "--method", method, "--orderings", 1000, "--json"
-    with tempfile.TemporaryDirectory() as cache:
-        cold, cached, alone = (
-            command(*arguments, cache=cache, cores=cores).json()["timing"]
-            for cores in (None, None, 1)
-        )
-    run_seconds = min(cold["run_s"], cached["run_s"])
-    speedup, target = alone["run_s"] / run_seconds, 0.9 * len(CORES)
-    return [
-        limit_row(f"{method}: 1,000 orderings of the bundled table", run_seconds, limit),
-        limit_row(f"{method}: compiling", cold["compile_s"], 5),
-        limit_row(f"{method}: compiling on a second run", cached["compile_s"], 1),
-        [
-            f"{method}: {len(CORES)} cores against one",
-            f"{speedup:.2f}×",
-            f"{target:g}×: {verdict(speedup >= target)}",
-        ],
-    ]
 
 
 def commands(aslib: Path) -> TextTable:
-    """Time whole commands, as a user meets them."""
-    with tempfile.TemporaryDirectory() as out:
-        csp = command(
-            "run", aslib / "CSP-2010", "--method", "gambleta3", "--orderings", 1000, "--out", out
+    """Time whole commands, as a user meets them, with nothing compiled beforehand."""
+    folds = {path.name: command("run", path, "--folds", 10) for path in scenario_folders(aslib)}
+    slowest = max(folds, key=folds.__getitem__)
+    with tempfile.TemporaryDirectory() as cache:
+        first, again = (
+            command("run", "--method", "gambleta-plus", "--orderings", 1000, cache=cache)
+            for _ in range(2)
         )
-    games = command("regret", "--env", "bernoulli", "--runs", 10**6, "--trials", 1000, "--arms", 10)
-    rows = [
-        *method_rows("gambleta3", 20),
-        *method_rows("gambleta-plus", 10),
-        limit_row("gambleta --help", command("--help").seconds, 0.5),
-        limit_row("gambleta run, with no arguments and nothing cached", command("run").seconds, 60),
-        limit_row("gambleta3 on CSP-2010, 1,000 orderings, whole command", csp.seconds, 120),
-        limit_row("its peak memory", csp.peak_gb, 2, "GB"),
-        [
-            "10⁶ Bernoulli games of 1,000 trials and 10 arms, whole command",
-            f"{games.seconds:.0f} s",
-            "",
-        ],
-        limit_row("its peak memory", games.peak_gb, 2, "GB"),
-    ]
-    return TextTable(["what", "measured", "target"], rows)
+    games = "regret", "--env", "bernoulli"
+    runs = {
+        "--help": command("--help"),
+        "run": command("run"),
+        "run --method gambleta3 --orderings 1000": command(
+            "run", "--method", "gambleta3", "--orderings", 1000
+        ),
+        "run --method gambleta-plus --orderings 1000": first,
+        "the same again, with its compiled code kept": again,
+        f"run {slowest} --folds 10, the slowest of {len(folds)} scenarios": folds[slowest],
+        "regret --env bernoulli --runs 200000": command(*games, "--runs", 200_000),
+        "regret --env bernoulli --runs 32 --trials 100 --memory 200MB": command(
+            *games, "--runs", 32, "--trials", 100, "--memory", "200MB"
+        ),
+        "the same with --arms 12000": command(
+            *games, "--runs", 32, "--trials", 100, "--memory", "200MB", "--arms", 12_000
+        ),
+    }
+    rows = [[what, f"{run.seconds:.1f}", f"{run.peak_gb:.2f}"] for what, run in runs.items()]
+    return TextTable(["gambleta", "time (s)", "peak memory (GB)"], rows)
 
 
-def growth(_: Path) -> TextTable:
+def growth(aslib: Path) -> TextTable:
     """Measure at a usual size, and at ten times that, along each axis."""
-    rows = []
-    for axis, (usual, place) in GROWTH.items():
-        print("growth in", axis, file=sys.stderr)
-        large = [value * 10 if index == place else value for index, value in enumerate(usual)]
-        runs = [run_process("-m", "scripts.benchmark.growth", *sizes) for sizes in (usual, large)]
-        first, second = (run.json()["seconds"] for run in runs)
-        shape = " × ".join(f"{size:,}" for size in large[1:])
-        rows.append(
-            [
-                axis,
-                shape,
-                f"{first:.1f} → {second:.1f}",
-                f"{second / first:.1f}×",
-                f"{runs[0].peak_gb:.2f} → {runs[1].peak_gb:.2f}",
-            ]
+    cases = [
+        (
+            "instances",
+            f"{method}, {LARGEST_SCENARIO} against a tenth of it",
+            [[method, 64, aslib / LARGEST_SCENARIO, step] for step in (10, 1)],
         )
-    return TextTable(
-        [
-            "ten times the",
-            "orderings × instances × algorithms × features",
-            "time (s)",
-            "factor",
-            "peak memory (GB)",
-        ],
-        rows,
-        2,
-    )
+        for method in ("gambleta3", "gambleta-plus", "gambleta-warm")
+    ]
+    for axis, (usual, place) in GROWTH.items():
+        large = [value * 10 if index == place else value for index, value in enumerate(usual)]
+        cases.append(
+            (axis, f"{large[0]}, {' × '.join(f'{size:,}' for size in large[1:])}", [usual, large])
+        )
+    rows = []
+    for axis, what, both in cases:
+        print("growth:", what, file=sys.stderr)
+        runs = [run_process("-m", "scripts.benchmark.growth", *sizes) for sizes in both]
+        first, second = (run.json()["seconds"] for run in runs)
+        memory = f"{runs[0].peak_gb:.2f} → {runs[1].peak_gb:.2f}"
+        rows.append([axis, what, f"{first:.1f} → {second:.1f}", f"{second / first:.1f}×", memory])
+    return TextTable(["ten times the", "in", "time (s)", "factor", "peak memory (GB)"], rows, 2)
 
 
 def hardware() -> str:
@@ -178,18 +137,22 @@ def hardware() -> str:
 
 def main() -> None:
     """Rewrite each marked part of the page as soon as it is measured."""
-    parts = {"side-by-side": side_by_side, "commands": commands, "growth": growth}
+    parts = {
+        "side-by-side": side_by_side,
+        "release": lambda aslib: against_release(aslib, [sys.executable, *options.also]),
+        "commands": commands,
+        "growth": growth,
+        "reading": reading,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("aslib", type=Path)
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
+    parser.add_argument("--also", nargs="+", default=[], help="Pythons with other versions of JAX")
     options = parser.parse_args()
     for name in options.only:
         text = f"{parts[name](options.aslib).markdown()}\n{hardware()}\n"
-        print(text)
-        before, _, after = re.split(
-            rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", PAGE.read_text("utf-8"), maxsplit=1
-        )
-        PAGE.write_text(before + text + after, "utf-8")
+        print(text, flush=True)
+        rewrite_part(PERFORMANCE, name, text)
 
 
 if __name__ == "__main__":

@@ -43,6 +43,7 @@ def run_process(
     cores: int | None = None,
     cache: str | None = None,
     python: str = sys.executable,
+    path: object = ".",
 ) -> Process:
     """Run Python on so many cores, with an empty compilation cache unless one is given."""
     with (
@@ -55,7 +56,7 @@ def run_process(
             [python, *map(str, arguments)],
             stdout=output,
             stderr=errors,
-            env=os.environ | {"XDG_CACHE_HOME": cache or scratch},
+            env=os.environ | {"XDG_CACHE_HOME": cache or scratch, "PYTHONPATH": str(path)},
             preexec_fn=lambda: os.sched_setaffinity(0, CORES[:cores]),
         )
         _, status, usage = os.wait4(process.pid, 0)
@@ -72,5 +73,20 @@ def agreement(ours: Float[np.ndarray, " R"], theirs: Float[np.ndarray, " S"]) ->
     error = np.std(ours, ddof=1) * np.sqrt(1 / len(ours) + 1 / len(theirs))
     means = {"our_mean": float(np.mean(ours)), "their_mean": float(np.mean(theirs))}
     if abs(means["our_mean"] - means["their_mean"]) > 4 * error:
+        raise RuntimeError(f"the two sides do not do the same work: {means}")
+    return means
+
+
+def paired_agreement(
+    ours: Float[np.ndarray, " R"], theirs: Float[np.ndarray, " S"]
+) -> dict[str, float]:
+    """As ``agreement``, on the first orderings, which both sides played with the same draws.
+
+    Rounding can send an ordering down another path, so a pair may still differ as two orderings do.
+    """
+    differences = ours[: len(theirs)] - theirs
+    spread = np.std(differences, ddof=1) if len(theirs) >= 30 else np.std(ours, ddof=1) * np.sqrt(2)
+    means = {"our_mean": float(np.mean(ours[: len(theirs)])), "their_mean": float(np.mean(theirs))}
+    if abs(differences.mean()) > 4 * spread / np.sqrt(len(theirs)):
         raise RuntimeError(f"the two sides do not do the same work: {means}")
     return means

@@ -1,4 +1,4 @@
-"""Thompson sampling as the plain loop: invert each matrix and sample its weights at each step."""
+"""Thompson sampling as a plain NumPy loop, with the rank-one updates that the package makes."""
 
 import math
 
@@ -15,29 +15,31 @@ def thompson(
     random: np.random.Generator,
 ) -> float:
     """Return the mean PAR10 cost of one ordering."""
-    num_algorithms, size = runtimes.shape[1], features.shape[1]
-    precision, moment = (
-        np.tile(0.5 * np.eye(size), (num_algorithms, 1, 1)),
-        np.zeros((num_algorithms, size)),
-    )
+    num_algorithms, size, limit = runtimes.shape[1], features.shape[1], math.log(cutoff)
+    covariance = np.tile(np.eye(size) / 0.5, (num_algorithms, 1, 1))
+    weights = np.zeros((num_algorithms, size))
+    stacked, known = covariance.reshape(-1, size), ~np.isnan(features)
     sums, counts, total = np.zeros(size), np.zeros(size), 0.0
+    noise = random.standard_normal((len(order), num_algorithms + 20))
     for step, instance in enumerate(order):
-        known = ~np.isnan(features[instance])
-        context = np.where(known, features[instance], sums / np.maximum(counts, 1))
-        context /= np.linalg.norm(context) or 1
-        covariance = np.linalg.inv(precision)
-        means, roots = np.einsum("kij,kj->ki", covariance, moment), np.linalg.cholesky(covariance)
-        weights = means + np.einsum("kij,kj->ki", roots, random.standard_normal(means.shape))
-        chosen = step if step < num_algorithms else int(np.argmin(weights @ context))
+        context = np.where(known[instance], features[instance], sums / np.maximum(counts, 1))
+        context /= math.sqrt(context @ context) or 1
+        directions = (stacked @ context).reshape(num_algorithms, size)
+        means, variances = weights @ context, np.maximum(directions @ context, 0)
+        samples = means + np.sqrt(variances) * noise[step, :num_algorithms]
+        chosen = step if step < num_algorithms else int(samples.argmin())
         time = feature_costs[instance] + runtimes[instance, chosen]
         total += time if time < cutoff else 10 * cutoff
+        if feature_costs[instance] >= cutoff:
+            continue
         if time < cutoff:
-            target = math.log(runtimes[instance, chosen] or 0.01)
+            target = math.log(runtimes[instance, chosen] or 1e-4)
         else:
-            draws = (means[chosen] + random.standard_normal((20, size)) @ roots[chosen].T) @ context
-            target = next((draw for draw in draws if draw >= math.log(cutoff)), math.log(cutoff))
-        precision[chosen] += np.outer(context, context)
-        moment[chosen] += target * context
-        sums[known] += features[instance, known]
-        counts += known
+            draws = means[chosen] + math.sqrt(variances[chosen]) * noise[step, num_algorithms:]
+            target = next((draw for draw in draws.tolist() if draw >= limit), limit)
+        gain = directions[chosen] / (1 + variances[chosen])  # Sherman and Morrison's formula
+        weights[chosen] += gain * (target - means[chosen])
+        covariance[chosen] -= gain[:, None] * directions[chosen]
+        sums += np.where(known[instance], features[instance], 0)
+        counts += known[instance]
     return total / len(order)

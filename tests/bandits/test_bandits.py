@@ -127,3 +127,9 @@ def test_bad_losses_are_refused_outside_jit(loss, message):
     bandit = gj.bandits.exp3light(2, 10, loss_bound=2)
     with pytest.raises(gj.InputError, match=message):
         bandit.update(bandit.init(), 0, loss)
+
+
+@pytest.mark.parametrize("uniform", [1 - 2.0**-24, 1 - 2.0**-23])
+def test_the_highest_draw_never_lands_on_an_impossible_arm(uniform):
+    assert draw_arm(jnp.array([0.5, 0.5, 0]), uniform) == 1
+    assert draw_arm([0.0, 1.0] + [0.0] * 70, uniform) == 1

@@ -27,6 +27,7 @@ def test_run_prints_json_and_writes_results(command, write, tmp_path):
             "overhead": 1,
             "gap_closed": 0,
             "solved": 1,
+            "gap_instance_ci95": [0, 0],
         }
     }
     assert printed["timing"].keys() == {"compile_s", "run_s"}
@@ -93,6 +94,10 @@ def test_regret(command, write):
         (TABLE, "run table.csv --method algorithm:c", "unknown algorithm"),
         (TABLE, "run table.csv --orderings 0", "orderings"),
         (TABLE, "run table.csv --seed -1", "seed"),
+        (TABLE, "run table.csv --warm 3", "leaves none to play"),
+        (TABLE, "run table.csv --folds 4", "cannot be 4 folds"),
+        (TABLE, "run table.csv --folds 2 --warm 1", "either --warm or --folds"),
+        (TABLE, "run table.csv --ignore-algorithm c", "unknown algorithm"),
         (TABLE, "run table.csv --memory lots", "memory"),
         (TABLE, "run table.csv --device abacus", "unknown device"),
         (TABLE, "run table.csv --out .", "something else"),
@@ -128,3 +133,45 @@ def test_only_the_same_command_on_the_same_input_replaces_results(command, write
     assert [command(*arguments)[0], command(*arguments)[0]] == [0, 0]
     write("a,b\n1,1\n2,1\n")
     assert [command(*arguments)[0], command(*arguments, "--overwrite")[0]] == [2, 0]
+
+
+def test_help_groups_the_flags(command):
+    output = command("run", "--help")[1]
+    assert (
+        output.index("Rules:")
+        < output.index("--cutoff")
+        < output.index("Hardware:")
+        < output.index("--device")
+    )
+
+
+def test_several_warm_starts_give_a_figure(command, write, tmp_path):
+    arguments = "run", write(TABLE), "--method", "uniform", "--warm", 0, "--warm", 1, "--json"
+    status, output, _ = command(*arguments, "--out", tmp_path / "out")
+    assert (status, list(json.loads(output)["tables"])) == (0, ["table warm=0", "table warm=1"])
+    assert (tmp_path / "out/warm-start.png").exists()
+
+
+def test_overwriting_removes_the_old_report_and_nothing_else(command, write, tmp_path):
+    arguments = "regret", write("a,b\n1,1\n2,2\n"), "--out", tmp_path / "out"
+    assert [command(*arguments, "--runs", 3)[0], command("report", tmp_path / "out")[0]] == [0, 0]
+    mine = write("notes", "out/report/mine.md")
+    assert len(list(mine.parent.iterdir())) > 1
+    assert command(*arguments, "--runs", 4, "--overwrite")[0] == 0
+    assert list(mine.parent.iterdir()) == [mine]
+    assert not (tmp_path / "out/report.html").exists()
+
+
+def test_a_truncated_cache_entry_is_replaced(python, tmp_path):
+    code = """
+import sys, jax
+from gambleta_jax.cli.session import use_compilation_cache
+sys.stderr = sys.stdout
+use_compilation_cache()
+jax.jit(lambda x: x + 1)(1.0)
+"""
+    python(code, XDG_CACHE_HOME=str(tmp_path))
+    (entry,) = tmp_path.glob("gambleta-jax/*-cache")
+    entry.write_bytes(entry.read_bytes()[:20])
+    assert python(code, XDG_CACHE_HOME=str(tmp_path)) == ""
+    assert entry.stat().st_size > 20

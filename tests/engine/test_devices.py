@@ -3,36 +3,39 @@ import re
 import jax
 import numpy as np
 import pytest
-from gambleta_jax.engine.scan import replay_chunk
 
 import gambleta_jax as gj
 from gambleta_jax.bandits.catalogue import BANDITS
 from gambleta_jax.bandits.environments import ENVIRONMENTS
+from gambleta_jax.control import Mode
+from gambleta_jax.engine.compiling import Program
 from gambleta_jax.engine.devices import Hardware
-from gambleta_jax.engine.draws import draw_orderings
-from gambleta_jax.engine.game import play_chunk
+from gambleta_jax.engine.draws import draw_lots
 from gambleta_jax.engine.replay_jobs import MethodJob
 from gambleta_jax.engine.setting import Rules, Setting
 from gambleta_jax.methods.catalogue import METHODS, make_method
 from gambleta_jax.studies.games import Regret, plan_games
 
 
-def assert_portable(function, arguments, options):
-    exported = jax.export.export(
-        jax.jit(lambda *values: function(*values, **options)), platforms=["cuda", "tpu"]
-    )
-    text = exported(*arguments).mlir_module()
+def assert_portable(program):
+    exported = jax.export.export(program.in_mode(Mode.ACCELERATED), platforms=["cuda", "tpu"])
+    text = exported(*program.arguments()).mlir_module()
     assert "stablehlo" in text
-    assert not re.search(r"callback|infeed|outfeed|[<x]f64>", text)
+    assert not re.search(r"callback|infeed|outfeed|[<x]f64>|unique_indices = false", text)
+    return text
 
 
-@pytest.mark.parametrize("method", [*METHODS, "expected-time", "contract:5"])
-def test_replays_export_for_cuda_and_tpu(small, method):
+@pytest.mark.parametrize(
+    ("method", "rules"),
+    [(name, {"cpus": 2}) for name in (*METHODS, "expected-time", "contract:5") if name[:2] != "bj"]
+    + [("gambleta-warm", {"folds": 3}), ("gambleta-plus", {"warm": 9})],
+)
+def test_replays_export_for_cuda_and_tpu_with_no_unordered_scatter(small, method, rules):
     job = MethodJob(
-        Setting(small, Rules(cpus=2)), make_method(method), Hardware("gpu"), traces=True
+        Setting(small, Rules(**rules)), make_method(method), Hardware("gpu"), traces=True
     )
     assert job.chunk_size == 4096
-    assert_portable(replay_chunk, *job.call())
+    assert_portable(job.program)
 
 
 @pytest.mark.parametrize(
@@ -41,17 +44,12 @@ def test_replays_export_for_cuda_and_tpu(small, method):
 )
 def test_games_export_for_cuda_and_tpu(losses, bandit):
     (game,) = plan_games(losses, [None], [None], [1.0], isinstance(losses, np.ndarray), None)
-    assert_portable(play_chunk, *Regret(game, bandit, 1, 0, Hardware("gpu")).jobs[0].call())
+    assert_portable(Regret(game, bandit, 1, 0, Hardware("gpu")).jobs[0].program)
 
 
-def test_draws_and_the_optimiser_export_for_cuda_and_tpu():
-    assert_portable(
-        draw_orderings,
-        (np.uint32(0), np.arange(4), np.ones((5, 2), np.int32)),
-        {"num_instances": 5},
-    )
-    forecast = gj.models.Forecast.from_hazards(gj.models.TimeGrid(1.0, 9.0, 4), np.ones((3, 4)))
-    assert_portable(gj.allocators.optimise_share, (forecast, 0.5), {})
+def test_draws_export_for_cuda_and_tpu():
+    arguments = np.uint32(0), np.arange(4), np.ones((5, 2), np.int32)
+    assert_portable(Program.of(draw_lots, *arguments, num_instances=5))
 
 
 def test_an_absent_device_is_named(small):

@@ -8,7 +8,6 @@ import pytest
 
 import gambleta_jax as gj
 from gambleta_jax.engine.draws import run_key
-from gambleta_jax.engine.game import arm_draws
 from scripts.reference import bandits as plain
 
 TINY_GAME = np.array([[0.9, 0.1], [0.2, 3.0], [0.8, 0.3], [2.5, 0.4], [0.1, 0.6]])
@@ -45,7 +44,11 @@ def test_one_run_is_the_plain_game_at_every_checkpoint():
     result = gj.regret(losses, runs=300, seed=9)
     key = jax.random.split(run_key(jnp.uint32(9), 299))[0]
     for row, uniform in zip(
-        losses, np.concatenate([arm_draws(key, block) for block in range(3)]), strict=False
+        losses,
+        np.concatenate(
+            [jax.random.uniform(jax.random.fold_in(key, block), (32,)) for block in range(3)]
+        ),
+        strict=False,
     ):
         arm = plain.draw(bandit.probabilities(), uniform)
         bandit.update(arm, row[arm])

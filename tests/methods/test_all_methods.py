@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import gambleta_jax as gj
-from gambleta_jax.methods.catalogue import METHODS
+from gambleta_jax.methods import catalogue
+
+METHODS = [name for name in catalogue.METHODS if not name.startswith("bj")]  # other names of one
 
 
 def traces_of(table, method):

@@ -1,6 +1,7 @@
 import dataclasses
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -64,19 +65,44 @@ def test_every_bandit_learns_the_better_arm(bandit):
     assert result.methods["gambleta"].arm_probabilities[-1, 1] > 0.9
 
 
-def test_exp4_follows_its_formula():
-    advice, gamma = np.array([[0.5, 0.5], [0.9, 0.1]]), np.sqrt(2 * np.log(2) / ((np.e - 1) * 30))
+def test_exp4_rewards_the_winners_own_runtime_and_credits_mean_shares():
+    def switching(problem, forecast, progress):
+        early = progress.elapsed < 4
+        share = jnp.where(early, jnp.array([0.9, 0.1]), jnp.array([0.2, 0.8]))
+        return allocators.Step(share, jnp.where(early, 4, jnp.inf))
+
+    gamma = np.sqrt(2 * np.log(2) / ((np.e - 1) * 30))
     table = gj.load_table(np.random.default_rng(0).uniform(1, 20, (30, 2)), cutoff=1000)
-    method = gj.methods.mixed_gambleta([allocators.uniform(), allocators.fixed_share([9, 1])])
+    method = gj.methods.mixed_gambleta(
+        [allocators.uniform(), allocators.Allocator("switching", switching)]
+    )
     traces, weights = gj.replay(table, method, 1, traces=True).methods["mixture"].traces, np.ones(2)
+    advice = np.array(
+        [[[0.5, 0.5], [0.9, 0.1]], [[0.5, 0.5], [0.2, 0.8]]]
+    )  # before time 4, and after
+    assert (traces["cost"] < 4).any()
     for instance, cost, trust in zip(
         traces["instance"][0], traces["cost"][0], traces["probabilities"][0], strict=True
     ):
-        share = (1 - gamma) * weights @ advice / weights.sum() + gamma / 2
-        times = table.runtimes[instance, :, 0] / share
+        runtimes = table.runtimes[instance, :, 0]
+        early, late = (1 - gamma) * weights @ advice / weights.sum() + gamma / 2
+        times = np.where(runtimes <= 4 * early, runtimes / early, 4 + (runtimes - 4 * early) / late)
         assert (cost, *trust) == pytest.approx((times.min(), *weights / weights.sum()), rel=1e-4)
-        reward, winner = np.log(1000 / times.min()) / np.log(1e5), times.argmin()
-        weights *= np.exp(gamma / 2 * reward * advice[:, winner] / share[winner])
+        winner, durations = times.argmin(), np.array([min(cost, 4), max(cost - 4, 0)])
+        credit = durations @ advice[:, :, winner] / (durations @ [early[winner], late[winner]])
+        weights *= np.exp(gamma / 2 * np.log(1000 / runtimes[winner]) / np.log(1e5) * credit)
+
+
+def test_plus_without_neighbours_pays_for_no_features(small):
+    name = "gambleta-plus:neighbours=false"
+    dear, free = (
+        gj.replay(dataclasses.replace(small, feature_costs=np.full(60, cost)), name, 4).methods[
+            name
+        ]
+        for cost in (20.0, 0.0)
+    )
+    assert not dear.solver_time[:, -1].any()
+    np.testing.assert_array_equal(dear.cumulative_cost, free.cumulative_cost)
 
 
 def test_plus_soon_stops_paying_for_features_that_cost_more_than_solving(small):

@@ -22,7 +22,9 @@ def test_the_search_is_exact_in_one_cell_and_close_across_many(monkeypatch):
     features = np.random.default_rng(0).random((1024, 2))
     scaled = neighbours.rank_scale(features)
     exact = np.argsort(np.abs(scaled[:, None] - scaled).sum(axis=2), axis=1, kind="stable")[:, :128]
-    np.testing.assert_array_equal(neighbours.find_neighbours(features).nearest, exact)
+    np.testing.assert_array_equal(
+        neighbours.find_neighbours(neighbours.find_sites(features)).nearest, exact
+    )
     monkeypatch.setattr(neighbours, "_CELL_SIZE", 300)
-    split = neighbours.find_neighbours(features).nearest
+    split = neighbours.find_neighbours(neighbours.find_sites(features)).nearest
     assert np.mean(split[:, 1] == exact[:, 1]) > 0.9

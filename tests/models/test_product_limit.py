@@ -22,8 +22,10 @@ def test_agrees_with_lifelines_with_ties_censoring_and_fractional_weights(off_gr
     ):  # events may fall anywhere, as long as nothing is censored between them and the edge
         spent *= np.where(winners[:, None] == np.arange(2), random.uniform(0.55, 1, (200, 1)), 1)
     weights = random.random(200)
-    records = jax.vmap(lambda *run: make_record(GRID, *run))(spent, winners)
-    forecast = product_limit(GRID, weighted_counts(records, weights, 12))
+    records = jax.vmap(lambda *run: make_record(GRID, *run, False))(
+        spent, winners[:, None] == np.arange(2)
+    )
+    forecast = product_limit(GRID, weighted_counts(records, np.arange(200), weights, 12))
     ours = np.array([forecast.probability(edge) for edge in GRID.edges])
     for algorithm in range(2):
         fitted = KaplanMeierFitter().fit(spent[:, algorithm], winners == algorithm, weights=weights)
@@ -56,3 +58,17 @@ def test_the_forecast_follows_features_that_were_paid_for(jitter):
 
     assert (np.abs(forecasts(True) - np.eye(2)) < 0.15).all()  # the pseudo-observation is 1 in 10
     np.testing.assert_array_equal(*forecasts(False))
+
+
+@pytest.mark.parametrize("distinct", [1, 40], ids=["counts by site", "records by instance"])
+def test_complete_rows_give_the_empirical_distribution(distinct):
+    runtimes = np.tile([[0.9, 9.0], [90.0, np.inf], [0.9, 0.09], [np.inf, 9.0]], (10, 1))
+    table = gj.load_table(runtimes, cutoff=1000, features=np.arange(40) % distinct)
+    model = kaplan_meier(Setting(table, Rules(warm=1)).problem, bins=6, shrinkage=1e6)
+    rows = gj.models.CompleteRow(np.arange(40), runtimes, np.zeros(40))
+    state, _ = jax.lax.scan(lambda state, row: (model.study(state, row), None), model.init(), rows)
+    forecast = model.predict(state, 0, None)
+    for time in (0.1, 1, 10, 100):
+        np.testing.assert_allclose(
+            forecast.probability(time), np.mean(runtimes < time, axis=0), atol=1e-3
+        )

@@ -31,7 +31,7 @@ def test_a_report_is_self_contained_and_keeps_names_as_text(tmp_path):
     page = Tags(gj.write_report(tmp_path).read_text("utf-8"))
     assert ("script" in page.tags, page.tags.count("img"), HOSTILE[:-1] in page.text) == (
         False,
-        4,
+        5,
         True,
     )
     assert all(link.startswith(("data:image/png", "#")) for link in page.links)
@@ -78,3 +78,10 @@ def test_numbers_keep_four_digits():
         "0",
         "n/a",
     ]
+
+
+def test_the_legend_leaves_the_plot_its_width():
+    result = gj.replay(gj.load_table([[1, 9], [9, 2]]), {"x" * 60: "uniform"}, 3)
+    figure = curve_figure(result, "cost")
+    figure.draw_without_rendering()
+    assert figure.axes[0].get_position().width > 0.8

@@ -13,9 +13,9 @@ def test_figures_follow_their_definitions(made_up):
         oracle=[2] * 3, single_best=[8] * 3, uniform=[9] * 3, first=first, second=second
     )
     interval = stats.ttest_1samp(first, 0).confidence_interval()
-    assert result.summary().loc["first"].tolist() == pytest.approx([5, *interval, 1.5, 0.5, 1])
+    assert result.summary().loc["first"].tolist()[:6] == pytest.approx([5, *interval, 1.5, 0.5, 1])
     paired = stats.ttest_rel(first, second).confidence_interval()
-    assert result.compare().iloc[0].tolist()[2:] == pytest.approx([-2 / 3, *paired, 2 / 3])
+    assert result.compare().iloc[0].tolist()[2:6] == pytest.approx([-2 / 3, *paired, 2 / 3])
     assert result.curves().query("method == 'first'")["overhead"].tolist() == [1.5, 1.5]
 
 
@@ -29,6 +29,7 @@ def test_undefined_figures_are_null(made_up):
         "overhead": None,
         "gap_closed": None,
         "solved": 1,
+        "gap_instance_ci95": None,
     }
     assert result.summary()["overhead"]["mine"] is pd.NA
 
@@ -47,3 +48,16 @@ def test_ranks_across_tables(made_up):
 def test_a_fixed_multiple_of_the_oracle_has_no_margin_of_overhead(made_up):
     curves = made_up(oracle=[1, 2, 6], uniform=[2, 4, 12]).curves().query("method == 'uniform'")
     assert curves[["overhead", "overhead_margin"]].to_numpy().tolist() == [[1, 0]] * 2
+
+
+def test_rounding_is_no_win():
+    """As float32, 0.7 is a little less than itself."""
+    tables = {
+        name: gj.replay(gj.load_table([[0.7, 5], [0.7, 0.1]], name=name), "algorithm:0", 3)
+        for name in "ab"
+    }
+    assert tables["a"].costs()["algorithm:0"].mean() < tables["a"].costs()["single_best"].mean()
+    ranks = gj.Results(tables).ranks()
+    assert ranks.loc["algorithm:0"].equals(ranks.loc["single_best"])
+    assert ranks.loc["algorithm:0", ["beats_single_best", "mean_gap_closed"]].tolist() == [0, 0]
+    assert tables["a"].compare().iloc[0].tolist()[2:] == [0] * 6

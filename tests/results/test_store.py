@@ -12,6 +12,7 @@ from gambleta_jax.results.files import safe_name
 from gambleta_jax.results.folder import claim
 
 VERSION_1 = Path(__file__).parent / "version-1"  # never regenerate it: every release must open it
+VERSION_2 = VERSION_1.with_name("version-2")  # nor this
 
 
 def test_the_version_1_sample_opens_whole():
@@ -39,8 +40,31 @@ def test_the_version_1_sample_opens_whole():
             np.testing.assert_allclose(frame[stored.columns].astype(float), stored, rtol=1e-9)
 
 
-def test_saving_and_loading_loses_nothing(tmp_path):
-    before = gj.load_results(VERSION_1)
+def test_version_1_has_no_intervals_over_instances_and_still_makes_a_report(tmp_path):
+    folder = shutil.copytree(VERSION_1, tmp_path / "copy")
+    assert gj.load_results(folder).tables["sample"].summary()["gap_instance_ci95_low"].isna().all()
+    assert "Cumulative time" in gj.write_report(folder).read_text("utf-8")
+
+
+def test_the_version_2_sample_opens_whole():
+    result = gj.load_results(VERSION_2).tables["sample"]
+    assert result.methods["uniform"].instance_cost.tolist() == [2, 4, 6]
+    assert (result.num_played, result.baselines["oracle"].instance_plays.sum()) == (2, 12)
+    assert result.cactus().iloc[-1].tolist() == [2] * 4
+    assert result.algorithms_solved_by.shape == (2, len(result.times))
+    stored = pd.read_csv(VERSION_2 / "summary.csv").select_dtypes("number").iloc[:, :6]
+    np.testing.assert_allclose(result.summary()[stored.columns].astype(float), stored, rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["ordering", "method", "time"])
+def test_a_method_may_have_the_name_of_a_column(tmp_path, name):
+    gj.save_results(gj.replay(gj.load_table([[1, 9], [9, 2]]), {name: "uniform"}, 2), tmp_path)
+    assert pd.read_csv(tmp_path / "orderings.csv").iloc[1].tolist() == [1, 1.5, 5, 3, 3]
+
+
+@pytest.mark.parametrize("sample", [VERSION_1, VERSION_2])
+def test_saving_and_loading_loses_nothing(tmp_path, sample):
+    before = gj.load_results(sample)
     gj.save_results(before, tmp_path)
     np.testing.assert_equal(
         dataclasses.asdict(gj.load_results(tmp_path)), dataclasses.asdict(before)

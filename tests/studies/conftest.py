@@ -1,7 +1,3 @@
-import subprocess
-import sys
-import time
-
 import numpy as np
 import pytest
 
@@ -32,34 +28,3 @@ def assert_same():
             np.testing.assert_equal(encode(ours)[1], encode(theirs)[1])
 
     return compare
-
-
-@pytest.fixture
-def start(tmp_path):
-    """Start Python processes, which are killed when the test ends."""
-    started = []
-
-    def start_process(*arguments, **options):
-        with (tmp_path / f"process-{len(started)}.log").open("w") as log:
-            started.append(
-                subprocess.Popen(
-                    [sys.executable, *map(str, arguments)], stdout=log, stderr=log, **options
-                )
-            )
-        return started[-1]
-
-    yield start_process
-    for process in started:
-        process.kill()
-        process.wait()
-
-
-@pytest.fixture
-def wait_for():
-    def wait(condition):
-        deadline = time.monotonic() + 120
-        while not condition():
-            assert time.monotonic() < deadline, "gave up waiting"
-            time.sleep(0.005)
-
-    return wait

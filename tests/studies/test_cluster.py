@@ -53,3 +53,27 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(
     results = gj.load_results(out)
     assert_same(results, local)
     assert "Dask" in results.tables["mine"].provenance["device"]
+
+
+def test_the_wait_for_workers_is_announced_and_one_without_the_package_is_refused(
+    long_study, tmp_path, start, wait_for
+):
+    card = tmp_path / "scheduler.json"
+    start("-m", "distributed.cli.dask_scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", card)
+    wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
+    address, log = json.loads(card.read_text())["address"], tmp_path / "process-1.log"
+    study = start(
+        "-m",
+        "gambleta_jax",
+        "study",
+        long_study[0],
+        "--out",
+        tmp_path / "out",
+        "--scheduler",
+        address,
+    )
+    wait_for(lambda: "waiting for a Dask worker" in log.read_text() or study.poll() is not None)
+    bare = "import runpy, sys; sys.modules['gambleta_jax'] = None; runpy.run_module('distributed.cli.dask_worker', run_name='__main__')"
+    start("-c", bare, address, *LOOPBACK, "--nthreads", 1, "--no-nanny", cwd=tmp_path)
+    assert study.wait(120) == 2
+    assert "lacks gambleta_jax" in log.read_text()

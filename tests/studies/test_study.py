@@ -105,3 +105,41 @@ def test_a_failing_table_spares_the_others_and_can_be_mended(
     assert command(*arguments)[0] == 0
     results = gj.load_results(tmp_path / "out").tables
     assert results["bad"].costs().equals(results["one"].costs())
+
+
+def test_an_interrupted_request_for_more_binds_nobody(study, tmp_path, assert_same):
+    def interrupt(label, done, total):
+        if done > 128:
+            raise KeyboardInterrupt
+
+    out = tmp_path / "out"
+    first = gj.run_study(study(), out)
+    with pytest.raises(KeyboardInterrupt):
+        gj.run_study(study("orderings = 1_000_000"), out, progress=interrupt)
+    assert_same(gj.run_study(study(), out), first)
+    assert_same(
+        gj.run_study(study("orderings = 1000"), out),
+        gj.run_study(study("orderings = 1000"), tmp_path / "unbroken"),
+    )
+
+
+def test_a_finished_study_is_left_as_it_is(study, tmp_path):
+    first, again = (gj.run_study(study(), tmp_path / "out").tables["one"] for _ in range(2))
+    assert again.timing == first.timing
+
+
+def test_a_table_too_large_for_memory_is_named_and_spares_the_others(study, tmp_path):
+    tables = "{path = 'one.csv', name = 'huge', orderings = 100_000_000}, 'one.csv'"
+    results = gj.run_study(study(tables=tables), tmp_path / "out", memory="1GB")
+    assert (list(results.tables), list(results.failures)) == (["one"], ["huge"])
+    assert "memory budget" in results.failures["huge"]
+
+
+def test_warm_starts_and_folds(study, tmp_path):
+    tables = "{path = 'one.csv', warm = [1, 2]}, {path = 'one.csv', name = 'all'}"
+    results = gj.run_study(study("folds = 3", tables), tmp_path / "out").tables
+    assert {name: (own.num_played, own.settings["folds"]) for name, own in results.items()} == {
+        "one warm=1": (2, None),
+        "one warm=2": (1, None),
+        "all": (3, 3),
+    }

@@ -63,3 +63,17 @@ def test_mistakes_are_found_before_any_work(write, tmp_path, text, message):
 def test_a_pattern_that_matches_nothing(write):
     with pytest.raises(gj.InputError, match="no file or folder matches"):
         read_study(write("tables = ['*.csv']", "study.toml"))
+
+
+def test_an_environment_is_never_taken_for_a_file(write, monkeypatch):
+    monkeypatch.chdir(write("a,b\n1,2\n", "losses.csv").parent)
+    with pytest.raises(gj.InputError, match="unknown environment"):
+        read_study(write("[[regret]]\nenv = 'losses.csv'", "study.toml"))
+
+
+def test_a_list_of_files_is_one_table(write):
+    for name in "ab":
+        write("instance,time\nx,1\n", f"runs/{name}.csv")
+    (entry,), _ = read_study(write("tables = [{path = ['runs/*.csv']}]\nfolds = 2", "study.toml"))
+    assert (entry.name, entry.loaded().table.algorithms) == ("runs", ("a", "b"))
+    assert [method.name for method in entry.methods] == ["gambleta-warm"]

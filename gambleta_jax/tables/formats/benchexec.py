@@ -45,7 +45,8 @@ def _parse(
     source: str, text: str
 ) -> tuple[dict[str, str], list[tuple[int, dict[str, str], dict[str, str]]]]:
     """Return the root's attributes, and each run's line, attributes and columns."""
-    parser, path, root, runs = expat.ParserCreate(), [], {}, []
+    parser, path, root = expat.ParserCreate(), [], {}
+    runs: list[tuple[int, dict[str, str], dict[str, str]]] = []
 
     def enter(tag: str, attributes: dict[str, str]) -> None:
         path.append(tag)

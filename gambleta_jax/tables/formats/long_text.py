@@ -96,7 +96,7 @@ def _data_rows(header: list[str], columns: list[Column]) -> np.ndarray | None:
     first, keep = columns[0], np.ones(len(columns[0]), bool)
     odd = np.strings.lstrip(first.texts.astype(PACKED, copy=False), "#-=:+") != first.texts
     bare = np.logical_and.reduce([column.equals("") for column in columns[1:]], initial=True)
-    for row in np.flatnonzero(odd[first.codes] | bare | first.equals(header[0])):
+    for row in np.flatnonzero(odd[first.codes] | bare | first.equals(header[0])).tolist():
         cells = [column[row] for column in columns]
         if is_rule(cells) or is_comment(cells) or cells == header:
             keep[row] = False

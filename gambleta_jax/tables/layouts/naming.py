@@ -33,10 +33,9 @@ class Key:
 
     def extended(self, role: str, column: int) -> "Key":
         """Add a column to a name. What groups instances usually comes first, as in a path."""
-        parts = (*getattr(self, role), column)
-        return dataclasses.replace(
-            self, **{role: tuple(sorted(parts)) if role == "instance" else parts}
-        )  # type: ignore[arg-type]
+        if role == "instance":
+            return dataclasses.replace(self, instance=tuple(sorted((*self.instance, column))))
+        return dataclasses.replace(self, algorithm=(*self.algorithm, column))
 
 
 def complete_key(

@@ -1,7 +1,7 @@
 """Choosing each sheet's layout, and making one table of all their runs."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from gambleta_jax.errors import InputError, unknown
 from gambleta_jax.tables.cells.sheet import Sheet
@@ -35,7 +35,7 @@ def read_layouts(
     return table, runs.limit
 
 
-def check_names(kind: str, given: Sequence[object], known: Sequence[str]) -> None:
+def check_names(kind: str, given: Sequence[object], known: Iterable[str]) -> None:
     """Refuse to leave out what is not there, as a mistyped name would change nothing."""
     for name in set(map(str, given)).difference(known):
         raise unknown(kind, name, known)

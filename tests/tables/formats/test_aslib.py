@@ -114,3 +114,64 @@ def test_unusual_scenarios(aslib):
     assert {name: gj.load_table(folder / name).runtimes.shape for name in shapes} == shapes
     with pytest.raises(gj.InputError, match="solution_quality"):
         gj.load_table(folder / "OPENML-WEKA-2017")
+
+
+def test_steps_that_describe_algorithms_are_passed_over(scenario):
+    steps = "default_steps: [dear, code]\nalgorithm_feature_steps: {code: {provides: [lines]}}"
+    assert gj.load_table(scenario("default_steps: [dear]", steps)).feature_names == (
+        "size",
+        "depth",
+    )
+
+
+def test_tabs_may_indent_the_description(scenario):
+    assert gj.load_table(scenario("\n  ", "\n\t")).feature_names == ("size", "depth")
+
+
+def test_a_categorical_feature_becomes_one_for_each_value(scenario):
+    path = scenario() / "feature_values.arff"
+    text = path.read_text().replace(",3,9,", ",big,9,").replace(",1,9,", ",small,9,")
+    path.write_text(text)
+    with pytest.raises(gj.InputError, match="must be numeric"):
+        gj.load_table(path.parent)
+    path.write_text(text.replace("size NUMERIC", "size {big, small}"))
+    table = gj.load_table(path.parent)
+    assert table.feature_names == ("size=big", "size=small", "depth")
+    assert table.features[:, :2].tolist() == [[0, 1], [1, 0]]
+
+
+def test_runs_far_above_the_declared_cutoff_are_noticed_and_allow_a_higher_one(scenario):
+    folder = scenario("time: 100", "time: 2")
+    with pytest.warns(gj.InputWarning, match="2 runs are 'ok' at up to 7.*--cutoff"):
+        gj.load_table(folder)
+    assert gj.load_table(folder, cutoff=120).runtimes[0, 0].tolist() == [5, 7]
+
+
+def test_reading_options_are_honoured_or_refused(scenario):
+    table = gj.load_table(
+        scenario(),
+        ignore_algorithms=["a,1"],
+        ignore_columns=["size"],
+        solved_statuses=["ok", "crash"],
+    )
+    assert (table.algorithms, table.feature_names) == (("b",), ("depth",))
+    assert table.runtimes[:, 0, 0].tolist() == [0.1, 0]
+    for option, message in (
+        ({"delimiter": ";"}, "delimiter cannot"),
+        ({"transpose": True}, "transpose cannot"),
+        ({"runtime_column": "quality"}, "'quality' is a runtime"),
+    ):
+        with pytest.raises(gj.InputError, match=message):
+            gj.load_table(scenario(), **option)
+
+
+def test_the_first_split_gives_the_folds(scenario):
+    path = scenario() / "cv.arff"
+    header = "@relation r\n" + "".join(
+        f"@attribute {name} numeric\n" for name in ("instance_id", "repetition", "fold")
+    )
+    path.write_text(f"{header}@data\ny,1,1\n007,1,2\ny,2,2\n007,2,1\n")
+    assert gj.load_table(path.parent).folds.tolist() == [2, 1]
+    path.write_text(f"{header}@data\ny,1,1\n")
+    with pytest.warns(gj.InputWarning, match="no fold for instance '007'"):
+        assert gj.load_table(path.parent).folds is None

@@ -55,7 +55,7 @@ def test_columns_and_statuses_can_be_named(write):
         ("instance,a,b\nx,60,60\ny,60,1\n", "looks like a cutoff.*--cutoff 60", [60, 60, 60, 1]),
         ("instance,a,b\nx,>60,2\n", "--cutoff 60", [np.inf, 2]),
         ("instance,a,rep\nx,1,3.5\ny,2,4\n", "'rep' is read as the repetition", [1, 2]),
-        ("instance,a,VBS\nx,1,1\n", "'VBS' is read as an algorithm", [1, 1]),
+        ("instance,a,oracle\nx,1,7\n", "'oracle' is read as an algorithm", [1, 7]),
     ],
 )
 def test_assumptions_are_warned_of(write, text, warning, expected):
@@ -78,12 +78,11 @@ def test_repetitions_may_be_unsorted_and_uneven(write):
         ("instance,a\nx,1e19\n", "above 1e"),
         ("instance,a\nx,1\ny,fast\n", "line 3.*'fast' is not a number"),
         ("instance,a\nx,fast\ny,1\n", "line 2.*'fast' is not a number"),
-        ("instance,a\nx,1\nTotal,1\n", "line 3.*summary"),
         ("a,b\n1.5,2\n3,4\n", "--instance-column"),
         ("instance,a\nx,timeout\n", "no algorithm solves instance 'x'.*--cutoff"),
         (f"{LONG},status\nx,a,1,0\n", "line 2.*--solved-status"),
         (f"{LONG},rep\nx,a,1,1\nx,a,2,1\n", "line 3.*twice"),
-        (f"{LONG},verdict\nx,a,1,timeout\n", "--status-column"),
+        (f"{LONG},verdict\nx,a,1,timeout\nx,b,1,yay\n", "--status-column"),
         ("instance,solver,cpu_time,wall_time\nx,a,1,2\n", "--runtime-column"),
         ("solver,x,y\na,1,2\n", "--runtime-column"),
         ("instance,engine,time\nx,1,2\n", "--algorithm-column"),

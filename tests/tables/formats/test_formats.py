@@ -1,6 +1,8 @@
+import bz2
 import csv
 import gzip
 import io
+import lzma
 
 import numpy as np
 import openpyxl
@@ -11,6 +13,7 @@ from hypothesis import strategies as st
 
 import gambleta_jax as gj
 from gambleta_jax.tables import limits
+from gambleta_jax.tables.formats import delimited, long_text
 
 CLEAN = "instance,café,b\n007,1.5,2500.25\nNA,timeout,3\n1e5,0,12\n"
 FRAME = pd.DataFrame(
@@ -42,6 +45,17 @@ SPELLINGS = {
     "colours": CLEAN.replace("007", "\x1b[32m007\x1b[0m"),
     "decomposed accent": CLEAN.replace("é", "e\u0301"),
     "gzip": gzip.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "single spaces": CLEAN.replace(",", " "),
+    "aligned, with a rule": CLEAN.replace(",", "    ").replace("b\n", "b\n-----  ----\n"),
+    "spaces and decimal commas": EUROPEAN.replace(";", " "),
+    "header as a comment": "# " + CLEAN.replace(",", " "),
+    "json": FRAME.replace(np.inf, "timeout").to_json(orient="records"),
+    "json lines": FRAME.replace(np.inf, "timeout").to_json(orient="records", lines=True),
+    "json by instance": FRAME.replace(np.inf, "timeout")
+    .set_index("instance")
+    .to_json(orient="index"),
     "parquet": FRAME.to_parquet(),
 }
 
@@ -104,7 +118,13 @@ def test_workbooks(tmp_path):
         ("instance,a,a\nx,1,2\n", "'a' twice"),
         ("instance,a,\nx,1,2\n", "no name"),
         ("x,1.5,2\ny,3,4\n", "looks like data"),
-        ("instance a b\nx 1 2\n", "--delimiter"),
+        ("instance:a:b\nx:1:2\n", "--delimiter"),
+        ("instance a b\nx 1 2\ny 3\n", "line 3: fewer cells"),
+        (lzma.compress(CLEAN.encode())[:-9], "xz data is damaged"),
+        ('[{"instance": "x",\n', "line 2: not valid JSON"),
+        ("[[1, 2], [3, 4]]", "expected JSON records"),
+        ("<?xml version='1.0'?><runs/>", "root <runs>"),
+        (b"\x28\xb5\x2f\xfd\x00", "zstd"),
         ("instance,a\nééé,1\n".encode() + b"\xff,2\n", "line 3: not valid utf-8"),
         (gzip.compress(CLEAN.encode())[:-9], "gzip"),
         (b"PK\x03\x04 broken", "workbook"),
@@ -126,10 +146,16 @@ def test_the_decimal_mark_can_be_given(write, decimal, expected):
 @pytest.mark.parametrize(
     ("limit", "value"), [("MAX_FILE_BYTES", 500), ("MAX_CELLS", 100), ("MAX_ALGORITHMS", 1)]
 )
-def test_size_limits_hold_after_decompression(write, monkeypatch, limit, value):
+@pytest.mark.parametrize("compress", [gzip.compress, lzma.compress, bz2.compress])
+@pytest.mark.parametrize(
+    "text",
+    [b"instance,a,b\n" + b"x,1,2\n" * 200, b'{"instance": "x", "a": 1, "b": 2}\n' * 200],
+    ids=["csv", "json"],
+)
+def test_size_limits_hold_after_decompression(write, monkeypatch, limit, value, compress, text):
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(gj.InputError, match="exceeds the limit"):
-        gj.load_table(write(gzip.compress(b"instance,a,b\n" + b"x,1,2\n" * 200)))
+        gj.load_table(write(compress(text)))
 
 
 @pytest.mark.filterwarnings("ignore::gambleta_jax.InputWarning")
@@ -172,3 +198,32 @@ def test_round_trip(tmp_path_factory, rows, delimiter, decimal, encoding, ending
 def test_typed_numbers_keep_their_value_beside_text_with_decimal_commas(decimal):
     frame = pd.DataFrame({"instance": ["x", "y"], "a": [1.234, "2,5"]})
     assert gj.load_table(frame, decimal=decimal).runtimes.ravel().tolist() == [1.234, 2.5]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        name
+        for name, content in SPELLINGS.items()
+        if isinstance(content, str) and "json" not in name
+    ],
+)
+def test_the_reader_for_long_files_agrees(write, monkeypatch, name):
+    text = SPELLINGS[name]
+    monkeypatch.setattr(delimited, "_SAMPLE", len(text) - 8)
+    monkeypatch.setattr(long_text, "_CHUNK_CELLS", 4)
+    assert_clean(gj.load_table(write(text)))
+
+
+def test_a_long_file_is_parsed_by_pandas_and_its_faults_keep_their_line(write, monkeypatch):
+    text = "instance,solver,time\n" + "".join(
+        f"i{row // 2},s{row % 2},{row}.25\n" for row in range(80_000)
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(delimited, "find_sheet", None)
+        assert gj.load_table(write(text)).runtimes.ravel().tolist() == [
+            row + 0.25 for row in range(80_000)
+        ]
+    for cells, message in (("soon", "line 79002.*'soon'"), ("1,2", "line 79002: 4 cells")):
+        with pytest.raises(gj.InputError, match=message):
+            gj.load_table(write(text.replace(",79000.25", f",{cells}")))

@@ -1,0 +1,86 @@
+"""The part of results/aslib on warm starts; `scripts/aslib.py` puts it on the page."""
+
+from pathlib import Path
+
+import pandas as pd
+
+import gambleta_jax as gj
+from gambleta_jax.reports import tables
+from gambleta_jax.reports.report import save_figure
+from gambleta_jax.reports.tables import TextTable, two_decimals
+from gambleta_jax.reports.warm_figure import warm_figure
+from gambleta_jax.results.files import write_csv
+from scripts.pages import run_study_file
+
+WARM = "gambleta-warm"
+
+
+def with_mean(gaps: pd.DataFrame) -> TextTable:
+    """Lay out gaps by scenario, with their mean below."""
+    rows = [[name, *map(two_decimals, row)] for name, row in gaps.iterrows()]
+    return TextTable(
+        ["scenario", *map(str, gaps.columns)],
+        [*rows, ["mean", *(f"{mean:.3f}" for mean in gaps.mean())]],
+    )
+
+
+def fold_table(folds: gj.Results, offline: pd.DataFrame, published: Path | None) -> TextTable:
+    """Set our methods beside the offline selectors, with the interval of gambleta-warm."""
+    gaps = tables.gaps_closed(folds).drop(columns="uniform")
+    gaps = gaps.join(offline.pivot(index="table", columns="selector", values="gap_closed"))
+    if published:
+        gaps["Run2Survive"] = pd.read_csv(published, index_col="scenario")["run2survive_published"]
+    ends = folds.summary().xs(WARM, level="method")[
+        ["gap_instance_ci95_low", "gap_instance_ci95_high"]
+    ]
+    intervals = [" to ".join(map(two_decimals, own)) for _, own in ends.iterrows()]
+    return with_mean(gaps).with_column(f"{WARM}: 95% over instances", [*intervals, ""])
+
+
+def by_rows(sweep: gj.Results) -> pd.DataFrame:
+    """Return the gap that gambleta-warm closes, with a column for each number of given rows."""
+    gaps = tables.gaps_closed(sweep)[WARM]
+    gaps.index = pd.MultiIndex.from_tuples(
+        (name, int(rows)) for name, rows in gaps.index.str.split(" warm=")
+    )
+    return gaps.unstack().astype(float)
+
+
+def warm_parts(
+    work: Path | None,
+    scenarios: list[Path],
+    further: list[Path] | None,
+    published: Path | None,
+    out: Path,
+) -> list[str | TextTable]:
+    """Run the studies, write their figure and tables, and return the page's parts."""
+    folds, sweep = (run_study_file(name, work, scenarios) for name in ("aslib-folds", "aslib-warm"))
+    offline = pd.read_csv(out / "offline.csv")
+    save_figure(warm_figure(sweep), out / "warm-start.png")
+    write_csv(out / "folds.csv", folds.summary())
+    write_csv(out / "warm-start.csv", sweep.summary())
+    parts: list[str | TextTable] = [
+        "## Ten folds",
+        f"Each scenario's own folds, {folds.members[0].orderings} orderings. **The constants of `{WARM}` were tuned on these "
+        "twelve scenarios**, and those of the offline selectors were not. Each of those runs one solver on an instance, "
+        "on the same folds and with the same feature costs: `forest` is scikit-learn's extra trees on log costs, and "
+        f"the others are from asf {offline['asf-lib'][0]}, with scikit-learn's default forests "
+        "([their script](../../scripts/offline/choose.py)). Run2Survive's figures are as published by Tornede et al. "
+        "(ACML 2020), whose protocol may differ.",
+        fold_table(folds, offline, published),
+    ]
+    if further:
+        unseen = tables.gaps_closed(
+            run_study_file("aslib-folds", work and work / "further", further)
+        )
+        parts += [
+            f"These scenarios played no part in the choices for `{WARM}`:",
+            with_mean(unseen.drop(columns="uniform")),
+        ]
+    return [
+        *parts,
+        "## How many instances to time in full",
+        f"`{WARM}` after so many complete rows, learning on; {sweep.members[0].orderings} orderings.",
+        with_mean(by_rows(sweep)),
+        "![Gap closed against the rows given](warm-start.png)",
+    ]

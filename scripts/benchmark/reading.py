@@ -1,0 +1,74 @@
+"""How long a competition's worth of rows takes to read."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gambleta_jax.reports.tables import TextTable
+from scripts.benchmark.measuring import run_process
+
+INSTANCES, SOLVERS = 60_000, 50
+READERS = {
+    "load_table": "import sys, gambleta_jax as gj; gj.load_table(sys.argv[1], cutoff=1200)",
+    "pandas.read_csv": "import sys, pandas; pandas.read_csv(sys.argv[1])",
+}
+
+
+def generated_runs() -> dict[str, pd.DataFrame]:
+    """Return three million runs, in four columns and in StarExec's thirteen."""
+    random, size = np.random.default_rng(0), INSTANCES * SOLVERS
+    instance, solver = np.divmod(np.arange(size), SOLVERS)
+    times = np.minimum(random.lognormal(4, 3, size), 1200).round(4)
+    names = {
+        "benchmark": pd.Categorical.from_codes(
+            instance, [f"family{own % 97}/problem-{own}.smt2" for own in range(INSTANCES)]
+        ),
+        "solver": pd.Categorical.from_codes(solver, [f"solver-{own}" for own in range(SOLVERS)]),
+    }
+    expected = np.where(instance % 2, "sat", "unsat")
+    starexec = {
+        "pair id": np.arange(size) + 10**8,
+        **names,
+        "benchmark id": instance,
+        "solver id": solver,
+        "configuration": "default",
+        "configuration id": solver,
+        "status": np.where(times < 1200, "complete", "timeout (wallclock)"),
+        "cpu time": times,
+        "wallclock time": times,
+        "memory usage": random.integers(10**6, size=size),
+        "result": np.where(times < 1200, expected, "starexec-unknown"),
+        "expected": expected,
+    }
+    plain = names | {"time": times, "status": np.where(times < 1200, "ok", "timeout")}
+    return {"four columns": pd.DataFrame(plain), "StarExec's thirteen": pd.DataFrame(starexec)}
+
+
+def write_files(folder: str) -> None:
+    """Write each kind of file."""
+    for name, frame in generated_runs().items():
+        frame.to_csv(Path(folder, f"{name}.csv"), index=False)
+
+
+def reading(_: Path) -> TextTable:
+    """Time whole processes, and keep the better of two."""
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        # In a process of its own: a child's peak memory starts from its parent's.
+        run_process(
+            "-c", f"from scripts.benchmark.reading import write_files; write_files({folder!r})"
+        )
+        for path in sorted(Path(folder).iterdir(), reverse=True):
+            runs = [
+                min(run_process("-c", code, path) for _ in range(2)) for code in READERS.values()
+            ]
+            rows.append(
+                [
+                    path.stem,
+                    f"{path.stat().st_size / 2**20:.0f}",
+                    *(f"{run.seconds:.1f} s, {run.peak_gb:.2f} GB" for run in runs),
+                ]
+            )
+    return TextTable(["3,000,000 rows in", "MB", *READERS], rows)

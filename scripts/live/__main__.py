@@ -1,0 +1,171 @@
+"""Regenerate results/live: time three SAT solvers on some formulas, and solve others with them.
+
+    python -m scripts.live SATLIB_FOLDER [--work FOLDER]
+
+The folder holds SATLIB's sets uf150, uuf150 and so on. It needs cadical, minisat and a C compiler,
+about ten minutes, and an otherwise idle machine.
+"""
+
+import argparse
+import dataclasses
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+
+import gambleta_jax as gj
+from gambleta_jax.cli.session import use_compilation_cache
+from gambleta_jax.live import collecting, solving
+from gambleta_jax.reports.tables import TextTable, percent
+from gambleta_jax.results.files import write_csv
+from scripts.machine import describe_machine
+from scripts.pages import RESULTS, write_page
+
+SETS = [f"{kind}{size}" for size in (150, 175, 200, 225) for kind in ("uf", "uuf")]
+PARTS = {"given": range(1, 11), "new": range(11, 31)}  # the formulas' numbers within each set
+HERE = Path(__file__).parent
+
+
+def prepare(satlib: Path) -> None:
+    """Build the local search, and copy the formulas without the end marker that solvers reject."""
+    subprocess.run(["cc", "-O2", "-o", "probsat", HERE / "probsat.c", "-lm"], check=True)
+    shutil.copy(HERE / "solvers.toml", "solvers.toml")
+    for part, numbers in PARTS.items():
+        Path(part).mkdir(exist_ok=True)
+        for name in SETS:
+            for number in numbers:
+                formula = next(satlib.rglob(f"{name}-0{number}.cnf"))
+                Path(part, formula.name).write_text(formula.read_text().partition("\n%")[0] + "\n")
+
+
+def own_cpu() -> float:
+    """Return the CPU time of this process and its keepers, without that of the solvers."""
+    return time.process_time() + sum(
+        sum(keeper.cpu_times()[:2]) for keeper in psutil.Process().children()
+    )
+
+
+def solve(instances: list[str], table: gj.RuntimeTable | None, state: str) -> pd.DataFrame:
+    """Solve the instances, and note our own CPU time on each."""
+    shutil.rmtree(state, ignore_errors=True)
+    rows, before = [], own_cpu()
+    for outcome in solving.solve(
+        Path("solvers.toml"), instances, solving.Options(table=table, state=Path(state))
+    ):
+        rows.append(outcome | {"own_cpu": own_cpu() - before})
+        before += rows[-1]["own_cpu"]
+    return pd.DataFrame(rows).drop(columns=["output", "failures"])
+
+
+def predictions(whole: gj.RuntimeTable, is_new: np.ndarray) -> dict[str, float]:
+    """Replay the new formulas, cold and after being given the others. A timeout costs its time."""
+    cold = gj.replay(whole.select(is_new), "gambleta-plus", penalty=1).summary()["mean_cost"]
+    split = dataclasses.replace(whole, folds=is_new.astype(int))
+    traces = gj.replay(split, folds=2, traces=True).methods["gambleta-warm"].traces
+    warm = np.minimum(traces["cost"], whole.cutoff)[is_new[traces["instance"]]].mean()
+    return {"cold": cold["gambleta-plus"] * is_new.sum(), "warm": warm * is_new.sum()}
+
+
+def start_up(instance: str) -> list[float]:
+    """Time a whole call on an easy formula: with nothing compiled, and then again."""
+    seconds = []
+    with tempfile.TemporaryDirectory() as cache:
+        for _ in range(2):
+            started = time.perf_counter()
+            command = [
+                sys.executable,
+                "-m",
+                "gambleta_jax",
+                "solve",
+                "solvers.toml",
+                instance,
+                "--state",
+                "warm-state",
+            ]
+            subprocess.run(command, check=True, env=os.environ | {"XDG_CACHE_HOME": cache})
+            seconds.append(time.perf_counter() - started)
+    return seconds
+
+
+def cost_table(
+    new: gj.RuntimeTable, runs: dict[str, pd.DataFrame], predicted: dict[str, float]
+) -> TextTable:
+    """Set the live runs beside each solver alone."""
+    times = np.minimum(new.runtimes[..., 0], new.cutoff)
+    alone = dict(zip(new.algorithms, times.T, strict=True)) | {"oracle": times.min(axis=1)}
+    best = times.sum(axis=0).min()
+    rows = [
+        [name, f"{np.sum(own < new.cutoff)}", f"{own.sum():.1f}", percent(own.sum() / best), "", ""]
+        for name, own in alone.items()
+    ]
+    for name, method in (("cold", "gambleta-plus"), ("warm", "gambleta-warm")):
+        cost, solved = runs[name]["cost"].sum(), (runs[name]["status"] == "solved").sum()
+        figures = [
+            f"{cost:.1f}",
+            percent(cost / best),
+            f"{predicted[name]:.1f}",
+            f"{predicted[name] / cost - 1:+.1%}",
+        ]
+        rows.append([f"live, {name}: {method}", str(solved), *figures])
+    return TextTable(
+        ["", "solved", "CPU time (s)", "of the best solver's", "replay (s)", "its error"], rows
+    )
+
+
+def main() -> None:
+    """Collect, solve, and write the page."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("satlib", type=Path)
+    parser.add_argument("--work", type=Path, help="keep the formulas and runs here, and resume")
+    options = parser.parse_args()
+    satlib, work = options.satlib.resolve(), options.work or Path(tempfile.mkdtemp())
+    work.mkdir(exist_ok=True)
+    os.chdir(work)
+    use_compilation_cache()
+    prepare(satlib)
+    collecting.collect(Path("solvers.toml"), list(PARTS), Path("runs"))
+    whole = gj.load_table("runs")
+    is_new = np.char.startswith(whole.instances, "new")
+    new = whole.select(is_new)
+    order = np.random.default_rng(0).permutation(new.instances).tolist()
+    runs = {
+        "warm": solve(order, whole.select(~is_new), "warm-state"),
+        "cold": solve(order, None, "cold-state"),
+    }
+    long = pd.concat(run[1:] for run in runs.values()).query("cost >= 1")  # the first compiles
+    first, again = start_up(new.instances[0])
+    write_csv(
+        RESULTS / "live" / "solved.csv", pd.concat(runs, names=["start", "position"]).round(4)
+    )
+    shutil.copy("runs/runs.csv", RESULTS / "live" / "runs.csv")
+    write_page(
+        RESULTS / "live" / "README.md",
+        "# The paper's experiment, live",
+        "Debian's `cadical` and `minisat`, and [a local search](../../scripts/live/probsat.c), on random "
+        f"3-SAT formulas of 150 to 225 variables from SATLIB, half of them unsatisfiable. `collect` timed {np.sum(~is_new)} "
+        f"formulas for the warm start, and `solve` then ran once on {is_new.sum()} others, with "
+        "[this solver file](../../scripts/live/solvers.toml). Those were timed too, for the rows of the solvers "
+        "alone and for the replay, but `solve` did not see those times. An unsolved formula counts for the cutoff. "
+        "No constant of a method was tuned on these runs.",
+        cost_table(new, runs, predictions(whole, is_new)),
+        "The replay has the same formulas, but `cadical` and the local search get other seeds live, and "
+        "the processor's speed varies from minute to minute.",
+        "## What gambleta itself takes",
+        f"On the {len(long)} runs of a second or more, its own CPU time was {percent(long['own_cpu'].sum() / long['cost'].sum())} "
+        f"of the solvers', with the state saved after each. A whole call on one easy formula takes {again:.1f} s, "
+        f"or {first:.1f} s if nothing has been compiled yet.",
+        "Made by `python -m scripts.live FOLDER`, on {processor} ({system}).".format(
+            **describe_machine()
+        ),
+    )
+
+
+if __name__ == "__main__":
+    main()

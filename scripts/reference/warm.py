@@ -1,0 +1,123 @@
+"""gambleta-warm in plain NumPy, with its gradient by hand.
+
+It compares each instance with every known row, as the package does on up to 128 instances.
+"""
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy.spatial.distance import cdist
+from scipy.stats import rankdata
+
+from gambleta_jax.methods import warm as settings
+
+CONSTANTS = settings.Constants()
+Matrix, Vector = Float[np.ndarray, "rows columns"], Float[np.ndarray, " n"]
+
+
+def scaled_points(features: Matrix) -> Matrix:
+    """Return ranks, scaled so that the median L1 distance is 1."""
+    ranks = np.rint(((rankdata(features, axis=0) - 0.5) / len(features) - 0.5) * 2**16)
+    return ranks / np.median(cdist(ranks, ranks, "cityblock"))
+
+
+def feature_weights(points: Matrix, runtimes: Matrix, cutoff: float) -> Vector:
+    """Weigh each feature by the variance of the algorithms' advantages that it explains."""
+    scores = 1 / (1 + runtimes / (0.3 * cutoff))
+    advantages = scores - scores.mean(axis=1, keepdims=True)
+    covariance = (advantages - advantages.mean(axis=0)).T @ (points - points.mean(axis=0))
+    explained = np.sum(covariance**2, axis=0) / points.var(axis=0)
+    weights = (
+        explained / explained.mean() + CONSTANTS.shrinkage / len(points)
+    ) ** CONSTANTS.relevance
+    return weights / np.average(weights, weights=points.std(axis=0))
+
+
+def row_weights(distances: Vector) -> Vector:
+    """Weigh the known rows for one instance."""
+    nearer = rankdata(distances, "min") - 1
+    near = np.maximum(1 - nearer / CONSTANTS.neighbours, 0)
+    near *= np.exp((distances.min() - distances) / CONSTANTS.bandwidth)
+    return near / near.sum() + CONSTANTS.background / len(near)
+
+
+def best_share(
+    rows: Matrix, weights: Vector, spent: Vector, left: float, cutoff: float, doubt: float
+) -> Vector:
+    """Descend from the uniform share."""
+    beta, spent = CONSTANTS.sharpness - CONSTANTS.softening * doubt, spent / left
+    speeds, exponent = np.minimum(left / rows, 1e9) ** beta, CONSTANTS.time_power / beta
+    survived = 1 / (1 + speeds @ spent**beta)
+    share = np.full(len(spent), 1 / len(spent))
+    for _ in range(12):
+        unsolved = 1 / (1 + survived * (speeds @ ((spent + share) ** beta - spent**beta)))
+        slopes = 9 * cutoff / left * unsolved**2 + exponent * unsolved ** (exponent + 1)
+        gains = (weights * survived**2 * slopes) @ speeds * (spent + share) ** (beta - 1)
+        share *= np.maximum(gains / (share @ gains), 1e-8) ** (CONSTANTS.rate * (1 - doubt))
+        share = np.maximum(share / share.sum(), 1e-8)
+    share += settings.FLOOR / len(share)
+    return share / share.sum()
+
+
+def solve(
+    runtimes: Vector,
+    rows: Matrix,
+    weights: Vector,
+    opening: float,
+    price: float,
+    cutoff: float,
+    doubt: float,
+) -> tuple[float, Vector, int | None, bool]:
+    """Return the cost, the times spent, the winner, and whether the features were computed."""
+    size = len(runtimes)
+    if runtimes.min() * size <= opening:
+        return runtimes.min() * size, np.full(size, runtimes.min()), int(runtimes.argmin()), False
+    spent, elapsed = np.full(size, opening / size), opening + price
+    while elapsed < cutoff:
+        left = cutoff - elapsed
+        share = best_share(rows, weights, spent, left, cutoff, doubt)
+        usual = np.exp(
+            np.average(np.log(np.minimum((rows / share).min(axis=1), left)), weights=weights)
+        )
+        duration = min(max(settings.FIRST_STEP * usual, settings.GROWTH * spent.sum()), left)
+        waits = (runtimes - spent) / share
+        if waits.min() <= duration:
+            return elapsed + waits.min(), spent + share * waits.min(), int(waits.argmin()), True
+        spent, elapsed = (
+            spent + share * duration,
+            cutoff if duration == left else elapsed + duration,
+        )
+    return 10 * cutoff, spent, None, True
+
+
+def gambleta_warm(
+    runtimes: Matrix,
+    features: Matrix,
+    feature_costs: Vector,
+    cutoff: float,
+    given: Int[np.ndarray, " given"],
+    played: Int[np.ndarray, " played"],
+    learns: bool,
+) -> Vector:
+    """Return the cost of each instance that is played."""
+    points = scaled_points(features)
+    by_feature = feature_weights(points[given], runtimes[given], cutoff)
+    doubt = CONSTANTS.caution / (CONSTANTS.caution + len(given) + settings.ASSUMED_ROWS)
+    known = {
+        instance: runtimes[instance] for instance in given if runtimes[instance].min() < cutoff
+    }
+    prices, costs = [0.0, *feature_costs[given]], []
+    for instance in played:
+        weights = row_weights(np.abs(points[list(known)] - points[instance]) @ by_feature)
+        rows, opening = np.array(list(known.values())), settings.PATIENCE * np.mean(prices)
+        cost, spent, winner, computed = solve(
+            runtimes[instance], rows, weights, opening, feature_costs[instance], cutoff, doubt
+        )
+        costs.append(cost)
+        if learns and computed:
+            prices.append(feature_costs[instance])
+            known[instance] = CONSTANTS.guess * (
+                spent + (cutoff if winner is None else spent[winner])
+            )
+            if winner is not None:
+                known[instance][winner] = spent[winner]
+    return np.array(costs)

@@ -1,0 +1,145 @@
+"""One compiled loop, plain ``vmap`` and the accelerator's staggered loop play the same game."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import gambleta_jax as gj
+from gambleta_jax.allocators import Allocator, Step
+from gambleta_jax.control import Mode
+from gambleta_jax.engine import batching, compiling, draws, setting
+from gambleta_jax.engine.devices import Hardware
+from gambleta_jax.engine.replay_jobs import MethodJob
+from gambleta_jax.engine.setting import Rules, Setting
+from gambleta_jax.methods.catalogue import make_method
+from gambleta_jax.studies.games import Regret, plan_games
+
+
+def is_one_loop(program):
+    return (
+        batching.TAG
+        in compiling.compile_for(jax.devices()[0], program).as_text().split("\nENTRY")[1]
+    )
+
+
+def job_of(table, method, **rules):
+    return MethodJob(Setting(table, Rules(**rules)), make_method(method), Hardware("cpu"), True)
+
+
+@pytest.mark.parametrize(
+    ("method", "rules", "mode"),
+    [
+        ("gambleta3", {}, Mode.BATCHED),
+        ("gambleta-plus", {"cpus": 2, "warm": 10}, Mode.BATCHED),
+        ("gambleta-plus", {}, Mode.ACCELERATED),
+        ("gambleta-warm:steps=3", {"folds": 3}, Mode.ACCELERATED),
+        ("thompson", {"warm": 5}, Mode.ACCELERATED),
+    ],
+)
+def test_replays_agree(small, method, rules, mode):
+    job = job_of(small, method, **rules)
+    assert is_one_loop(job.program)
+    alone = job.run(range(8))
+    options = dict(job.program.options) | {"stagger": mode is Mode.ACCELERATED}
+    play = dataclasses.replace(job.program, options=tuple(options.items())).in_mode(mode)
+    drawn = draws.draw_orderings(np.uint32(0), np.arange(8), None, 60)
+    books, _ = play(job.setting.problem, job.setting.hidden, drawn, np.int32([0, 8]))
+    # Rounding can decide at the edge of a bin, and that ordering then takes another path.
+    same = np.isclose(books.cost, alone["traces.cost"], rtol=2e-3)
+    assert same[:, :5].all()
+    assert same.mean() > 0.9
+    assert np.mean(books.details["arm"] == alone["traces.arm"]) > 0.9
+
+
+@pytest.mark.parametrize(
+    "losses",
+    ["spikes:chance=0.01", np.random.default_rng(0).random((70, 3))],
+    ids=["function", "shuffled"],
+)
+def test_games_agree(losses):
+    (game,) = plan_games(losses, [3], [70], [1.0], not isinstance(losses, str), None)
+    (job,) = Regret(game, "exp3light-a", 1, 0, Hardware("cpu")).jobs
+    assert is_one_loop(job.program)
+    for mode in (Mode.BATCHED, Mode.ACCELERATED):
+        played, _ = job.program.in_mode(mode)(
+            np.uint32(0), np.arange(50, dtype=np.int32), job.matrix
+        )
+        np.testing.assert_allclose(
+            played.regret.T, job.run(range(50))["regret"], rtol=1e-4, atol=1e-3
+        )
+
+
+OWN_SHARES = {
+    "sort": lambda spent: jnp.sort(jnp.array([0.75, 0.25]) + 0 * spent),
+    "scatter": lambda spent: jnp.zeros(2).at[jnp.array([0, 1, 1, 1]) + (spent[0] < 0)].add(0.25),
+    "cond": lambda spent: jax.lax.cond(
+        spent[0] < 0, lambda: spent, lambda: jnp.array([0.25, 0.75])
+    ),
+    "solve": lambda spent: jnp.linalg.solve(4 * jnp.eye(2) + spent[0], jnp.array([1.0, 3.0])),
+    "callback": lambda spent: jax.pure_callback(
+        lambda _: np.float32([0.25, 0.75]), spent, spent, vmap_method="sequential"
+    ),
+}
+
+
+@pytest.mark.parametrize("name", OWN_SHARES)
+def test_what_cannot_go_into_one_loop_still_runs(name):
+    own = Allocator(
+        name, lambda problem, forecast, progress: Step(OWN_SHARES[name](progress.spent))
+    )
+    job = job_of(gj.load_table([[1, 9], [9, 3]]), own)
+    assert not is_one_loop(job.program)
+    assert job.run(range(2))["traces.cost"].tolist() == [[4, 4]] * 2
+
+
+@pytest.mark.parametrize("fault", ["ignored", "rejected", "does not link"])
+def test_a_jax_that_does_not_take_the_tag(monkeypatch, fault):
+    def reject(*_, **__):
+        raise TypeError("no such metadata")
+
+    if fault == "does not link":
+        monkeypatch.setattr(batching, "fits_one_function", lambda _: True)
+    else:
+        replacement = reject if fault == "rejected" else lambda called, **_: called
+        monkeypatch.setattr("jax.experimental.xla_metadata.set_xla_metadata", replacement)
+    own = Allocator(
+        "own",
+        lambda problem, forecast, progress: Step(
+            OWN_SHARES["sort"](progress.spent)
+            if fault == "does not link"
+            else jnp.array([0.25, 0.75])
+        ),
+    )
+    job = job_of(gj.load_table([[1, 9], [9, 3]]), own)
+    assert job.run(range(2))["traces.cost"].tolist() == [[4, 4]] * 2
+    assert fault == "does not link" or not is_one_loop(job.program)  # a later XLA can link a sort
+
+
+def test_an_argument_that_xla_finds_unused_does_not_abort_the_process(python):
+    code = """
+import jax, numpy as np
+from gambleta_jax.engine.batching import as_one_function
+def ignoring(x, y, empty):
+    return jax.lax.fori_loop(0, x[0], lambda _, value: 3 * value + 0 * y[0], x)
+print(jax.jit(lambda *given: as_one_function(ignoring, *given))(*np.ones((2, 3), int), np.ones(0))[0])
+"""
+    assert python(code) == "[3 3 3]\n"
+
+
+@pytest.mark.parametrize("size", [1, 2, 1700])
+def test_the_draws_are_those_of_jax(size):
+    ours = draws.draw_orderings(np.uint32(7), np.arange(3), np.full((size, 2), 5), size)
+    order, repetition, method = jax.random.split(jax.random.fold_in(jax.random.key(7), 2), 3)
+    np.testing.assert_array_equal(ours.order[2], jax.random.permutation(order, size))
+    np.testing.assert_array_equal(ours.repetition[2], jax.random.bits(repetition, (size, 2)) % 5)
+    np.testing.assert_array_equal(ours.key[2], jax.random.key_data(method))
+
+
+def test_neighbours_are_sought_only_for_a_method_that_reads_them(small, monkeypatch):
+    monkeypatch.setattr(setting, "find_neighbours", None)
+    gj.replay(small, ["uniform", "thompson"], 1)
+    with pytest.raises(TypeError, match="not callable"):
+        gj.replay(small, "gambleta-plus", 1)

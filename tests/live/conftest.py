@@ -1,0 +1,92 @@
+import json
+import sys
+
+import psutil
+import pytest
+
+# An instance is a JSON object that says what each solver does with it.
+SOLVER = """
+import json, os, sys, time
+name, path = sys.argv[1:3]
+with open("started.log", "a") as log:
+    print(name, os.path.basename(path).encode().hex(), file=log)
+task = json.load(open(path)).get(name, {"cpu": 1e9})
+hoard = b"x" * task.get("bytes", 0)
+sys.stdout.write("y" * task.get("chatter", 0))
+time.sleep(task.get("sleep", 0))
+while time.process_time() < task.get("cpu", 0):
+    pass
+print(task.get("say", f"answer of {name}"))
+sys.exit(task.get("exit", 0))
+"""
+# Its solver leaves the wrapper's session, and it leaves a grandchild behind that has no parent.
+WRAPPER = """
+import os, subprocess, sys, time
+if os.fork() == 0:
+    os.setsid()
+    if os.fork() == 0:
+        time.sleep(600)
+    os._exit(0)
+os.wait()
+sys.exit(subprocess.call([sys.executable, "-S", "solver.py", *sys.argv[1:]], start_new_session=True))
+"""
+FEATURES = "import json, sys; print(json.dumps({'size': len(open(sys.argv[1]).read())}))"
+
+
+@pytest.fixture
+def solvers(write, tmp_path, monkeypatch):
+    """Write a solver file. A solver whose name starts with `w` runs under a wrapper script."""
+    monkeypatch.chdir(tmp_path)
+    write(SOLVER, "solver.py")
+    write(WRAPPER, "wrapper.py")
+
+    def make(names="ab", top="cutoff = 5", features=False):
+        text = f"{top}\n"
+        for name in names:
+            script = "wrapper.py" if name.startswith("w") else "solver.py"
+            text += f"[solvers.{name}]\ncommand = {json.dumps([sys.executable, '-S', script, name, '{instance}'])}\n"
+        if features:
+            text += f"[features]\ncommand = {json.dumps([sys.executable, '-S', '-c', FEATURES, '{instance}'])}\n"
+        return write(text, "solvers.toml")
+
+    return make
+
+
+@pytest.fixture
+def instance(write):
+    return lambda name="one", **tasks: write(json.dumps(tasks), f"instances/{name}")
+
+
+@pytest.fixture
+def started(tmp_path):
+    """List the solvers that were started, each with its instance."""
+
+    def read():
+        lines = (
+            (tmp_path / "started.log").read_text().splitlines()
+            if (tmp_path / "started.log").exists()
+            else []
+        )
+        return [(line.split()[0], bytes.fromhex(line.split()[1]).decode()) for line in lines]
+
+    return read
+
+
+@pytest.fixture
+def survivors(tmp_path):
+    """List the solvers' processes, and fail a test that leaves one."""
+
+    def find():
+        processes = psutil.process_iter(["cmdline"])
+        return [
+            own
+            for own in processes
+            if {"solver.py", "wrapper.py"} & set(own.info["cmdline"] or ())
+            and str(tmp_path) in own.info["cmdline"][-1]
+        ]
+
+    yield find
+    left = find()
+    for process in left:
+        process.kill()
+    assert not left

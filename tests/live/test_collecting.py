@@ -1,0 +1,159 @@
+import json
+import signal
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gambleta_jax as gj
+
+pytestmark = pytest.mark.usefixtures("survivors")
+QUICK = {"a": {}, "b": {}, "c": {}}
+
+
+def statuses(folder="runs"):
+    return (
+        pd.read_csv(f"{folder}/runs.csv").set_index(["instance", "algorithm"])["status"].unstack()
+    )
+
+
+def test_every_ending_has_its_status(command, solvers, instance):
+    tasks = {
+        "crash": {"exit": 3},
+        "memout": {"bytes": 300 * 2**20, "sleep": 9},
+        "ok": {"cpu": 0.2, "chatter": 10**6},
+        "silent": {"say": "no idea"},
+        "sleeper": {"sleep": 600},
+        "timeout": {"cpu": 600},
+        "wrong": {"say": "answer: 41"},
+    }
+    for name, task in tasks.items():
+        instance(name, w=task)
+    checker = json.dumps(["sh", "-c", '! grep -q 41 "$0"', "{output}"])
+    limits = f"cutoff = 0.7\nmemory = '200MB'\nwall_limit = 3\noutput_limit = '2kB'\npattern = 'answer'\nchecker = {checker}"
+    assert (
+        command("collect", solvers("w", limits), "instances", "--out", "runs", "--jobs", 2)[0] == 0
+    )
+    assert statuses()["w"].tolist() == [
+        "crash",
+        "memout",
+        "ok",
+        "crash",
+        "timeout",
+        "timeout",
+        "wrong",
+    ]
+    table = gj.load_table("runs")
+    assert (table.cutoff, table.unit, np.isfinite(table.runtimes).sum()) == (0.7, "s", 1)
+    assert table.runtimes[2].item() >= 0.2  # the wrapper's child has used it
+    assert len(list(Path("runs/failures/w").glob("*.out"))) == 3
+
+
+def test_only_what_is_new_is_run(command, solvers, instance, started):
+    def collect(names, *more):
+        before = len(started())
+        assert (
+            command("collect", solvers(names, features=True), "instances", "--out", "runs", *more)[
+                0
+            ]
+            == 0
+        )
+        return sorted(started()[before:])
+
+    instance("x", **QUICK)
+    assert collect("ab") == [("a", "x"), ("b", "x")]
+    assert collect("ab") == []
+    instance("y", **QUICK, padding={})
+    assert collect("abc") == [("a", "y"), ("b", "y"), ("c", "x"), ("c", "y")]
+    assert collect("a", "--repetitions", 2) == [("a", "x"), ("a", "y")]
+    table = gj.load_table("runs")
+    assert (table.runtimes.shape, table.features.ravel().tolist()) == ((2, 1, 2), [27, 42])
+    assert table.feature_costs.min() > 0
+    assert command("run", "runs", "--method", "uniform")[0] == 0
+
+
+def test_it_goes_on_after_kill_9_and_a_torn_line(
+    command, solvers, instance, started, start, wait_for, survivors
+):
+    instance("x", a={})
+    instance("y", a={"sleep": 1.5})
+    arguments = "collect", solvers("a"), "instances", "--out", "runs"
+    process = start("-m", "gambleta_jax", *arguments)
+    wait_for(lambda: len(started()) == 2)
+    process.send_signal(signal.SIGKILL)
+    process.wait()
+    with Path("runs/journal.jsonl").open("a") as journal:
+        journal.write('{"kind": "run", "inst')
+    with pytest.warns(gj.InputWarning, match="1 instances lack"):
+        assert gj.load_table("runs").instances == ("instances/x",)
+    assert command(*arguments)[0] == 0
+    assert [name for _, name in started()] == ["x", "y", "y"]
+    assert statuses()["a"].tolist() == ["ok", "ok"]
+
+
+def test_a_name_stays_one_argument(command, solvers, write, started):
+    names = ["-rf", "a b; touch hacked", "$(x) '{seed}\"", "line\nbreak", "=1+1"]
+    for name in names:
+        write(json.dumps(QUICK), name)
+    write("-rf\n# a comment\n=1+1\n", "list.txt")
+    assert command("collect", solvers("a"), "--out", "runs", "--", "@list.txt", *names[1:4])[0] == 0
+    assert (
+        sorted(name for _, name in started())
+        == sorted(gj.load_table("runs").instances)
+        == sorted(names)
+    )
+
+
+def test_a_folder_of_other_runs_is_refused_untouched(command, solvers, instance):
+    path, arguments = instance(**QUICK), ("instances", "--out", "runs")
+    command("collect", solvers(), *arguments)
+    before = {file: file.read_bytes() for file in Path("runs").glob("[!.]*")}
+    assert "with the cutoff 5" in command("collect", solvers(top="cutoff = 6"), *arguments)[2]
+    assert (
+        "another definition"
+        in command("collect", solvers(top="cutoff = 5\nsolved = [1]"), *arguments)[2]
+    )
+    path.write_text("{}")
+    assert "has changed" in command("collect", solvers(), *arguments)[2]
+    assert {file: file.read_bytes() for file in Path("runs").glob("[!.]*")} == before
+
+
+@pytest.mark.parametrize("verb", ["collect", "solve"])
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("cutoff", "cutof", "Did you mean 'cutoff'"),
+        ("cutoff = 5", "", "give a cutoff"),
+        ("[solvers.b]", "[solvers.b]\nsolve = 1", "key of solver 'b'"),
+        (
+            "[solvers.b]",
+            "[solvers.c]\ncommand = ['no-such-solver']\n[solvers.b]",
+            "'no-such-solver' is not found",
+        ),
+        ("[solvers.b]", "[solvers.c]\ncommand = 'ls -l'\n[solvers.b]", "list of texts"),
+        ("[solvers.b]", "[solvers.b]\npattern = '('", "no regular expression"),
+        ("{instance}", "{instanse}", "Did you mean 'instance'"),
+    ],
+)
+def test_a_bad_solver_file_is_named_before_any_work(
+    command, solvers, instance, started, verb, old, new, message
+):
+    path = solvers()
+    path.write_text(path.read_text().replace(old, new))
+    status, _, errors = command(verb, path, instance(**QUICK), "--out", "runs")
+    assert (status, message in errors, started(), Path("runs").exists()) == (2, True, [], False)
+
+
+@pytest.mark.parametrize("verb", ["collect", "solve"])
+def test_windows_is_refused(command, solvers, instance, monkeypatch, verb):
+    arguments = verb, solvers(), instance(**QUICK), "--out", "runs"
+    monkeypatch.setattr("gambleta_jax.live.processes.sys", type("sys", (), {"platform": "win32"}))
+    assert "needs Linux or macOS" in command(*arguments)[2]
+
+
+def test_the_version_1_sample_opens_whole():
+    table = gj.load_table(Path(__file__).parent / "collection-1")  # never regenerate it
+    assert (table.instances, table.algorithms, table.cutoff) == (("x", "y"), ("quick", "fussy"), 2)
+    assert np.isfinite(table.runtimes[..., 0]).tolist() == [[True, True], [True, False]]
+    assert table.features.tolist() == [[4], [3]]

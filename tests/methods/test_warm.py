@@ -1,0 +1,68 @@
+import dataclasses
+
+import jax
+import numpy as np
+import pytest
+
+import gambleta_jax as gj
+from gambleta_jax.engine.draws import draw_orderings
+from scripts.reference.warm import gambleta_warm
+
+WARM = "gambleta-warm"
+
+
+@pytest.mark.parametrize("rules", [{"warm": 20}, {"folds": 2}])
+def test_each_cost_agrees_with_plain_numpy(small, rules):
+    with jax.enable_x64():
+        ours = gj.replay(small, orderings=3, traces=True, **rules).methods[WARM].traces["cost"]
+    parts = small.runtimes[..., 0], small.features, small.feature_costs, small.cutoff
+    for costs, order in zip(
+        ours, draw_orderings(np.uint32(0), np.arange(3), None, 60).order, strict=True
+    ):
+        if "warm" in rules:
+            expected = gambleta_warm(*parts, order[:20], order[20:], learns=True)
+        else:
+            halves = order[:30], order[30:]
+            expected = np.append(
+                *(gambleta_warm(*parts, *own, learns=False) for own in (halves[::-1], halves))
+            )
+        np.testing.assert_allclose(costs, expected, rtol=1e-4)
+
+
+def test_noise_cannot_be_learned_and_structure_can():
+    """One of two solvers finishes, late: no share gets both, and only a leak could tell which."""
+    random = np.random.default_rng(0)
+    features = random.random((600, 3))
+
+    def gap_closed(first_wins):
+        table = gj.load_table(
+            np.where(first_wins[:, None], [60, np.inf], [np.inf, 60]), cutoff=100, features=features
+        )
+        return gj.replay(table, orderings=2, folds=10).summary()["gap_closed"][WARM]
+
+    assert gap_closed(features[:, 0] < 0.5) > 0.8
+    # A coin has the standard error 1 / √600 here. An even split solves nothing, which costs more.
+    assert gap_closed(random.permutation(600) < 300) < 4 / np.sqrt(600)
+
+
+@pytest.mark.parametrize("cpus", [1, 2])
+def test_without_features_or_a_cutoff_nobody_starves(cpus):
+    runtimes = np.tile([1.0, 1.5, np.inf], (40, 1))
+    runtimes[0] = np.inf, np.inf, 5
+    result = gj.replay(gj.load_table(runtimes), orderings=4, folds=4, cpus=cpus, traces=True)
+    traces = result.methods[WARM].traces
+    assert result.summary()["solved"][WARM] == 1
+    assert np.median(traces["cost"]) < 1.2
+    assert traces["steps"][traces["instance"] == 0].min() > 1
+
+
+def test_it_goes_on_learning_from_races(small):
+    runtimes = np.where(small.features[:, :1] < 0.5, [1.0, 50, 50], [50, 50, 1.0])[..., None]
+    table = dataclasses.replace(small, runtimes=runtimes, feature_costs=np.zeros(60))
+    costs = gj.replay(table, WARM, 16, traces=True).methods[WARM].traces["cost"]
+    assert costs[:, 0].mean() == pytest.approx(3)
+    assert costs[:, 40:].mean() < 2.5
+
+
+def test_it_beats_every_cold_method_on_the_bundled_table(bundled):
+    assert gj.replay(bundled, orderings=2, folds=10).summary()["overhead"][WARM] < 0.1

@@ -1,0 +1,182 @@
+import bz2
+import json
+import lzma
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gambleta_jax as gj
+from gambleta_jax.tables.baselines import profile
+
+
+def test_starexec(long, reads_right):
+    job = pd.DataFrame(
+        {
+            "pair id": range(15),
+            "benchmark": long["instance"],
+            "benchmark id": [1, 2, 3, 4, 5] * 3,
+            "solver": long["solver"],
+            "solver id": np.repeat([7, 8, 9], 5),
+            "configuration": "default",
+            "configuration id": np.repeat([1, 2, 3], 5),
+            "status": "complete",
+            "cpu time": long["time"] * 0.99,
+            "wallclock time": long["time"],
+            "memory usage": 2048.0,
+            "result": np.where(long["good"], "sat", ["unsat", "starexec-unknown", "--"] * 5),
+            "expected": "sat",
+        }
+    )
+    assert reads_right(job).algorithms == ("fox", "owl", "yak")
+    reads_right(job.assign(**{"cpu time": long["time"] * 4}), "--runtime-column 'cpu time'")
+
+
+def test_benchexec_xml(long, reads_right, write):
+    files = []
+    for name, own in long.groupby("solver"):
+        runs = "".join(
+            f'<run name="{run.instance}.yml"><column title="cputime" value="{run.time}s"/><column title="status" value="true"/>'
+            f'<column title="category" value="{"correct" if run.good else "wrong"}" hidden="true"/></run>'
+            for run in own.itertuples()
+        )
+        doctype = '<?xml version="1.0"?>\n<!DOCTYPE result PUBLIC "+//IDN sosy-lab.org//DTD" "result.dtd">'
+        text = f'{doctype}<result tool="T" name="{name}.loops" block="loops">{runs}<column title="cputime" value="9s"/></result>'
+        files.append(write(bz2.compress(text.encode()), f"{name}.xml.bz2"))
+    assert reads_right(files).algorithms == ("T fox", "T owl", "T yak")
+
+
+def test_xml_entities_are_not_expanded(write):
+    text = '<?xml version="1.0"?><!DOCTYPE result [<!ENTITY a "aaaa">]><result name="&a;"/>'
+    with pytest.raises(gj.InputError, match="declares an entity"):
+        gj.load_table(write(text))
+
+
+def test_benchexec_table(wide, reads_right):
+    lines = [
+        ["tool", "", *["T 1.0"] * 6],
+        ["run set", "", *np.repeat(list(wide), 2)],
+        ["tasks/", "", *["status", "cputime (s)"] * 3],
+    ]
+    for (name, times), failure in zip(
+        wide.iterrows(), ["", "true", "ERROR (parsing)", "TIMEOUT", "unknown"], strict=True
+    ):
+        lines.append(
+            [
+                name,
+                "false",
+                *(
+                    cell
+                    for time in times
+                    for cell in (
+                        (failure, "0.25") if np.isnan(time) else ("false(reach)", str(time))
+                    )
+                ),
+            ]
+        )
+    assert reads_right("\n".join(map("\t".join, lines))).algorithms == ("fox", "owl", "yak")
+
+
+def test_downward_lab(long, reads_right, write):
+    runs = {
+        f"run-{run.Index}": {
+            "id": [run.solver, run.instance],
+            "algorithm": run.solver,
+            "domain": run.instance,
+            "problem": "p01.pddl",
+            "coverage": int(run.good and run.Index > 0),
+            "unsolvable": int(run.Index == 0),
+            "search_time": 0.1,
+            "error": "x",
+        }
+        | ({"total_time": run.time} if run.good else {})
+        for run in long.itertuples()
+    }
+    path = write(lzma.compress(json.dumps(runs).encode()), "exp-eval/properties.xz")
+    assert reads_right(path).instances[0] == "p0/p01.pddl"
+    reads_right(path.parent)
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [lambda run: {}, lambda run: {"f": run.instance}, lambda run: {"file": run.instance}],
+)
+def test_hyperfine(long, reads_right, parameters):
+    results = [
+        {
+            "command": f"{run.solver} {run.instance} -q",
+            "mean": 99.0,
+            "times": [run.time],
+            "exit_codes": [0 if run.good else None],
+            "parameters": parameters(run),
+        }
+        for run in long.itertuples()
+    ]
+    assert (
+        reads_right(json.dumps({"results": results}), "failure for ['-1']").algorithms[0]
+        == "fox -q"
+    )
+
+
+def test_each_of_hyperfines_runs_is_a_repetition(write):
+    results = [
+        {"command": f"a {name}", "mean": 2, "times": [1, 3], "exit_codes": [0, 0]} for name in "xy"
+    ]
+    assert (
+        gj.load_table(write(json.dumps({"results": results}))).runtimes.tolist() == [[[1, 3]]] * 2
+    )
+
+
+def test_a_job_log_of_gnu_parallel(long, reads_right):
+    log = pd.DataFrame(
+        {
+            "Seq": range(15),
+            "JobRuntime": long["time"],
+            "Exitval": 0,
+            "Signal": 15 * ~long["good"],
+            "Command": long["solver"] + " " + long["instance"],
+        }
+    )
+    reads_right(log.to_csv(sep="\t", index=False), "'Signal'")
+
+
+def test_mzn_bench(long, reads_right):
+    optimises = long["instance"] != "p0"
+    status = np.where(long["good"] & optimises, "OPTIMAL_SOLUTION", "SATISFIED")
+    names = {
+        "configuration": long["solver"],
+        "problem": "q",
+        "model": np.where(optimises, "best.mzn", "any.mzn"),
+        "data_file": long["instance"].where(optimises, ""),
+    }
+    assert reads_right(
+        pd.DataFrame(names).assign(status=status, time=long["time"], run="first", solveTime=1)
+    ).instances[:2] == ("q/any.mzn", "q/best.mzn/p1")
+
+
+def test_nested_json_records(long, reads_right):
+    records = [
+        {
+            "instance": run.instance,
+            "solver": {"solver_name": run.solver},
+            "stats": {"time": run.time, "solved": run.good},
+        }
+        for run in long.itertuples()
+    ]
+    reads_right(json.dumps({"machine": "x", "runs": records}))
+
+
+@pytest.mark.filterwarnings("ignore::gambleta_jax.InputWarning")
+def test_published_competition_results(aslib):
+    folder = aslib.with_name("result-files") / "published"
+    if not folder.exists():
+        pytest.skip("no published result files beside GAMBLETA_ASLIB_DIR")
+    for name, row in pd.read_csv(folder / "expected.csv", index_col="file").iterrows():
+        table = gj.load_table(folder / name, cutoff=row["cutoff"])
+        assert table.runtimes.shape[:2] == (row["instances"], row["algorithms"])
+        expected = row[["oracle", "single_best"]].dropna()
+        # The reference averages repeated runs before it takes their minimum; our oracle draws one.
+        found = [profile(table)["baselines"][key] for key in expected.index]
+        assert found == pytest.approx(
+            list(expected), rel=1e-5 if table.runtimes.shape[2] > 1 else 1e-8
+        )
