@@ -152,7 +152,7 @@ def total(values: Float[Array, " n"]) -> Float[Array, ""]:
 
 
 def power(base: Float[Array, "*shape"], exponent: ArrayLike) -> Float[Array, "*shape"]:
-    """Return ``base ** exponent`` for a base that is not negative, in a form that XLA vectorises."""
+    """Return ``base ** exponent`` for a base of 0 or more, in a form that XLA vectorises."""
     return jnp.exp(exponent * jnp.log(base))
 
 

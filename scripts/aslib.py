@@ -121,12 +121,15 @@ def main() -> None:
     first = next(iter(results.tables.values()))
     parts: list[str | TextTable] = [
         "# The ASlib benchmark",
-        "Gap closed is 0 for the single best solver and 1 for the oracle. The scenarios are from ASlib "
-        "(Bischl et al., 2016), and each one's `readme.txt` names who measured it. Costs are PAR10, "
+        "Gap closed is 0 for the single best solver and 1 for the oracle. "
+        "The scenarios are from ASlib "
+        "(Bischl et al., 2016), and each one's `readme.txt` names who measured it. "
+        "Costs are PAR10, "
         f"with those of the features. {made_by('aslib FOLDER', first)}",
         *warm_parts(options.work, scenarios, options.further, options.published, out),
         "## From a cold start",
-        f"{len(scenarios)} scenarios, {first.orderings} orderings each. Intervals are 95%, over orderings.",
+        f"{len(scenarios)} scenarios, {first.orderings} orderings each. Intervals are 95%, "
+        "over orderings.",
         paired_table(results),
         "The constants of `gambleta-plus` were tuned on some of them, where its lead is larger:",
         tuning_table(results),
@@ -137,7 +140,8 @@ def main() -> None:
         further = run_study_file("further", options.work, options.further)
         parts += [
             "### Further scenarios",
-            "The setting `curiosity` owes to TSP-LION2015; the others played no part in any choice.",
+            "The setting `curiosity` owes to TSP-LION2015; "
+            "the others played no part in any choice.",
             tables.gap_table(further),
         ]
     ablation = run_study_file("ablation", options.work, scenarios)

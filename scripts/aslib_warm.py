@@ -61,11 +61,15 @@ def warm_parts(
     write_csv(out / "warm-start.csv", sweep.summary())
     parts: list[str | TextTable] = [
         "## Ten folds",
-        f"Each scenario's own folds, {folds.members[0].orderings} orderings. **The constants of `{WARM}` were tuned on these "
-        "twelve scenarios**, and those of the offline selectors were not. Each of those runs one solver on an instance, "
-        "on the same folds and with the same feature costs: `forest` is scikit-learn's extra trees on log costs, and "
+        f"Each scenario's own folds, {folds.members[0].orderings} orderings. "
+        f"**The constants of `{WARM}` were tuned on these "
+        "twelve scenarios**, and those of the offline selectors were not. "
+        "Each of those runs one solver on an instance, "
+        "on the same folds and with the same feature costs: "
+        "`forest` is scikit-learn's extra trees on log costs, and "
         f"the others are from asf {offline['asf-lib'][0]}, with scikit-learn's default forests "
-        "([their script](../../scripts/offline/choose.py)). Run2Survive's figures are as published by Tornede et al. "
+        "([their script](../../scripts/offline/choose.py)). "
+        "Run2Survive's figures are as published by Tornede et al. "
         "(ACML 2020), whose protocol may differ.",
         fold_table(folds, offline, published),
     ]
@@ -80,7 +84,8 @@ def warm_parts(
     return [
         *parts,
         "## How many instances to time in full",
-        f"`{WARM}` after so many complete rows, learning on; {sweep.members[0].orderings} orderings.",
+        f"`{WARM}` after so many complete rows, learning on; "
+        f"{sweep.members[0].orderings} orderings.",
         with_mean(by_rows(sweep)),
         "![Gap closed against the rows given](warm-start.png)",
     ]

@@ -60,7 +60,7 @@ class Module:
         self.entry = next(name for is_entry, name, _ in found if is_entry)
 
     def count(self, turns: float, name: str | None = None) -> np.ndarray:
-        """Count launches and waits for the host, with so many turns for a loop of unknown length."""
+        """Count launches and waits for the host, with so many turns for an open-ended loop."""
         total = np.zeros(2)
         for operation, rest in self.bodies[name or self.entry]:
             inner = functools.partial(self._count_called, turns, rest)
@@ -169,7 +169,10 @@ def main() -> None:
     table = TextTable(
         ["method or bandit", "on", "at once", "launches", "waits", "MB", "unordered"], rows, 2
     )
-    made = f"Compiled for `{options.target.stem}` with JAX {jax.__version__}; steps from {SAMPLE} orderings on a CPU."
+    made = (
+        f"Compiled for `{options.target.stem}` with JAX {jax.__version__}; "
+        f"steps from {SAMPLE} orderings on a CPU."
+    )
     print(table.markdown())
     rewrite_part(PERFORMANCE, "gpu", f"{table.markdown()}\n{made}\n")
 

@@ -52,15 +52,16 @@ def main() -> None:
         beside_paper(tables.summary_table(systems)),
         "![Cumulative time and cumulative overhead](figure1.png)",
         "## With a warm start",
-        f"Ten random folds, {folds.orderings} orderings. This table took part in choosing the constants of `gambleta-warm`.",
+        f"Ten random folds, {folds.orderings} orderings. "
+        "This table took part in choosing the constants of `gambleta-warm`.",
         tables.summary_table(folds),
         "## Paired differences",
         tables.comparison_table(systems),
         "## Arm probabilities",
         "![Arm probabilities over time](arm-probabilities.png)",
         "## Each allocator alone",
-        f"{alone.orderings} orderings. Each learns its own model from its own runs, with no uniform arm to explore for it. "
-        + regret_sentence(alone),
+        f"{alone.orderings} orderings. Each learns its own model from its own runs, "
+        "with no uniform arm to explore for it. " + regret_sentence(alone),
         tables.summary_table(alone),
     )
 

@@ -75,7 +75,8 @@ def test_every_name_of_the_first_release_is_still_exported():
         "exp3light_a_bound exp3light_bound scale_free tsallis_inf",
         gj.methods: "Method epsilon_greedy gambleta gambleta3 gambleta4 gambleta_plus "
         "mixed_gambleta thompson",
-        gj.models: "Forecast Model Observation Problem Progress TimeGrid kaplan_meier pooled_hazards",
+        gj.models: "Forecast Model Observation Problem Progress TimeGrid kaplan_meier "
+        "pooled_hazards",
     }
     for module, names in released.items():
         assert set(names.split()) <= set(module.__all__)

@@ -45,5 +45,6 @@ def collect(
     if (out / "failures").exists():
         say(f"The output of crashed and wrong runs is in {out / 'failures'}.")
     say(
-        f"Made {summary['new_runs']:,} new runs. Next: gambleta run {shlex.quote(str(out))} --folds 10"
+        f"Made {summary['new_runs']:,} new runs. Next: "
+        f"gambleta run {shlex.quote(str(out))} --folds 10"
     )

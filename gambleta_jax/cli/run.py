@@ -15,7 +15,10 @@ _METHOD_HELP = (
     "gambleta-warm with --warm or --folds; otherwise gambleta3 and gambleta-plus, and gambleta4 on "
     "the bundled table."
 )
-_WARM_HELP = "Give the methods so many instances, complete and free, and play the rest. Repeat it to compare."
+_WARM_HELP = (
+    "Give the methods so many instances, complete and free, and play the rest. "
+    "Repeat it to compare."
+)
 _FOLDS_HELP = "Cross-validate: play each fold after being given all the others."
 _ARM_HELP = (
     "An arm of your own GambleTA: uniform, algorithm:NAME, share:W1,W2,..., quantile:ALPHA, "

@@ -61,4 +61,5 @@ def _line(outcome: dict[str, Any]) -> str:
     by = f" by {outcome['solver']}" if outcome["solver"] else ""
     failures = "".join(f"; {name}: {status}" for name, status in outcome["failures"].items())
     output = f" -> {outcome['output']}" if outcome["output"] else ""
-    return f"{outcome['instance']}: {outcome['status']}{by} ({outcome['cost']:.3f} s{failures}){output}"
+    details = f"{outcome['cost']:.3f} s{failures}"
+    return f"{outcome['instance']}: {outcome['status']}{by} ({details}){output}"

@@ -29,20 +29,20 @@ def study(
     from gambleta_jax.studies.cluster import connect
 
     use_compilation_cache()
-    with stopping("Finished work is stored, and the same command goes on from there."):
-        with (
-            connect(scheduler) if scheduler else contextlib.nullcontext() as client,
-            progress_bar() as progress,
-        ):
-            results = run_study(
-                file,
-                out,
-                client=client,
-                device=device,
-                memory=memory,
-                threads=threads,
-                progress=progress,
-            )
+    with (
+        stopping("Finished work is stored, and the same command goes on from there."),
+        connect(scheduler) if scheduler else contextlib.nullcontext() as client,
+        progress_bar() as progress,
+    ):
+        results = run_study(
+            file,
+            out,
+            client=client,
+            device=device,
+            memory=memory,
+            threads=threads,
+            progress=progress,
+        )
     if json:
         show_json(results.as_dict())
     else:

@@ -31,7 +31,7 @@ _ACCELERATOR_LANES = 4096
 _CPU_LANES, _FEW_CPU_LANES, _LONG_TABLE = 64, 16, 256
 _BYTES_PER_INSTANCE = 48  # for the order, the costs and their float64 copies
 _WORKSPACE_PER_ALGORITHM = 4096  # numbers, for neighbours and planning
-# For 4,096 orderings, rewriting this much takes an A100 about as long as launching a step's kernels.
+# For 4,096 orderings, rewriting this much takes an A100 about as long as a step's launches.
 _SMALL_STATE = 2**16
 CANNOT_STUDY = (
     "{} cannot be given a warm start: its model or player has no `study` function, which learns "

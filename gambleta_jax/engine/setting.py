@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int

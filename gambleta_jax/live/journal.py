@@ -111,7 +111,8 @@ def _manifest(solvers: SolverFile, before: dict[str, Any] | None, folder: Path) 
     ):
         if old and new and old != new:
             raise InputError(
-                f"{folder} was collected with the {what} {old}. Undo the change, or name a new folder."
+                f"{folder} was collected with the {what} {old}. Undo the change, "
+                "or name a new folder."
             )
     return {
         "format": collection.FORMAT,

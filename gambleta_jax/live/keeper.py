@@ -1,6 +1,6 @@
 """A small process that runs one command at a time, and lets none of its processes outlive it.
 
-It is started as a script, in a session of its own, and imports nothing from the package. Orders come
+It runs as a script, in a session of its own, and imports nothing from the package. Orders come
 as JSON on its standard input, each after its length, and replies go out as lines of JSON.
 
 When the input ends, as it does however ``gambleta`` dies, it kills what is left. On Linux it adopts

@@ -212,7 +212,8 @@ class Portfolio:
                 costs = before.played.cost
                 if not np.array_equal(costs, self._learner.played.cost[: len(costs)]):
                     raise InputError(
-                        f"{folder} has learned from instances that this portfolio has not. Name a new folder."
+                        f"{folder} has learned from instances that this portfolio has not. "
+                        "Name a new folder."
                     )
             write_state(Path(folder), self._stored())
 
@@ -229,7 +230,8 @@ class Portfolio:
             check_same(folder, stored.settings, {"method": make_method(method).name})
         elif stored.settings["own_method"]:
             raise InputError(
-                f"{folder} was made with the method {stored.settings['method']!r}. Give it as method=."
+                f"{folder} was made with the method {stored.settings['method']!r}. "
+                "Give it as method=."
             )
         portfolio = cls.__new__(cls)
         portfolio._restore(stored, method or stored.settings["method"])

@@ -96,7 +96,8 @@ class Race:
         known = {name: value for name, value in values.items() if name in portfolio.features}
         if values and portfolio.features and not known:
             _warn(
-                f"the feature command printed none of the known features, such as {portfolio.features[0]!r}."
+                "the feature command printed none of the known features, "
+                f"such as {portfolio.features[0]!r}."
             )
         portfolio.tell_features(known, self._feature_cost)
 

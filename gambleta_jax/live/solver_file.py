@@ -145,7 +145,8 @@ def _command(what: str, section: dict[str, Any], folder: Path, filled: tuple[str
         and all(isinstance(part, str) for part in arguments)
     ):
         raise InputError(
-            f'{what}: command must be a list of texts, as in ["solver", "{{instance}}"], not {arguments!r}.'
+            f'{what}: command must be a list of texts, as in ["solver", "{{instance}}"], '
+            f"not {arguments!r}."
         )
     for name in _PLACEHOLDER.findall(" ".join(arguments)):  # other braces may be a script's own
         if name not in filled and difflib.get_close_matches(name.lower(), filled, cutoff=0.75):

@@ -89,6 +89,7 @@ def check_same(folder: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> 
                 "features": "other features",
             }
             raise InputError(
-                f"{folder} holds a state that belongs to {what.get(key, f'another {key}')}{values}. "
+                f"{folder} holds a state that belongs to "
+                f"{what.get(key, f'another {key}')}{values}. "
                 "Undo the change, or name a new folder."
             )

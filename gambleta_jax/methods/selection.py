@@ -113,7 +113,7 @@ def gambleta(
 def with_study(problem: Problem, player: Player, learner: Model, rehearses: bool) -> Player:
     """Let a player whose state has a ``model`` learn from complete rows, if that model can.
 
-    The model reads the row. A bandit learns only from what an arm costs, so the row is played first.
+    The model reads the row. A bandit learns only from an arm's cost, so the row is played first.
     """
     if (study_row := learner.study) is None:
         return player

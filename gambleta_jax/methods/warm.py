@@ -139,7 +139,7 @@ def _weigh(recalled: Recalled, constants: Constants) -> Float[Array, " n"]:
 def _share(
     problem: Problem, briefing: Briefing, progress: Progress, constants: Constants, steps: int
 ) -> Float[Array, " K"]:
-    """With few rows, a shorter descent on a smoother cost keeps the share from fitting their noise."""
+    """With few rows, a shorter descent on a smoother cost keeps from fitting their noise."""
     left = time_left(problem, progress)
     surcharge = (
         (problem.penalty - 1) * problem.cutoff / left if math.isfinite(problem.cutoff) else 0

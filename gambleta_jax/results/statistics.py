@@ -10,7 +10,7 @@ import pandas as pd
 from jaxtyping import Float
 from scipy.special import stdtrit
 
-# Methods compute an instance in float32 and baselines in float64, so equal costs differ by this much.
+# Methods compute in float32 and baselines in float64, so equal costs differ by this much.
 ROUNDING = 2.0**-22
 
 

@@ -20,7 +20,10 @@ _UNITS_PER_THREAD = 3  # in flight, so that no worker waits and few results are 
 _MIN_IN_FLIGHT = 16  # also for workers that join later
 _KEPT_EXPERIMENTS = 2
 _POLL, _CHECK_EVERY = 0.005, 1.0  # seconds
-_PROBE = "[name for name in ('gambleta_jax', 'jax', 'optax') if not __import__('importlib.util').util.find_spec(name)]"
+_PROBE = (
+    "[name for name in ('gambleta_jax', 'jax', 'optax') "
+    "if not __import__('importlib.util').util.find_spec(name)]"
+)
 _experiments: dict[str, Experiment[Any]] = {}  # a worker's, with their compiled code
 _building = threading.Lock()
 
@@ -107,7 +110,8 @@ class RemoteEntry:
             for address, missing in found.items():
                 if missing:
                     raise UnfitWorkerError(
-                        f"the Dask worker at {address} lacks {', '.join(missing)}. Install the same "
+                        f"the Dask worker at {address} lacks {', '.join(missing)}. "
+                        "Install the same "
                         "release of gambleta-jax there, and run the study again."
                     )
             self._checked |= found.keys()

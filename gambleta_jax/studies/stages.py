@@ -108,7 +108,8 @@ def _compare_sizes(out: Path, part: Part, wanted: int) -> None:
     size = result.orderings if hasattr(result, "orderings") else result.runs
     if size > wanted:
         raise InputError(
-            f"{out} holds results for {part.entry.name}, with {size:,} orderings or runs, more than are now asked for. {_ADVICE}"
+            f"{out} holds results for {part.entry.name}, with {size:,} orderings or runs, "
+            f"more than are now asked for. {_ADVICE}"
         )
     if size == wanted:
         part.stage, part.experiment = Stage.FINISHED, None

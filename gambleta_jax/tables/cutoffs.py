@@ -56,8 +56,10 @@ def _far_above(table: RuntimeTable) -> np.ndarray:
 def _warn_of_other_units(table: RuntimeTable, cutoff: float | None, log: ReadLog) -> None:
     if cutoff is None and len(late := _far_above(table)):
         log.warnings.append(
-            f"{table.name}: {len(late):,} runs are 'ok' at up to {late.max():g}, far above the declared "
-            f"cutoff of {table.cutoff:g}, and count as unfinished. If that is in another unit, give --cutoff."
+            f"{table.name}: {len(late):,} runs are 'ok' at up to {late.max():g}, "
+            "far above the declared "
+            f"cutoff of {table.cutoff:g}, and count as unfinished. If that is in another unit, "
+            "give --cutoff."
         )
     elif cutoff is not None and table.cutoff is None:
         times = np.where(np.isfinite(table.runtimes[..., 0]), table.runtimes[..., 0], 0)
@@ -65,7 +67,8 @@ def _warn_of_other_units(table: RuntimeTable, cutoff: float | None, log: ReadLog
         odd = np.flatnonzero(2 * late.sum(axis=0) > np.maximum((times > 0).sum(axis=0), _MANY_RUNS))
         if odd := [column for column in odd if len(np.unique(times[late[:, column], column])) > 1]:  # type: ignore[assignment]
             log.warnings.append(
-                f"{table.name}: most times of {table.algorithms[odd[0]]!r} are over ten times the cutoff of "
+                f"{table.name}: "
+                f"most times of {table.algorithms[odd[0]]!r} are over ten times the cutoff of "
                 f"{cutoff:g}, and count as unfinished. Check that all are in the cutoff's unit."
             )
 
@@ -76,7 +79,8 @@ def _warn_of_missing_cutoff(table: RuntimeTable, stated: str | None, log: ReadLo
     ties = int(np.sum(finished == highest))
     if stated is not None:
         log.warnings.append(
-            f"{table.name}: the stated limit of {stated} looks like a cutoff. If it is one, give --cutoff {stated}."
+            f"{table.name}: the stated limit of {stated} looks like a cutoff. If it is one, "
+            f"give --cutoff {stated}."
         )
     elif highest > 0 and ties >= max(_MANY_RUNS, len(finished) / 1000):
         log.warnings.append(

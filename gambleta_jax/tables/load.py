@@ -61,7 +61,8 @@ def load_table(
         **options: Answers for an ambiguous file: ``encoding``, ``delimiter``, ``decimal``,
             ``sheet``, ``instance_column``, ``algorithm_column``, ``runtime_column``,
             ``status_column``, ``repetition_column``, ``solved_statuses``, ``ignore_columns``,
-            ``transpose``, ``unfinished_words``, ``ignore_algorithms``, ``ignore_instances``, ``keep``.
+            ``transpose``, ``unfinished_words``, ``ignore_algorithms``, ``ignore_instances``,
+            ``keep``.
 
     Raises:
         InputError: With the file, the line, the cause and the fix. Assumptions are reported as
@@ -156,7 +157,8 @@ def _read_runtimes(
         name for name in options.given() if name not in honoured + _FOR_ASLIB * (not is_collection)
     ]:
         raise InputError(
-            f"{folder}: the layout of such a folder is fixed, so {' and '.join(unused)} cannot apply. Leave that out."
+            f"{folder}: the layout of such a folder is fixed, "
+            f"so {' and '.join(unused)} cannot apply. Leave that out."
         )
     return collection.read_collection(folder, log) if is_collection else read_scenario(
         folder, options, log

@@ -148,18 +148,25 @@ def main() -> None:
     write_page(
         RESULTS / "live" / "README.md",
         "# The paper's experiment, live",
-        "Debian's `cadical` and `minisat`, and [a local search](../../scripts/live/probsat.c), on random "
-        f"3-SAT formulas of 150 to 225 variables from SATLIB, half of them unsatisfiable. `collect` timed {np.sum(~is_new)} "
+        "Debian's `cadical` and `minisat`, and [a local search](../../scripts/live/probsat.c), "
+        "on random "
+        "3-SAT formulas of 150 to 225 variables from SATLIB, half of them unsatisfiable. "
+        f"`collect` timed {np.sum(~is_new)} "
         f"formulas for the warm start, and `solve` then ran once on {is_new.sum()} others, with "
-        "[this solver file](../../scripts/live/solvers.toml). Those were timed too, for the rows of the solvers "
-        "alone and for the replay, but `solve` did not see those times. An unsolved formula counts for the cutoff. "
+        "[this solver file](../../scripts/live/solvers.toml). Those were timed too, "
+        "for the rows of the solvers "
+        "alone and for the replay, but `solve` did not see those times. "
+        "An unsolved formula counts for the cutoff. "
         "No constant of a method was tuned on these runs.",
         cost_table(new, runs, predictions(whole, is_new)),
-        "The replay has the same formulas, but `cadical` and the local search get other seeds live, and "
+        "The replay has the same formulas, "
+        "but `cadical` and the local search get other seeds live, and "
         "the processor's speed varies from minute to minute.",
         "## What gambleta itself takes",
-        f"On the {len(long)} runs of a second or more, its own CPU time was {percent(long['own_cpu'].sum() / long['cost'].sum())} "
-        f"of the solvers', with the state saved after each. A whole call on one easy formula takes {again:.1f} s, "
+        f"On the {len(long)} runs of a second or more, "
+        f"its own CPU time was {percent(long['own_cpu'].sum() / long['cost'].sum())} "
+        "of the solvers', with the state saved after each. "
+        f"A whole call on one easy formula takes {again:.1f} s, "
         f"or {first:.1f} s if nothing has been compiled yet.",
         "Made by `python -m scripts.live FOLDER`, on {processor} ({system}).".format(
             **describe_machine()

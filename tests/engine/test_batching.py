@@ -124,7 +124,8 @@ import jax, numpy as np
 from gambleta_jax.engine.batching import as_one_function
 def ignoring(x, y, empty):
     return jax.lax.fori_loop(0, x[0], lambda _, value: 3 * value + 0 * y[0], x)
-print(jax.jit(lambda *given: as_one_function(ignoring, *given))(*np.ones((2, 3), int), np.ones(0))[0])
+tagged = jax.jit(lambda *given: as_one_function(ignoring, *given))
+print(tagged(*np.ones((2, 3), int), np.ones(0))[0])
 """
     assert python(code) == "[3 3 3]\n"
 

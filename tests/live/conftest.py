@@ -28,7 +28,8 @@ if os.fork() == 0:
         time.sleep(600)
     os._exit(0)
 os.wait()
-sys.exit(subprocess.call([sys.executable, "-S", "solver.py", *sys.argv[1:]], start_new_session=True))
+command = [sys.executable, "-S", "solver.py", *sys.argv[1:]]
+sys.exit(subprocess.call(command, start_new_session=True))
 """
 FEATURES = "import json, sys; print(json.dumps({'size': len(open(sys.argv[1]).read())}))"
 
@@ -44,9 +45,11 @@ def solvers(write, tmp_path, monkeypatch):
         text = f"{top}\n"
         for name in names:
             script = "wrapper.py" if name.startswith("w") else "solver.py"
-            text += f"[solvers.{name}]\ncommand = {json.dumps([sys.executable, '-S', script, name, '{instance}'])}\n"
+            command = [sys.executable, "-S", script, name, "{instance}"]
+            text += f"[solvers.{name}]\ncommand = {json.dumps(command)}\n"
         if features:
-            text += f"[features]\ncommand = {json.dumps([sys.executable, '-S', '-c', FEATURES, '{instance}'])}\n"
+            command = [sys.executable, "-S", "-c", FEATURES, "{instance}"]
+            text += f"[features]\ncommand = {json.dumps(command)}\n"
         return write(text, "solvers.toml")
 
     return make

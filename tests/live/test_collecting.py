@@ -31,7 +31,10 @@ def test_every_ending_has_its_status(command, solvers, instance):
     for name, task in tasks.items():
         instance(name, w=task)
     checker = json.dumps(["sh", "-c", '! grep -q 41 "$0"', "{output}"])
-    limits = f"cutoff = 0.7\nmemory = '200MB'\nwall_limit = 3\noutput_limit = '2kB'\npattern = 'answer'\nchecker = {checker}"
+    limits = (
+        "cutoff = 0.7\nmemory = '200MB'\nwall_limit = 3\noutput_limit = '2kB'\n"
+        f"pattern = 'answer'\nchecker = {checker}"
+    )
     assert (
         command("collect", solvers("w", limits), "instances", "--out", "runs", "--jobs", 2)[0] == 0
     )

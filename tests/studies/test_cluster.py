@@ -73,7 +73,10 @@ def test_the_wait_for_workers_is_announced_and_one_without_the_package_is_refuse
         address,
     )
     wait_for(lambda: "waiting for a Dask worker" in log.read_text() or study.poll() is not None)
-    bare = "import runpy, sys; sys.modules['gambleta_jax'] = None; runpy.run_module('distributed.cli.dask_worker', run_name='__main__')"
+    bare = (
+        "import runpy, sys; sys.modules['gambleta_jax'] = None; "
+        "runpy.run_module('distributed.cli.dask_worker', run_name='__main__')"
+    )
     start("-c", bare, address, *LOOPBACK, "--nthreads", 1, "--no-nanny", cwd=tmp_path)
     assert study.wait(120) == 2
     assert "lacks gambleta_jax" in log.read_text()

@@ -48,7 +48,8 @@ class Sheet:
 
     def where(self, row: int, column: int | None = None) -> str:
         """Name a place, to start a message with."""
-        place = f"{self.source if self.files is None else self.files[row]}, {self.counts} {self.lines[row]}"
+        source = self.source if self.files is None else self.files[row]
+        place = f"{source}, {self.counts} {self.lines[row]}"
         return place if column is None else f"{place}, column {self.header[column]!r}"
 
     def column(self, name: str) -> int:
@@ -103,7 +104,8 @@ class Sheet:
             if not self.header[column]:
                 row = int(np.argmin(self.columns[column].equals("")))
                 raise InputError(
-                    f"{self.where(row)}: {self.columns[column][row]!r} is in a column with no name. "
+                    f"{self.where(row)}: "
+                    f"{self.columns[column][row]!r} is in a column with no name. "
                     "Name the column in the header, or remove it."
                 )
         return tuple(self.header[column] for column in columns)

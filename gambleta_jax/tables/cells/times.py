@@ -57,7 +57,8 @@ def read_runtimes(
 def _advice(words: list[str]) -> str:
     if len(words) > _MOST_LISTED or any(re.search(r"\d", word) for word in words):
         return "Write a number, a time such as 2.5s or 0:01:02, or 'timeout' for an unfinished run."
-    return f"If {'that marks' if len(words) == 1 else 'these mark'} an unfinished run, give {flags('--unfinished-word', words)}."
+    marks = "that marks" if len(words) == 1 else "these mark"
+    return f"If {marks} an unfinished run, give {flags('--unfinished-word', words)}."
 
 
 def _read_time(cell: str, decimal: str) -> float | None:
@@ -94,7 +95,8 @@ def _note_units(sheet: Sheet, columns: Sequence[int], runtimes: np.ndarray, log:
     )
     if (bare & (runtimes > 0) & np.isfinite(runtimes)).any():
         log.warnings.append(
-            f"{sheet.source}: some times have a unit, as {durations[0]!r} does; those without count as seconds."
+            f"{sheet.source}: some times have a unit, as {durations[0]!r} does; "
+            "those without count as seconds."
         )
 
 

@@ -46,12 +46,14 @@ TRUE, FALSE = _words("true yes y t 1 1.0"), _words("false no n f 0 0.0")
 # What a true flag under each header says of the run.
 FLAG_MEANS_SOLVED = dict.fromkeys(
     _words(
-        "solved success successful succeeded finished found solutionfound ok correct completed converged coverage passed"
+        "solved success successful succeeded finished found solutionfound ok correct completed "
+        "converged coverage passed"
     ),
     True,
 ) | dict.fromkeys(
     _words(
-        "timeout timedout censored memout oom outofmemory error errored crash crashed failed fail killed wrong incorrect aborted unsolved"
+        "timeout timedout censored memout oom outofmemory error errored crash crashed failed fail "
+        "killed wrong incorrect aborted unsolved"
     ),
     False,
 )
@@ -60,7 +62,8 @@ EXIT_CODES = _words(
 )
 SIGNALS = _words("signal exitsignal")
 EXPECTED = _words(
-    "expected expectedresult expectedstatus expectedanswer expectedverdict groundtruth truth knownstatus"
+    "expected expectedresult expectedstatus expectedanswer expectedverdict groundtruth truth "
+    "knownstatus"
 )
 
 VIRTUAL_BEST = _words("vbs vb virtualbest virtualbestsolver oracle")
@@ -75,7 +78,8 @@ STATISTICS = AVERAGES | _words(
     "min minimum max maximum best worst fastest count std sd score rank all overall vws"
 )
 MEASURES = _words(
-    "vars variables nvars numvars clauses nclauses numclauses constraints nodes vertices edges size "
+    "vars variables nvars numvars clauses nclauses numclauses constraints nodes vertices edges "
+    "size "
     "bytes rows cols columns nonzeros nnz memory mem rss maxrss peakmemory conflicts decisions "
     "propagations iterations objective cost year ratio n m"
 )

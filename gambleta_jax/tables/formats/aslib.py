@@ -85,7 +85,8 @@ def _runtime_measure(description: dict[str, Any], path: Path, wanted: str | None
         if kind.casefold() == "runtime" and (wanted or measure).casefold() == measure.casefold():
             return measure
     raise InputError(
-        f"{path}: no performance measure{f' called {wanted!r}' if wanted else ''} is a runtime (it has {measures}, of type {kinds}). "
+        f"{path}: no performance measure{f' called {wanted!r}' if wanted else ''} is a runtime "
+        f"(it has {measures}, of type {kinds}). "
         "Only runtimes can be replayed."
     )
 

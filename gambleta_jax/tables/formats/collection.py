@@ -59,7 +59,8 @@ def read_collection(folder: Path, log: ReadLog) -> RuntimeTable:
         )
     if len(whole) < len(times):
         log.warnings.append(
-            f"{folder}: {len(times) - len(whole):,} instances lack a solver's run, and are left out. Run collect on them."
+            f"{folder}: {len(times) - len(whole):,} instances lack a solver's run, "
+            "and are left out. Run collect on them."
         )
     pairs = [
         [time for _, time in sorted(times[name][solver].items())]

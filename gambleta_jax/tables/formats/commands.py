@@ -109,11 +109,15 @@ def _split_commands(sheet: Sheet, log: ReadLog) -> dict[str, Column]:
     ]
     if not fitting:
         raise InputError(
-            f"{sheet.source}: no argument of commands such as {commands[0]!r} is an instance that all "
+            f"{sheet.source}: "
+            f"no argument of commands such as {commands[0]!r} is an instance that all "
             "solvers were run on. Name the columns with --instance-column and --algorithm-column."
         )
     instances, algorithms = splits[max(fitting, key=lambda place: sizes[place][0])]
-    found = f"{sheet.source}: {commands[0]!r} is read as algorithm {algorithms[0]!r} on instance {instances[0]!r}"
+    found = (
+        f"{sheet.source}: {commands[0]!r} is read as algorithm {algorithms[0]!r} "
+        f"on instance {instances[0]!r}"
+    )
     if len({frozenset(splits[place][0]) for place in fitting}) > 1:
         log.warnings.append(f"{found}, but another argument could be the instance.")
     else:

@@ -58,7 +58,8 @@ def _read_long_text(source: str, text: str, delimiter: str, log: ReadLog) -> She
 
 
 def _sample_lines(text: str) -> list[str]:
-    unquoted = re.sub(r'"[^"]*"', "x", text[:_SAMPLE])
+    sample = text[: text.find("\n", _SAMPLE) + 1 or None]  # whole lines
+    unquoted = re.sub(r'"[^"]*"', "x", sample)
     return [line.strip(" ") for line in itertools.islice(io.StringIO(unquoted), 500)]
 
 

@@ -18,7 +18,8 @@ def explain(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet | None:
     log.notes.append(f"{sheet.source}: written by StarExec")
     if options.runtime_column is None and abs(cpu - wall) > _ALIKE * wall:
         log.warnings.append(
-            f"{sheet.source}: the wall-clock time is used, and the CPU time differs from it. If the "
+            f"{sheet.source}: the wall-clock time is used, and the CPU time differs from it. "
+            "If the "
             "cutoff is for CPU time, give --runtime-column 'cpu time'."
         )
     return sheet.with_roles(runtime_column="wallclock time")

@@ -55,7 +55,8 @@ def judge(
             accepted = answer * _answers(sheet.columns[column]) >= 0
             if wrong := int(np.sum(~accepted & solved)):
                 log.notes.append(
-                    f"{sheet.source}: {wrong:,} answers contradict {sheet.header[column]!r}, and are not solved"
+                    f"{sheet.source}: {wrong:,} answers contradict {sheet.header[column]!r}, "
+                    "and are not solved"
                 )
         else:
             accepted = _verified(sheet, column, solved, marks, log)
@@ -65,7 +66,8 @@ def judge(
     if len(disputed := np.flatnonzero(yes & no)):
         log.warnings.append(
             f"{sheet.source}: algorithms give opposite answers on {instance.texts[disputed[0]]!r} "
-            f"({len(disputed):,} instances in all), and both count as solved. Add an 'expected' column."
+            f"({len(disputed):,} instances in all), and both count as solved. "
+            "Add an 'expected' column."
         )
 
 
@@ -112,6 +114,7 @@ def _verified(
                 else "solved. If one is a rejection, give --unfinished-word"
             )
             log.warnings.append(
-                f"{sheet.source}: answers with {texts} under {sheet.header[column]!r} count as {reading}."
+                f"{sheet.source}: "
+                f"answers with {texts} under {sheet.header[column]!r} count as {reading}."
             )
     return ~rejected

@@ -110,7 +110,8 @@ def _runtime_column(sheet: Sheet, algorithm: int, given: str | None) -> int:
         return rarer[0]
     timed = [name for name in sheet.header if "time" in name.casefold()]
     raise InputError(
-        f"{sheet.source}: {sheet.header[algorithm]!r} names the algorithms, but no column is called "
+        f"{sheet.source}: {sheet.header[algorithm]!r} names the algorithms, "
+        "but no column is called "
         f"'runtime'. Name it with --runtime-column{f', from {timed}' if timed else ''}. (If each "
         "row is an algorithm and each column an instance, give --transpose.)"
     )
@@ -141,7 +142,8 @@ def _may_name(sheet: Sheet, column: int, statuses: list[int]) -> bool:
 def _check_one_role_each(sheet: Sheet, columns: list[int]) -> None:
     if twice := [column for column in columns if columns.count(column) > 1]:
         raise InputError(
-            f"{sheet.source}: one column has two roles ({sheet.header[twice[0]]!r}). Name each column."
+            f"{sheet.source}: one column has two roles ({sheet.header[twice[0]]!r}). "
+            "Name each column."
         )
 
 

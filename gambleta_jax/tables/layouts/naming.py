@@ -95,7 +95,7 @@ def _role_in_wide(sheet: Sheet, column: int, named: str | None) -> str | None:
 
 
 def _role_by_design(sheet: Sheet, key: Key, column: int) -> str | None:
-    """Every algorithm meets every instance. Often only one way of joining a column keeps that so."""
+    """Every algorithm meets every instance. Often only one way to join a column keeps that so."""
     if not holds_names(sheet.columns[column]):
         return None
     pairs = _count(sheet, [*key.instance, *key.algorithm, column])

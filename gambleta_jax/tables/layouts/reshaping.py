@@ -77,13 +77,15 @@ def _is_transposed(sheet: Sheet, first: int, options: ReadOptions, log: ReadLog)
     files = 2 * sum(bool(_INSTANCE_FILE.search(name)) for name in names) > len(names)
     if files and not labels.where(_INSTANCE_FILE.search).any():
         log.warnings.append(
-            f"{sheet.source}: the columns are named like instances, so the table is transposed. If they are algorithms, give --no-transpose."
+            f"{sheet.source}: the columns are named like instances, so the table is transposed. "
+            "If they are algorithms, give --no-transpose."
         )
         return True
     is_vague = corner is None or vocabulary.word(sheet.header[first]) in ("name", "id")
     if is_vague and len(names) > max(len(sheet), _MANY_COLUMNS - 1):
         log.warnings.append(
-            f"{sheet.source}: read as {len(names):,} algorithms on {len(sheet):,} instances. If the rows are the algorithms, give --transpose."
+            f"{sheet.source}: read as {len(names):,} algorithms on {len(sheet):,} instances. "
+            "If the rows are the algorithms, give --transpose."
         )
     return False
 
@@ -114,7 +116,8 @@ def unpaired(sheet: Sheet, log: ReadLog) -> Sheet | None:
     if any(len(own) < len(measures) for own in groups.values()):
         name, own = min(groups.items(), key=lambda group: len(group[1]))
         raise InputError(
-            f"{sheet.source}: {name!r} has the columns {list(own)}, and others have {measures}. Give all the same."
+            f"{sheet.source}: {name!r} has the columns {list(own)}, and others have {measures}. "
+            "Give all the same."
         )
     parts_of = [
         shared.with_columns(

@@ -53,7 +53,8 @@ def merge(parts: Sequence[Runs], log: ReadLog) -> Runs:
     if converts:
         said = log.warnings if any(part.unit is None for part in parts) else log.notes
         said.append(
-            f"{places.source}: the files have different units, and are converted to seconds; no unit counts as seconds."
+            f"{places.source}: the files have different units, and are converted to seconds; "
+            "no unit counts as seconds."
         )
     repetitions = [part.repetition for part in parts if part.repetition]
     return Runs(
@@ -140,7 +141,8 @@ def _repetition_slots(
         )
         if runs.repetition is not None:
             raise InputError(
-                f"{what} has repetition {runs.repetition[run]!r} twice. If another column is part of a name, "
+                f"{what} has repetition {runs.repetition[run]!r} twice. "
+                "If another column is part of a name, "
                 "join it as in --instance-column A+B. If not, remove or renumber one."
             )
         log.warnings.append(

@@ -81,12 +81,14 @@ def _doubtful_rows(
     ):
         dropped.append(rest.pop())
         log.warnings.append(
-            f"{table.name}: the last row, {dropped[-1]!r}, is taken for a summary and left out. If it is an instance, give {flags('--keep', dropped[-1:])}."
+            f"{table.name}: the last row, {dropped[-1]!r}, is taken for a summary and left out. "
+            f"If it is an instance, give {flags('--keep', dropped[-1:])}."
         )
     for name in dict.fromkeys([*rest[:2], *rest[-3:]]):
         if _has_statistic_name(name) and name not in options.keep:
             log.warnings.append(
-                f"{table.name}: {name!r} is read as an instance. If it is a summary, give {flags('--ignore-instance', [name])}."
+                f"{table.name}: {name!r} is read as an instance. If it is a summary, "
+                f"give {flags('--ignore-instance', [name])}."
             )
     return dropped
 
@@ -173,15 +175,18 @@ def summary_columns(
         )
         if derived or np.allclose(own, best, rtol=1e-6):
             log.notes.append(
-                f"{table.name}: {name!r} is the virtual best or a summary of the algorithms, and is left out"
+                f"{table.name}: {name!r} is the virtual best or a summary of the algorithms, "
+                "and is left out"
             )
         elif _is_virtual(name) and vocabulary.word(name) != "oracle":
             log.warnings.append(
-                f"{table.name}: {name!r} is left out as a virtual best, although it is not the others' minimum. To keep it, give {flags('--keep', [name])}."
+                f"{table.name}: {name!r} is left out as a virtual best, although it is not the "
+                f"others' minimum. To keep it, give {flags('--keep', [name])}."
             )
         else:
             log.warnings.append(
-                f"{table.name}: column {name!r} is read as an algorithm. If it is none, give {flags('--ignore-algorithm', [name])}."
+                f"{table.name}: column {name!r} is read as an algorithm. If it is none, "
+                f"give {flags('--ignore-algorithm', [name])}."
             )
             continue
         found.append(name)
@@ -189,7 +194,8 @@ def summary_columns(
     for name in _unnamed_virtual_best(values[:, real], names[real]):
         if name not in options.keep:
             log.warnings.append(
-                f"{table.name}: {name!r} equals the best of the others on every instance, so it is left out as a virtual best. To keep it, give {flags('--keep', [name])}."
+                f"{table.name}: {name!r} equals the best of the others on every instance, so it "
+                f"is left out as a virtual best. To keep it, give {flags('--keep', [name])}."
             )
             found.append(name)
     return found

@@ -75,11 +75,13 @@ class Jury:
             list(cells.take(rows).distinct.texts[:12]) for rows in (accepted, ~accepted)
         )
         self.log.notes.append(
-            f"{self.sheet.source}: column {self.sheet.header[column]!r}: solved statuses {kept}, unfinished {ruled_out}"
+            f"{self.sheet.source}: column {self.sheet.header[column]!r}: solved statuses {kept}, "
+            f"unfinished {ruled_out}"
         )
         if len(empty := np.flatnonzero(cells.equals("") & ~accepted & self.solved)):
             self.log.warnings.append(
-                f"{self.sheet.where(empty[0])}: {len(empty)} runs with no status count as unfinished."
+                f"{self.sheet.where(empty[0])}: "
+                f"{len(empty)} runs with no status count as unfinished."
             )
         self.solved = self.solved & accepted
         self.heard.append(column)
@@ -103,7 +105,8 @@ class Jury:
             if found and (candidates is not few or len(found) == 1):
                 return found
         self.log.warnings.append(
-            f"{self.sheet.source}: --solved-status matches no column of statuses. Name one with --status-column."
+            f"{self.sheet.source}: --solved-status matches no column of statuses. "
+            "Name one with --status-column."
         )
         return []
 
@@ -142,7 +145,8 @@ class Jury:
                 else ""
             )
             raise InputError(
-                f"{self.sheet.where(int(open_rows.argmax()), column)}: does the status {' or '.join(map(repr, unknown))} mean "
+                f"{self.sheet.where(int(open_rows.argmax()), column)}: "
+                f"does the status {' or '.join(map(repr, unknown))} mean "
                 f"solved? List every status that does with --solved-status.{also}"
             )
         if unknown and len(meanings) <= _MOST_STATUSES:
@@ -187,12 +191,15 @@ class Jury:
         if self.heard and (self.solved & cells.where(said.__contains__)).any():
             self._warn(
                 column,
-                f"says {said[0]!r} of runs that count as solved. If they are not, add it to --status-column",
+                f"says {said[0]!r} of runs that count as solved. If they are not, "
+                "add it to --status-column",
             )
         elif not self.heard and None in meanings.values():
             raise InputError(
-                f"{self.sheet.source}: column {self.sheet.header[column]!r} seems to hold statuses, such as {said[0]!r}. Give "
-                f"--status-column {shlex.quote(self.sheet.header[column])}, and --solved-status for each that means solved."
+                f"{self.sheet.source}: column {self.sheet.header[column]!r} seems to hold "
+                f"statuses, such as {said[0]!r}. Give "
+                f"--status-column {shlex.quote(self.sheet.header[column])}, "
+                "and --solved-status for each that means solved."
             )
         elif not self.heard:
             self._enter(column, accepted)
@@ -219,19 +226,21 @@ class Jury:
             if (crashed & self.solved).any():
                 self._warn(
                     column,
-                    "shows crashes in runs that count as solved. If they are not, name it with --status-column",
+                    "shows crashes in runs that count as solved. If they are not, "
+                    "name it with --status-column",
                 )
             return
         if (self.solved & ~accepted).any():
             good, bad = (list(cells.take(rows).distinct.texts) for rows in (accepted, ~accepted))
             self._warn(
                 column,
-                f"is read as success for {good} and failure for {bad}. If that is wrong, list the good ones with --solved-status",
+                f"is read as success for {good} and failure for {bad}. If that is wrong, "
+                "list the good ones with --solved-status",
             )
         self._enter(column, accepted)
 
     def _doubt(self, column: int) -> None:
-        """A column with two values that goes by neither instance nor algorithm may be the verdict."""
+        """A two-valued column that goes by neither instance nor algorithm may be the verdict."""
         cells, header = self.sheet.columns[column], self.sheet.header[column]
         values = list(cells.take(self.solved).distinct.texts)
         is_code = vocabulary.word(header) in vocabulary.EXIT_CODES
@@ -247,7 +256,8 @@ class Jury:
         ):
             self._warn(
                 column,
-                f"has {values[:4]}, and is not used. If it says which runs were solved, give --status-column {shlex.quote(header)} and --solved-status",
+                f"has {values[:4]}, and is not used. If it says which runs were solved, "
+                f"give --status-column {shlex.quote(header)} and --solved-status",
             )
 
     def _describes(self, cells: Column, names: Column) -> bool:

@@ -88,7 +88,8 @@ def _holds_no_runs(cells: Column, options: ReadOptions) -> bool:
 
 def _describe(sheet: Sheet, key: Key, labels: list[int], log: ReadLog) -> None:
     log.notes.append(
-        f"{sheet.source}: wide form, instance = {' + '.join(repr(sheet.header[own]) for own in key.instance)}"
+        f"{sheet.source}: wide form, "
+        f"instance = {' + '.join(repr(sheet.header[own]) for own in key.instance)}"
     )
     log.notes += [
         f"{sheet.source}: column {sheet.header[own]!r} holds no times, and is not used"
@@ -132,12 +133,14 @@ def _without_measures(
             pass
         elif sure and len(names) > 1:
             log.warnings.append(
-                f"{source}: column {name!r} is left out, as it holds no times. If it is an algorithm, give {flags('--keep', [name])}."
+                f"{source}: column {name!r} is left out, as it holds no times. "
+                f"If it is an algorithm, give {flags('--keep', [name])}."
             )
             continue
         elif (named and len(word) > 1) or counts[place] or vocabulary.role_of(name) == "instance":
             log.warnings.append(
-                f"{source}: column {name!r} is read as an algorithm, but may be a size or a count. If it is none, "
+                f"{source}: column {name!r} is read as an algorithm, "
+                "but may be a size or a count. If it is none, "
                 f"give {flags('--ignore-column', [name])}."
             )
         timed.append(place)
@@ -164,6 +167,7 @@ def _in_one_unit(
     ]
     if odd and None in units:
         log.warnings.append(
-            f"{source}: {odd[0]!r} has a unit and other columns have none, so nothing is converted. Give each its unit, as in 'name (s)'."
+            f"{source}: {odd[0]!r} has a unit and other columns have none, "
+            "so nothing is converted. Give each its unit, as in 'name (s)'."
         )
     return list(names), values

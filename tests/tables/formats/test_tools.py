@@ -36,12 +36,20 @@ def test_benchexec_xml(long, reads_right, write):
     files = []
     for name, own in long.groupby("solver"):
         runs = "".join(
-            f'<run name="{run.instance}.yml"><column title="cputime" value="{run.time}s"/><column title="status" value="true"/>'
-            f'<column title="category" value="{"correct" if run.good else "wrong"}" hidden="true"/></run>'
+            f'<run name="{run.instance}.yml"><column title="cputime" value="{run.time}s"/><column '
+            'title="status" value="true"/>'
+            f'<column title="category" value="{"correct" if run.good else "wrong"}" '
+            'hidden="true"/></run>'
             for run in own.itertuples()
         )
-        doctype = '<?xml version="1.0"?>\n<!DOCTYPE result PUBLIC "+//IDN sosy-lab.org//DTD" "result.dtd">'
-        text = f'{doctype}<result tool="T" name="{name}.loops" block="loops">{runs}<column title="cputime" value="9s"/></result>'
+        doctype = (
+            '<?xml version="1.0"?>\n'
+            '<!DOCTYPE result PUBLIC "+//IDN sosy-lab.org//DTD" "result.dtd">'
+        )
+        text = (
+            f'{doctype}<result tool="T" name="{name}.loops" block="loops">{runs}'
+            '<column title="cputime" value="9s"/></result>'
+        )
         files.append(write(bz2.compress(text.encode()), f"{name}.xml.bz2"))
     assert reads_right(files).algorithms == ("T fox", "T owl", "T yak")
 
