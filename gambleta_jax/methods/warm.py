@@ -16,7 +16,7 @@ from gambleta_jax.methods.opening import MeanCosts, opening_time
 from gambleta_jax.models import CompleteRow, Observation, Problem, Progress
 from gambleta_jax.models.relevance import Relevance
 from gambleta_jax.models.rows import Recalled, Rows
-from gambleta_jax.numerics import HUGE, TINY, row
+from gambleta_jax.numerics import HUGE, TINY, power, row
 
 FLOOR = 0.004  # of each share is spread evenly, so that no algorithm is starved
 PATIENCE = 0.05  # the opening lasts this part of the features' mean cost
@@ -31,6 +31,7 @@ class Constants(NamedTuple):
 
     neighbours: Any = 48.0  # a row's weight falls to 0 when so many are nearer
     bandwidth: Any = 0.09  # it also falls by 1/e over this distance, where 1 is typical
+    rarity: Any = 0.4  # it is divided by this power of 1 + the algorithms that finish in it
     background: Any = 0.04  # the weight of all instances, against 1 for the neighbours
     relevance: Any = 1.5  # how strongly distances favour the features that tell
     shrinkage: Any = 300.0  # the rows that it takes to believe which features those are
@@ -98,9 +99,9 @@ def from_constants(constants: Constants, static: bool = False, steps: int = JOIN
 
         def plan(briefing: Briefing, _: None, progress: Progress) -> tuple[Step, None]:
             share = _share(problem, briefing, progress, constants, steps)
-            return Step(share) if static else Step(
-                share, _duration(problem, briefing, progress, share)
-            ), None
+            if static:
+                return Step(share), None
+            return Step(share, _duration(problem, briefing, progress, share)), None
 
         def learn(state: State, _: Briefing, __: None, seen: Observation) -> State:
             has_run = (seen.winner >= 0) | (seen.spent.sum() > 0)
@@ -111,10 +112,8 @@ def from_constants(constants: Constants, static: bool = False, steps: int = JOIN
 
         def study(state: State, given: CompleteRow, key: PRNGKeyArray) -> State:
             assert problem.nearby is not None
-            point, solvable = (
-                row(problem.nearby.points, given.instance),
-                jnp.isfinite(given.runtimes).any(),
-            )
+            point = row(problem.nearby.points, given.instance)
+            solvable = jnp.isfinite(given.runtimes).any()
             return State(
                 state.rows.add(given.instance, given.runtimes, solvable),
                 state.relevance.add(point, given.runtimes, problem.cutoff),
@@ -127,11 +126,12 @@ def from_constants(constants: Constants, static: bool = False, steps: int = JOIN
 
 
 def _weigh(recalled: Recalled, constants: Constants) -> Float[Array, " n"]:
-    """Favour the nearest rows, and keep a little weight on all."""
+    """Favour rows that are near, and on which the choice matters. Keep a little weight on all."""
     distance = jnp.where(recalled.known, recalled.distance, HUGE)
     nearer = jnp.sum(distance < distance[:, None], axis=1)
     fading = jnp.exp((distance.min() - distance) / constants.bandwidth)
     near = recalled.known * jnp.maximum(1 - nearer / constants.neighbours, 0) * fading
+    near *= power(1.0 + jnp.sum(recalled.runtimes < jnp.inf, axis=1), -constants.rarity)
     everywhere = recalled.in_sample / jnp.maximum(recalled.in_sample.sum(), 1)
     return near / jnp.maximum(near.sum(), TINY) + constants.background * everywhere
 

@@ -32,11 +32,12 @@ def feature_weights(points: Matrix, runtimes: Matrix, cutoff: float) -> Vector:
     return weights / np.average(weights, weights=points.std(axis=0))
 
 
-def row_weights(distances: Vector) -> Vector:
+def row_weights(rows: Matrix, distances: Vector) -> Vector:
     """Weigh the known rows for one instance."""
     nearer = rankdata(distances, "min") - 1
     near = np.maximum(1 - nearer / CONSTANTS.neighbours, 0)
     near *= np.exp((distances.min() - distances) / CONSTANTS.bandwidth)
+    near /= (1 + np.isfinite(rows).sum(axis=1)) ** CONSTANTS.rarity
     return near / near.sum() + CONSTANTS.background / len(near)
 
 
@@ -107,8 +108,8 @@ def gambleta_warm(
     }
     prices, costs = [0.0, *feature_costs[given]], []
     for instance in played:
-        weights = row_weights(np.abs(points[list(known)] - points[instance]) @ by_feature)
         rows, opening = np.array(list(known.values())), settings.PATIENCE * np.mean(prices)
+        weights = row_weights(rows, np.abs(points[list(known)] - points[instance]) @ by_feature)
         cost, spent, winner, computed = solve(
             runtimes[instance], rows, weights, opening, feature_costs[instance], cutoff, doubt
         )
