@@ -47,6 +47,14 @@ def small():
     return gj.load_table(runtimes, cutoff=100, features=features, name="small")
 
 
+@pytest.fixture
+def float64():
+    import jax
+
+    with jax.enable_x64():
+        yield
+
+
 @pytest.fixture(scope="session")
 def bundled():
     return gj.load_table()

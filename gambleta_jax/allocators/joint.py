@@ -19,7 +19,7 @@ from gambleta_jax.errors import InputError, check_integer
 from gambleta_jax.numerics import HUGE, TINY, matmul, power
 
 JOINT_STEPS = 12
-_PLAIN_DESCENT = Descent(JOINT_STEPS, optax.sgd(learning_rate=1.0))
+_PLAIN_DESCENT = Descent(JOINT_STEPS, optax.sgd(learning_rate=0.5))
 _SHORTEST = 1e-9  # of the time limit; keeps the powers of runtimes within float32
 _ENDLESS = 1e3  # without a limit, so many times the slowest row's best runtime stands in
 _LEAST_SHARE = 1e-8
@@ -48,6 +48,7 @@ def optimise_joint_share(
     The share is ``softmax(z)``, from ``z = 0``. The optimiser is given the gradient ``∂`` in the
     share as ``−log(∂_k / Σ s ∂)``, which is zero at an optimum. A plain step of size 1 then makes
     each ``s_k`` proportional to ``−s_k ∂_k``, so no rate has to fit the scale of the costs.
+    Steps above ``2 / (1 + β)`` can overshoot for ever, so the default is a half.
 
     Args:
         runtimes: ``inf`` for a run that does not finish.

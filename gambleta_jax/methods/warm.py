@@ -32,13 +32,15 @@ class Constants(NamedTuple):
     neighbours: Any = 48.0  # a row's weight falls to 0 when so many are nearer
     bandwidth: Any = 0.09  # it also falls by 1/e over this distance, where 1 is typical
     rarity: Any = 0.4  # it is divided by this power of 1 + the algorithms that finish in it
-    background: Any = 0.04  # the weight of all instances, against 1 for the neighbours
+    background: Any = 0.056  # the weight of all instances, against 1 for the neighbours
     relevance: Any = 1.5  # how strongly distances favour the features that tell
     shrinkage: Any = 300.0  # the rows that it takes to believe which features those are
     sharpness: Any = 1.5  # see ``optimise_joint_share``
     time_power: Any = 0.12  # likewise
-    rate: Any = 1.2  # of the descent
-    caution: Any = 60.0  # with so many complete rows, the rate is halved ...
+    rate: Any = 1.7  # of the descent's first step; it falls from there, so that the share settles
+    last_rate: Any = 0.5
+    hedge: Any = 0.3  # with n rows, this over n is added to the floor
+    caution: Any = 60.0  # with so many complete rows, the rates are halved ...
     softening: Any = 0.25  # ... and the sharpness is lower by half of this
     guess: Any = 3.0  # a loser is taken to need so many times its own time and the winner's
 
@@ -57,6 +59,7 @@ class Briefing(NamedTuple):
     runtimes: Float[Array, "n K"]
     weights: Float[Array, " n"]
     doubt: Float[Array, ""]  # near 1 with few complete rows, and near 0 with many
+    floor: Float[Array, ""]
 
 
 def gambleta_warm(
@@ -91,8 +94,9 @@ def from_constants(constants: Constants, static: bool = False, steps: int = JOIN
             doubt = constants.caution / (
                 constants.caution + state.relevance.num_rows + ASSUMED_ROWS
             )
+            floor = FLOOR + constants.hedge / jnp.maximum(state.rows.num_rows, 1)
             briefing = Briefing(
-                jnp.maximum(recalled.runtimes, TINY), _weigh(recalled, constants), doubt
+                jnp.maximum(recalled.runtimes, TINY), _weigh(recalled, constants), doubt, floor
             )
             opening = opening_time(problem, jnp.array([0, PATIENCE]), state.means)
             return Decision(briefing, jnp.array(True), jnp.int32(0), jnp.ones(1), None, opening)
@@ -144,6 +148,7 @@ def _share(
     surcharge = (
         (problem.penalty - 1) * problem.cutoff / left if math.isfinite(problem.cutoff) else 0
     )
+    rates = optax.linear_schedule(constants.rate, constants.last_rate, max(steps - 1, 1))
     best, _ = optimise_joint_share(
         briefing.runtimes,
         briefing.weights,
@@ -153,9 +158,9 @@ def _share(
         cpus=problem.cpus,
         sharpness=constants.sharpness - constants.softening * briefing.doubt,
         time_power=constants.time_power,
-        descent=Descent(steps, optax.sgd(constants.rate * (1 - briefing.doubt))),
+        descent=Descent(steps, optax.sgd(lambda step: rates(step) * (1 - briefing.doubt))),
     )
-    return spread(best / problem.cpus + FLOOR / len(best), problem.cpus)
+    return spread(best / problem.cpus + briefing.floor / len(best), problem.cpus)
 
 
 def _duration(

@@ -18,7 +18,7 @@ def smoothed(share, spent=0):
 
 
 @pytest.mark.parametrize("spent", [np.zeros(3), np.array([20.0, 1, 0])])
-@pytest.mark.parametrize("optimiser", [optax.sgd(1.0), optax.adam(0.05)], ids=["plain", "adam"])
+@pytest.mark.parametrize("optimiser", [optax.sgd(0.5), optax.adam(0.05)], ids=["plain", "adam"])
 def test_the_descent_reaches_the_best_share_of_a_grid(spent, optimiser):
     grid = [(a / 50, b / 50, 1 - (a + b) / 50) for a in range(51) for b in range(51 - a)]
     share, cost = optimise_joint_share(

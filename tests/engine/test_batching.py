@@ -39,7 +39,9 @@ def job_of(table, method, **rules):
         ("thompson", {"warm": 5}, Mode.ACCELERATED),
     ],
 )
+@pytest.mark.usefixtures("float64")
 def test_replays_agree(small, method, rules, mode):
+    """In float64, as each step of gambleta-plus multiplies a difference in rounding."""
     job = job_of(small, method, **rules)
     assert is_one_loop(job.program)
     alone = job.run(range(8))
@@ -47,7 +49,7 @@ def test_replays_agree(small, method, rules, mode):
     play = dataclasses.replace(job.program, options=tuple(options.items())).in_mode(mode)
     drawn = draws.draw_orderings(np.uint32(0), np.arange(8), None, 60)
     books, _ = play(job.setting.problem, job.setting.hidden, drawn, np.int32([0, 8]))
-    # Rounding can decide at the edge of a bin, and that ordering then takes another path.
+    # Rounding can still decide at the edge of a bin, and that ordering then takes another path.
     same = np.isclose(books.cost, alone["traces.cost"], rtol=2e-3)
     assert same[:, :5].all()
     assert same.mean() > 0.9
@@ -141,6 +143,6 @@ def test_the_draws_are_those_of_jax(size):
 
 def test_neighbours_are_sought_only_for_a_method_that_reads_them(small, monkeypatch):
     monkeypatch.setattr(setting, "find_neighbours", None)
-    gj.replay(small, ["uniform", "thompson"], 1)
+    gj.replay(small, ["gambleta-plus:neighbours=false", "thompson"], 1)
     with pytest.raises(TypeError, match="not callable"):
         gj.replay(small, "gambleta-plus", 1)

@@ -48,7 +48,9 @@ def test_a_fold_is_planned_from_the_other_folds_alone(small, method):
 
     def plans(changed):
         runtimes = np.where(
-            (changed & ~probes)[:, None, None], small.runtimes[:, ::-1] / 2, small.runtimes
+            (changed & ~probes)[:, None, None],
+            np.roll(small.runtimes, 1, axis=1) / 2,
+            small.runtimes,
         )
         traces = traces_of(
             dataclasses.replace(small, runtimes=runtimes, folds=folds), method, folds=3

@@ -30,6 +30,7 @@ def play(portfolio, table, instance):
 
 
 @pytest.mark.parametrize("method", ["gambleta-plus", "gambleta-warm", "quantile:0.5"])
+@pytest.mark.usefixtures("float64")
 def test_the_decisions_are_those_of_a_replay(small, method):
     """Without features, a replay knows nothing of the instances to come either."""
     table = dataclasses.replace(
@@ -38,7 +39,7 @@ def test_the_decisions_are_those_of_a_replay(small, method):
     traces = gj.replay(table, method, 1, seed=3, traces=True).methods[method].traces
     portfolio = gj.Portfolio(table.algorithms, 100, method=method, seed=3)
     costs = [play(portfolio, table, instance) for instance in traces["instance"][0]]
-    # The times here are float64, and rounding can decide at the edge of a bin.
+    # Rounding can decide at the edge of a bin.
     assert np.isclose(costs, traces["cost"][0], rtol=0.01)[:3].all()
     assert np.median(np.abs(costs / traces["cost"][0] - 1)) < 0.01
 
