@@ -10,18 +10,25 @@ from gambleta_jax.reports.report import save_figure
 from gambleta_jax.reports.tables import TextTable, two_decimals
 from gambleta_jax.reports.warm_figure import warm_figure
 from gambleta_jax.results.files import write_csv
+from scripts.offline.__main__ import MOST_FOR_PAIRWISE
 from scripts.pages import run_study_file
 
 WARM = "gambleta-warm"
 
 
 def with_mean(gaps: pd.DataFrame) -> TextTable:
-    """Lay out gaps by scenario, with their mean below."""
+    """Lay out gaps by scenario, with their mean below. Where some lack a figure, give two means."""
+    gaps = gaps.astype(float)
+    whole = gaps.dropna()
+    means = {"mean": gaps.mean(skipna=False)}
+    if len(whole) < len(gaps):
+        means[f"mean of the {len(whole)} that all have"] = whole.mean()
     rows = [[name, *map(two_decimals, row)] for name, row in gaps.iterrows()]
-    return TextTable(
-        ["scenario", *map(str, gaps.columns)],
-        [*rows, ["mean", *(f"{mean:.3f}" for mean in gaps.mean())]],
-    )
+    rows += [
+        [name, *("n/a" if pd.isna(mean) else f"{mean:.3f}" for mean in own)]
+        for name, own in means.items()
+    ]
+    return TextTable(["scenario", *map(str, gaps.columns)], rows)
 
 
 def fold_table(folds: gj.Results, offline: pd.DataFrame, published: Path | None) -> TextTable:
@@ -34,7 +41,9 @@ def fold_table(folds: gj.Results, offline: pd.DataFrame, published: Path | None)
         ["gap_instance_ci95_low", "gap_instance_ci95_high"]
     ]
     intervals = [" to ".join(map(two_decimals, own)) for _, own in ends.iterrows()]
-    return with_mean(gaps).with_column(f"{WARM}: 95% over instances", [*intervals, ""])
+    table = with_mean(gaps)
+    intervals += [""] * (len(table.rows) - len(intervals))
+    return table.with_column(f"{WARM}: 95% over instances", intervals)
 
 
 def by_rows(sweep: gj.Results) -> pd.DataFrame:
@@ -69,6 +78,7 @@ def warm_parts(
         "`forest` is scikit-learn's extra trees on log costs, and "
         f"the others are from asf {offline['asf-lib'][0]}, with scikit-learn's default forests "
         "([their script](../../scripts/offline/choose.py)). "
+        f"The pairwise one, being slow, was run on up to {MOST_FOR_PAIRWISE} solvers. "
         "Run2Survive's figures are as published by Tornede et al. "
         "(ACML 2020), whose protocol may differ.",
         fold_table(folds, offline, published),

@@ -70,8 +70,10 @@ def fits_one_function(program: core.Jaxpr) -> bool:
 def _equations(program: core.Jaxpr) -> Iterator[core.JaxprEqn]:
     for equation in program.eqns:
         yield equation
-        for inner in core.jaxprs_in_params(equation.params):
-            yield from _equations(inner)
+        for parameter in jax.tree.leaves(list(equation.params.values())):
+            inner = getattr(parameter, "jaxpr", parameter)
+            if isinstance(inner, core.Jaxpr):
+                yield from _equations(inner)
 
 
 def _fits(equation: core.JaxprEqn) -> bool:

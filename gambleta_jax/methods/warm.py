@@ -34,14 +34,14 @@ class Constants(NamedTuple):
     rarity: Any = 0.4  # it is divided by this power of 1 + the algorithms that finish in it
     background: Any = 0.056  # the weight of all instances, against 1 for the neighbours
     relevance: Any = 1.5  # how strongly distances favour the features that tell
-    shrinkage: Any = 300.0  # the rows that it takes to believe which features those are
-    sharpness: Any = 1.5  # see ``optimise_joint_share``
+    shrinkage: Any = 420.0  # the rows that it takes to believe which features those are
+    sharpness: Any = 1.4  # see ``optimise_joint_share``
     time_power: Any = 0.12  # likewise
-    rate: Any = 1.7  # of the descent's first step; it falls from there, so that the share settles
-    last_rate: Any = 0.5
+    rate: Any = 2.4  # of the descent's first step, ...
+    last_rate: Any = 0.5  # ... and of its last, which is low so that the share settles
     hedge: Any = 0.3  # with n rows, this over n is added to the floor
     caution: Any = 60.0  # with so many complete rows, the rates are halved ...
-    softening: Any = 0.25  # ... and the sharpness is lower by half of this
+    softening: Any = 0.1  # ... and the sharpness is lower by half of this
     guess: Any = 3.0  # a loser is taken to need so many times its own time and the winner's
 
 

@@ -20,6 +20,7 @@ from gambleta_jax.results.files import write_csv, write_text
 from scripts.pages import BUILD, RESULTS, environment, load_scenarios
 
 SELECTORS = ("forest", "asf regression", "asf classifier", "asf pairwise")
+MOST_FOR_PAIRWISE = 25  # algorithms; it grows a forest for each pair of them, in each fold
 
 
 def choices_of(selector: str, table: gj.RuntimeTable) -> dict[str, Any]:
@@ -54,7 +55,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     tables = load_scenarios(parser.parse_args().folder)
-    rows = [judge(selector, table) for selector in SELECTORS for table in tables]
+    rows = [
+        judge(selector, table)
+        for selector in SELECTORS
+        for table in tables
+        if selector != "asf pairwise" or len(table.algorithms) <= MOST_FOR_PAIRWISE
+    ]
     write_csv(RESULTS / "aslib" / "offline.csv", pd.DataFrame(rows))
 
 

@@ -49,13 +49,13 @@ def best_share(
     speeds, exponent = np.minimum(left / rows, 1e9) ** beta, CONSTANTS.time_power / beta
     survived = 1 / (1 + speeds @ spent**beta)
     share = np.full(len(spent), 1 / len(spent))
-    for _ in range(12):
+    for rate in np.linspace(CONSTANTS.rate, CONSTANTS.last_rate, 12):
         unsolved = 1 / (1 + survived * (speeds @ ((spent + share) ** beta - spent**beta)))
         slopes = 9 * cutoff / left * unsolved**2 + exponent * unsolved ** (exponent + 1)
         gains = (weights * survived**2 * slopes) @ speeds * (spent + share) ** (beta - 1)
-        share *= np.maximum(gains / (share @ gains), 1e-8) ** (CONSTANTS.rate * (1 - doubt))
+        share *= np.maximum(gains / (share @ gains), 1e-8) ** (rate * (1 - doubt))
         share = np.maximum(share / share.sum(), 1e-8)
-    share += settings.FLOOR / len(share)
+    share += (settings.FLOOR + CONSTANTS.hedge / len(rows)) / len(share)
     return share / share.sum()
 
 
