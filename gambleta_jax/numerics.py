@@ -65,16 +65,6 @@ def _bits(value: Float[Array, "*shape"]) -> Int[Array, "*shape"]:
     return lax.bitcast_convert_type(value, jnp.int64 if value.dtype.itemsize == 8 else jnp.int32)
 
 
-def smallest(values: Float[Array, "*batch n"]) -> Float[Array, " *batch"]:
-    """Return the minimum along the last axis of values that are not negative."""
-    return lax.bitcast_convert_type(_bits(values).min(axis=-1), values.dtype)
-
-
-def largest(values: Float[Array, "*batch n"]) -> Float[Array, " *batch"]:
-    """Return the maximum along the last axis, of which one value at least is not negative."""
-    return lax.bitcast_convert_type(_bits(values).max(axis=-1), values.dtype)
-
-
 def first_true(mask: Bool[Array, "*batch n"]) -> Int[Array, " *batch"]:
     """Return the first index along the last axis that is true, or ``n`` if none is."""
     size = mask.shape[-1]
@@ -85,7 +75,7 @@ def near_argmax(values: Float[Array, "*batch n"]) -> Int[Array, " *batch"]:
     """Return the index of the largest positive value, or 0 if there is none.
 
     The index rides in the lowest bits of each value, so values within about ``n`` float32 steps
-    may tie, and the first of them wins. On a CPU this is some thirty times faster than ``argmax``.
+    may tie, and the first of them wins. On a CPU this is several times faster than ``argmax``.
     """
     size = values.shape[-1]
     mask = (1 << (size - 1).bit_length()) - 1

@@ -33,8 +33,6 @@ def test_compensated_sum_keeps_terms_that_float32_would_drop():
 def test_reductions_agree_with_numpy():
     values = np.random.default_rng(0).normal(size=(50, 21)).astype(np.float32)
     np.testing.assert_array_equal(numerics.near_argmax(values), values.argmax(axis=1))
-    np.testing.assert_array_equal(numerics.largest(values), values.max(axis=1))
-    np.testing.assert_array_equal(numerics.smallest(abs(values)), abs(values).min(axis=1))
     np.testing.assert_array_equal(numerics.first_true(values > 0), (values > 0).argmax(axis=1))
     assert numerics.near_argmax(jnp.array([1.0, 3.0, 3.0])) == 1
 

@@ -17,7 +17,7 @@ from jaxtyping import Array, Float, Int
 
 from gambleta_jax.allocators.portfolio import Outlook
 from gambleta_jax.control import repeat
-from gambleta_jax.numerics import HUGE, TINY, first_true, largest, near_argmax, pick, take, total
+from gambleta_jax.numerics import HUGE, TINY, first_true, near_argmax, pick, take, total
 
 _FEW_ALGORITHMS = 2  # up to so many, one short pass is accurate enough
 _BISECTIONS, _FEW_BISECTIONS, _CHORDS = 5, 2, 3
@@ -143,7 +143,7 @@ def _bracket(
 
     best = near_argmax(most.gain)
     lowest = pick(most.gain, best) / jnp.maximum(pick(most.time, best), TINY) / _PRICE_RANGE
-    highest = 1.01 * largest(largest(jnp.where(times > 0, gains / jnp.maximum(times, TINY), 0)))
+    highest = 1.01 * jnp.where(times > 0, gains / jnp.maximum(times, TINY), 0).max()
     time, gain = total(base.time), total(base.gain)
     start = _Bracket(_Quote(lowest + TINY, time, gain), _Quote(highest + TINY, time, gain))
     cheap, dear = repeat(bisections + _CHORDS, narrow, start)
@@ -154,10 +154,10 @@ def _better(task: _Task, best: Allotment, start: Allotment, adjusted: Allotment)
     """Apply the most useful one of the adjustments to ``start``, if that beats ``best``."""
     ranks = _rank(task, *(total(old) - old + new for old, new in zip(start, adjusted, strict=True)))
     rival = optax.tree.where(
-        jnp.arange(len(ranks)) == first_true(ranks >= _NEARLY * largest(ranks)), adjusted, start
+        jnp.arange(len(ranks)) == first_true(ranks >= _NEARLY * ranks.max()), adjusted, start
     )
     return optax.tree.where(
-        _NEARLY * largest(ranks) > _rank(task, total(best.time), total(best.gain)), rival, best
+        _NEARLY * ranks.max() > _rank(task, total(best.time), total(best.gain)), rival, best
     )
 
 

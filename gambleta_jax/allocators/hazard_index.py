@@ -8,7 +8,7 @@ from gambleta_jax.allocators.base import Allocator, Step, spread, time_left, wit
 from gambleta_jax.errors import check_number
 from gambleta_jax.models import Forecast, Problem, Progress
 from gambleta_jax.models.pooled import LAG, lag_discount
-from gambleta_jax.numerics import HUGE, TINY, highest, largest, near_argmax, pick, running_sum
+from gambleta_jax.numerics import HUGE, TINY, highest, near_argmax, pick, running_sum
 
 OPENING = 0.004
 PATIENCE = 0.4
@@ -38,7 +38,7 @@ def _plan(lag: Float[Array, ""], problem: Problem, forecast: Forecast, progress:
     indices, slices = _best_slices(forecast, progress, time_left(problem, progress), lag)
     best = near_argmax(indices)
     if problem.cpus == 1:
-        weights = slices * (indices / jnp.maximum(largest(indices), TINY)) ** _SHARPNESS
+        weights = slices * (indices / jnp.maximum(indices.max(), TINY)) ** _SHARPNESS
     else:
         bar = pick(indices, highest(indices, problem.cpus)[-1])
         weights = jnp.minimum(indices / jnp.maximum(bar, TINY), 1) ** _SHARPNESS

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int
 
 from gambleta_jax.bandits.base import Bandit, check_game, checked, importance_weighted, value_of_arm
 from gambleta_jax.errors import InputError, check_number
-from gambleta_jax.numerics import HUGE, TINY, CompensatedSum, ceil_power_of_two, smallest
+from gambleta_jax.numerics import HUGE, TINY, CompensatedSum, ceil_power_of_two
 
 
 class ScaleFreeState(NamedTuple):
@@ -58,7 +58,7 @@ def scale_free(
         unit = ceil_power_of_two(_positive(scale.value))
         gaps = state.gaps * (ceil_power_of_two(before) / unit)
         gaps = jnp.minimum(gaps + importance_weighted(chances, arm, loss / unit), HUGE)
-        return ScaleFreeState(gaps - smallest(gaps), scale)
+        return ScaleFreeState(gaps - gaps.min(), scale)
 
     def regret_bound(largest_loss: float, _: float) -> float | None:
         if num_trials is None:

@@ -8,7 +8,6 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from gambleta_jax.bandits.base import Bandit, check_game, checked, importance_weighted
-from gambleta_jax.numerics import smallest
 
 _NEWTON_STEPS = 6  # enough for float32 with thousands of arms
 
@@ -30,7 +29,7 @@ def tsallis_inf(num_arms: int, num_trials: int | None = None, loss_bound: float 
 
     def update(state: TsallisState, arm: Int[Array, ""], loss: Float[Array, ""]) -> TsallisState:
         gaps = state.gaps + importance_weighted(_probabilities(state), arm, loss / loss_bound)
-        return TsallisState(gaps - smallest(gaps), state.trial + 1)
+        return TsallisState(gaps - gaps.min(), state.trial + 1)
 
     def regret_bound(_largest: float, _best: float) -> float | None:
         return loss_bound * (4 * math.sqrt(num_arms * num_trials) + 1) if num_trials else None

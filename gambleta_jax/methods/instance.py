@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 from gambleta_jax.allocators import Step
 from gambleta_jax.methods.base import Decision, Player
 from gambleta_jax.models import CompleteRow, Observation, Problem, Progress
-from gambleta_jax.numerics import first_true, pick, smallest
+from gambleta_jax.numerics import first_true, pick
 
 MAX_STEPS = 10_000  # on one instance; the built-in allocators take a few dozen at most
 # A third is not a float32, so t / s can round to just inside a cutoff that it really meets.
@@ -129,8 +129,8 @@ def advance(problem: Problem, runtimes: Float[Array, " K"], run: Run, step: Step
     """Run under one share until an algorithm finishes, the step ends or the cutoff comes."""
     spent, elapsed = run.progress
     share, duration = jnp.asarray(step.share, spent.dtype), jnp.asarray(step.duration, spent.dtype)
-    waits = jnp.where(share > 0, jnp.abs(jnp.maximum(runtimes - spent, 0) / share), jnp.inf)
-    wait = smallest(waits)
+    waits = jnp.where(share > 0, jnp.maximum(runtimes - spent, 0) / share, jnp.inf)
+    wait = waits.min()
     winner = jnp.minimum(first_true(waits == wait), len(waits) - 1)
     slack = jnp.where(pick(share, winner) < 1, _DIVISION_SLACK, 1.0)
     solved = (wait <= duration) & (elapsed + wait * slack < problem.cutoff)

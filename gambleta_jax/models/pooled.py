@@ -20,7 +20,7 @@ from gambleta_jax.models.ledger import (
     make_ledger,
     no_counts,
 )
-from gambleta_jax.numerics import largest, matmul, power
+from gambleta_jax.numerics import matmul, power
 
 
 class Priors(NamedTuple):
@@ -71,7 +71,7 @@ def lag_discount(
     Solvers find the same instances hard. After one has run for ``T`` in vain, another is less
     likely to finish at ``t < T`` than on a fresh instance, here by about ``(t / T) ** lag``.
     """
-    behind = jnp.maximum(grid.bin_of(largest(spent)) - jnp.arange(grid.bins), 0)
+    behind = jnp.maximum(grid.bin_of(spent.max()) - jnp.arange(grid.bins), 0)
     return _LOWEST_DISCOUNT + (1 - _LOWEST_DISCOUNT) * jnp.exp(-lag * grid.log_ratio * behind)
 
 

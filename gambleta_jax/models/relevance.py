@@ -9,6 +9,7 @@ from gambleta_jax.numerics import TINY, power
 
 _QUICK = 0.3  # of the cutoff: a run this long scores one half
 _QUICK_WITHOUT_CUTOFF = 3.0  # of the row's best runtime
+_LEAST = 1e-15  # XLA may multiply two divisors together, and TINY squared is zero
 
 
 class Relevance(NamedTuple):
@@ -48,10 +49,10 @@ class Relevance(NamedTuple):
             return variance
         covariance = product - jnp.outer(advantage, mean)
         explained = jnp.sum(covariance**2, axis=0) / jnp.maximum(
-            variance, 1e-3 * variance.mean() + TINY
+            variance, 1e-3 * variance.mean() + _LEAST
         )
         weights = power(
-            explained / jnp.maximum(explained.mean(), TINY) + shrinkage / count, exponent
+            explained / jnp.maximum(explained.mean(), _LEAST) + shrinkage / count, exponent
         )
         spread = jnp.sqrt(variance) + 1e-9
         return weights * spread.sum() / jnp.sum(weights * spread)

@@ -70,6 +70,7 @@ class Rows(NamedTuple):
         distance = jnp.sum(
             feature_weights * jnp.abs(take(points, chosen) - row(points, instance)), axis=1
         )
-        filled = jnp.arange(len(sample)) < self.num_rows
+        # Live, an instance takes over the slot of an old one, whose row says nothing about it.
+        filled = (jnp.arange(len(sample)) < self.num_rows) & (sample != instance)
         in_sample = jnp.append(filled, jnp.zeros_like(found))
         return Recalled(take(self.runtimes, chosen), distance, jnp.append(filled, found), in_sample)

@@ -66,3 +66,11 @@ def test_it_goes_on_learning_from_races(small):
 
 def test_it_beats_every_cold_method_on_the_bundled_table(bundled):
     assert gj.replay(bundled, orderings=2, folds=10).summary()["overhead"][WARM] < 0.1
+
+
+@pytest.mark.parametrize(
+    ("runtimes", "warm"), [([[1.0, 2], [3, 1]], 0), ([[1.0], [3]], 1), ([[0.0, 0], [0, 0]], 1)]
+)
+def test_one_feature_that_tells_nothing_yet(runtimes, warm):
+    table = gj.load_table(runtimes, cutoff=50, features=[0, 1])
+    assert gj.replay(table, WARM, 2, warm=warm).summary()["solved"][WARM] == 1
