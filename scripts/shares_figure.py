@@ -1,4 +1,4 @@
-"""Draw results/shares.png: the shares of gambleta-warm over time, on one made-up instance.
+"""Draw results/shares.png: the shares of gambleta-plus over time, on one made-up instance.
 
 python -m scripts.shares_figure
 """
@@ -13,7 +13,7 @@ from gambleta_jax.reports.style import COLOURS, new_figure, styled
 from scripts.pages import RESULTS
 
 CUTOFF = 600
-NEEDS = np.array([np.inf, 45.0, 400.0])  # on the instance that is drawn
+NEEDS = np.array([np.inf, 35.0, 400.0])  # on the instance that is drawn
 
 
 def known_instances() -> gj.RuntimeTable:
@@ -27,7 +27,7 @@ def known_instances() -> gj.RuntimeTable:
 def race() -> tuple[Float[np.ndarray, " steps+1"], Float[np.ndarray, "steps K"]]:
     """Return the times at which the share changes, and the shares between them."""
     table = known_instances()
-    portfolio = gj.Portfolio(table.algorithms, CUTOFF, table=table)
+    portfolio = gj.Portfolio(table.algorithms, CUTOFF, table=table, method="gambleta-plus")
     times, shares, spent = [0.0], [], np.zeros(len(NEEDS))
     portfolio.begin()
     while request := portfolio.ask():

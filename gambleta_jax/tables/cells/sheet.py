@@ -61,6 +61,11 @@ class Sheet:
             return folded.index(name.strip().casefold())
         raise InputError(f"{self.source}: {unknown('column', name, self.header)}")
 
+    def only(self, names: Iterable[str]) -> "Sheet":
+        """Keep just the columns with these names, in any letter case."""
+        wanted = set(map(str.casefold, names))
+        return self.without(name for name in self.header if name.casefold() not in wanted)
+
     def without(self, names: Iterable[str]) -> "Sheet":
         """Leave out the columns with these names, if it has them."""
         dropped = {str(name).casefold() for name in names}

@@ -12,6 +12,9 @@ from gambleta_jax.tables.formats.delimited import text_rows
 from gambleta_jax.tables.options import ReadLog
 
 _HEADER = ["task", "properties", "algorithm", "cputime", "walltime", "status"]
+_TABLE_START = re.compile(r'(?im)^[" ]*tool[" ]*([\t,;]).*\n[\s,;"]*run set[" ]*[\t,;]')
+_SEARCHED = 100_000  # characters
+_TIME = re.compile(r"(cpu|wall)time")
 _ANSWER = re.compile(r"true|false(\(.*\))?|done|sat|unsat", re.IGNORECASE)
 _VERDICT = re.compile(r"true|false(\(.*\))?")
 _ACCEPTED = "correct", "correct-unconfirmed"  # categories; the second's witness was not confirmed
@@ -80,13 +83,13 @@ def _parse(
 
 def read_table(source: str, text: str, log: ReadLog) -> Sheet | None:
     """Read a table whose three header lines give each column's tool, run set and title."""
-    if not (start := re.match(r'"?tool"?([\t,;]).*\n"?run set"?[\t,;].*\n.', text)):
+    if not (start := _TABLE_START.search(text, 0, _SEARCHED)):
         return None
-    rows = [
-        (line, list(map(clean, cells)))
-        for line, cells in text_rows(source, text, start[1])
-        if any(cells)
-    ]
+    above = text.count("\n", 0, start.start())
+    cleaned = ((line, list(map(clean, cells))) for line, cells in text_rows(source, text, start[1]))
+    rows = [(line, cells) for line, cells in cleaned if line > above and any(cells)]
+    if len(rows) < 3:
+        return None
     (_, tools), (_, run_sets), (_, titles), *body = rows
     limits.check_size(f"{source}: the number of cells", len(body) * len(titles), limits.MAX_CELLS)
     first = next((index for index, tool in enumerate(tools) if index and tool), 1)
@@ -110,10 +113,11 @@ def _blocks(columns: Iterable[tuple[int, str, str, str]]) -> dict[str, dict[str,
     """Group the columns by run set, and name each by as much as tells it from the others."""
     blocks: list[tuple[str, str, dict[str, int]]] = []
     for place, tool, run_set, title in columns:
-        title = title.removesuffix(" (s)")
+        title = title.casefold().removesuffix(" (s)")
         if not blocks or blocks[-1][:2] != (tool, run_set) or title in blocks[-1][2]:
             blocks.append((tool, run_set, {}))
         blocks[-1][2][title] = place
+    blocks = [block for block in blocks if any(_TIME.match(title) for title in block[2])] or blocks
     names = [run_set or tool for tool, run_set, _ in blocks]
     if len(set(names)) < len(names):
         names = [f"{tool} {run_set}".strip() for tool, run_set, _ in blocks]

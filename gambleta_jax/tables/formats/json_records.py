@@ -15,7 +15,7 @@ from gambleta_jax.tables.cells.sheet import Sheet, clean, from_columns
 from gambleta_jax.tables.formats.commands import hyperfine_runs
 from gambleta_jax.tables.options import ReadLog
 
-_STARTS_AS_JSON = re.compile(r'\s*(\[\s*[\[\]{]|\{\s*["}])')
+_STARTS_AS_JSON = re.compile(r'(\s*(//|```).*\n)*\s*(\[\s*[\[\]{]|\{\s*["}])')
 _SPACE = re.compile(r"\s*")
 # Numbers stay as they were written, so that an id keeps its digits.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)

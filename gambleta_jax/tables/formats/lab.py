@@ -31,7 +31,7 @@ def explain(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet | None:
         f"{sheet.source}: written by Downward Lab; solved if 'coverage' or 'unsolvable' is 1"
     )
     wanted = {*_NAMES, time, "seed", *"+".join(map(str, vars(options).values())).split("+")}
-    kept = sheet.without(set(sheet.header) - wanted)
+    kept = sheet.only(wanted)
     if options.status_column is None:
         kept = kept.with_columns(status=Column.of(np.where(solved, "solved", "unsolved")))
     return kept.with_roles(instance_column="domain+problem", runtime_column=time)

@@ -36,7 +36,7 @@ def explain(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet | None:
         "status",
         *map(str, vars(options).values()),
     }
-    kept = sheet.without(set(sheet.header) - wanted)  # solvers' own statistics may have any name
+    kept = sheet.only(wanted)  # solvers' own statistics may have any name
     if not options.solved_statuses:
         kept = kept.with_columns(status=Column.of(np.where(solved, "solved", "unsolved")))
     return kept.with_roles(

@@ -188,3 +188,32 @@ def test_published_competition_results(aslib):
         assert found == pytest.approx(
             list(expected), rel=1e-5 if table.runtimes.shape[2] > 1 else 1e-8
         )
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        str.upper,
+        lambda text: "Our runs\n" + text,
+        lambda text: text.replace("\n", "\t\n\n"),
+        lambda text: text.replace("\t", " \t "),
+    ],
+    ids=["capitals", "title", "blank cells and rows", "spaces"],
+)
+def test_an_edited_benchexec_table(write, edit):
+    text = (
+        "tool\tT\tT\tT\tT\nrun set\tA\tA\tB\tB\ntasks/\tstatus\tcputime (s)\tstatus\tcputime (s)\n"
+        "x.yml\ttrue\t2\tunknown\t1\ny.yml\ttrue\t5\ttrue\t3\n"
+    )
+    table = gj.load_table(write(edit(text)), cutoff=6)
+    assert (table.algorithms, table.runtimes.ravel().tolist()) == (("A", "B"), [2, np.inf, 5, 3])
+
+
+def test_a_tool_is_known_by_its_headers_in_any_case(write):
+    text = "CONFIGURATION,PROBLEM,MODEL,DATA_FILE,STATUS,TIME\na,p,m,d,SATISFIED,2\n"
+    assert gj.load_table(write(text)).runtimes.ravel().tolist() == [2]
+
+
+def test_a_comment_above_json_is_named(write):
+    with pytest.raises(gj.InputError, match="line 1: not valid JSON"):
+        gj.load_table(write('// runs\n[{"instance": "a", "solver": "b", "time": 1}]'))
