@@ -3,8 +3,8 @@
     python -m scripts.tune_warm ASLIB_FOLDER
 
 The score is the mean gap closed on the scenarios, with ten folds counting as much as 100 and 25
-given rows together. Any overhead above 9.5% on the bundled table, in ten folds, is subtracted. The
-search starts from the present constants, and its orderings have a seed of their own.
+given rows together. Any overhead above 9.4% on the bundled table, in ten folds, is subtracted ten
+times. The search starts from the present constants, with orderings of its own seed.
 """
 
 import argparse
@@ -42,10 +42,10 @@ def play(constants: Constants, *arguments: Any, **options: Any) -> Any:
 class Trial:
     """One table under one protocol."""
 
-    def __init__(self, table: gj.RuntimeTable, protocol: str) -> None:
+    def __init__(self, table: gj.RuntimeTable, protocol: str, orderings: int = 1) -> None:
         setting = Setting(table, Rules(SEED, **PROTOCOLS[protocol]))
         size, warm = len(table.instances), setting.rules.warm
-        count = -(-PLAYS[protocol] // size)
+        count = max(-(-PLAYS[protocol] // size), orderings)
         draws = setting.by_fold(
             draw_orderings(np.uint32(SEED), np.arange(count), setting.repetitions, size)
         )
@@ -80,7 +80,7 @@ def scorer(folder: Path) -> Callable[[Constants], float]:
     trials = {
         name: list(pool.map(functools.partial(Trial, protocol=name), tables)) for name in PROTOCOLS
     }
-    bundled = Trial(gj.load_table(), "ten folds")
+    bundled = Trial(gj.load_table(), "ten folds", 32)  # its runtimes are random, so one is too few
 
     @functools.cache
     def score(constants: Constants) -> float:
@@ -89,7 +89,7 @@ def scorer(folder: Path) -> Callable[[Constants], float]:
         ]
         overhead = bundled.cost(constants) / bundled.baselines["oracle"] - 1
         gaps = [np.mean(list(own)) for own in pending]
-        total = float(np.average(gaps, weights=[2, 1, 1]) - max(overhead - 0.095, 0))
+        total = float(np.average(gaps, weights=[2, 1, 1]) - 10 * max(overhead - 0.094, 0))
         print(*(f"{figure:.4f}" for figure in (total, *gaps, overhead)), *constants, flush=True)
         return total
 

@@ -36,7 +36,7 @@ class Constants(NamedTuple):
     relevance: Any = 1.5  # how strongly distances favour the features that tell
     shrinkage: Any = 420.0  # the rows that it takes to believe which features those are
     sharpness: Any = 1.4  # see ``optimise_joint_share``
-    time_power: Any = 0.12  # likewise
+    time_power: Any = 0.086  # likewise
     rate: Any = 2.4  # of the descent's first step, ...
     last_rate: Any = 0.5  # ... and of its last, which is low so that the share settles
     hedge: Any = 0.3  # with n rows, this over n is added to the floor
