@@ -113,10 +113,8 @@ def main() -> None:
         "--published", type=Path, help="a CSV of scenario and run2survive_published"
     )
     options = parser.parse_args()
-    scenarios, out = (
-        [path.parent for path in sorted(options.folder.glob("*/description.txt"))],
-        RESULTS / "aslib",
-    )
+    scenarios = [path.parent for path in sorted(options.folder.glob("*/description.txt"))]
+    out = RESULTS / "aslib"
     results = run_study_file("aslib", options.work, scenarios)
     first = next(iter(results.tables.values()))
     parts: list[str | TextTable] = [

@@ -83,8 +83,6 @@ def rewrite_part(page: Path, name: str, text: str) -> None:
 
 def made_by(command: str, result: gj.ReplayResult | gj.RegretResult) -> str:
     """Say how a page was made."""
-    version, device = (
-        result.provenance["versions"]["jax"],
-        result.provenance["device"].split(":")[0],
-    )
+    version = result.provenance["versions"]["jax"]
+    device = result.provenance["device"].split(":")[0]
     return f"Made by `python -m scripts.{command}`, with JAX {version} on {device.upper()}."

@@ -87,10 +87,8 @@ def anytime_table(results: gj.Results) -> TextTable:
 
 def main() -> None:
     """Run the study, and write its page, figure and table."""
-    results, out = (
-        run_study_file("regret", study_parser(__doc__).parse_args().work),
-        RESULTS / "regret",
-    )
+    results = run_study_file("regret", study_parser(__doc__).parse_args().work)
+    out = RESULTS / "regret"
     swept = dataclasses.replace(
         results,
         games={name: game for name, game in results.games.items() if name.startswith("by-")},

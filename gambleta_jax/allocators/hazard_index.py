@@ -14,9 +14,7 @@ OPENING = 0.004
 PATIENCE = 0.4
 _SHARPNESS = 10  # an index a tenth below the best gets about a third of its slice
 _SLICE_CHARGE = 0.02  # of the time so far, added to each slice so that crumbs do not win
-_LEAST_GROWTH = (
-    0.15  # each step adds at least this part to the time so far, which bounds their number
-)
+_LEAST_GROWTH = 0.15  # each step adds this part to the time so far, which bounds their number
 
 
 def index(lag: float = LAG, opening: float = OPENING, patience: float = PATIENCE) -> Allocator:

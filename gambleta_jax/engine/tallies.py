@@ -23,10 +23,8 @@ def tally(
     for number, place in enumerate(_PLACES):
         if rest.max() >= place:
             digit = np.floor(rest / place)
-            digits[number], rest = (
-                np.bincount(instances, digit, num_instances),
-                rest - digit * place,
-            )
+            digits[number] = np.bincount(instances, digit, num_instances)
+            rest = rest - digit * place
     return {
         "instance_cost_sum": digits,
         "instance_plays_sum": np.bincount(instances, minlength=num_instances),

@@ -24,9 +24,8 @@ class Played(NamedTuple):
     winner: Int[np.ndarray, " m"]  # -1 for none
     cost: Float[np.ndarray, " m"]
     num_steps: Int[np.ndarray, " m"]
-    steps: Float[
-        np.ndarray, "steps K+1"
-    ]  # whenever it planned: the times spent, and the time elapsed
+    # Whenever it planned: the times spent, and the time elapsed.
+    steps: Float[np.ndarray, "steps K+1"]
 
     @classmethod
     def none(cls, num_algorithms: int, num_features: int) -> "Played":

@@ -51,10 +51,8 @@ class Neighbourhood:
         blank, known = self.size - 1, np.arange(self._num_known())
         slot = blank if features is None else self._next_slot()
         own_features, points = self._features.copy(), self._points.copy()
-        nearest, distance = (
-            np.full(NUM_CANDIDATES, blank, np.int32),
-            np.zeros(NUM_CANDIDATES, np.float32),
-        )
+        nearest = np.full(NUM_CANDIDATES, blank, np.int32)
+        distance = np.zeros(NUM_CANDIDATES, np.float32)
         if features is not None:
             own_features[slot] = np.clip(features, -HUGE, HUGE)
             points[slot] = self._scaled(own_features[slot, None])

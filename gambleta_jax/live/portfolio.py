@@ -177,9 +177,8 @@ class Portfolio:
         for name, time in spent.items():
             check_number(f"the total time of {name!r}", time, times[self._place(name)] * _NEARLY)
             times[self._place(name)] = time
-        ended[[self._place(name) for name in ([failed] if isinstance(failed, str) else failed)]] = (
-            True
-        )
+        for name in [failed] if isinstance(failed, str) else failed:
+            ended[self._place(name)] = True
         if winner is not None and ended[self._place(winner)]:
             raise InputError(f"{winner!r} cannot win, as it has failed.")
         attempt.spent, attempt.failed, attempt.opening, attempt.request = times, ended, 0.0, None

@@ -44,9 +44,8 @@ class Race:
         for name, process in self._processes.items():
             process.load(solvers.solvers[name].command, self._values, self.outputs[name])
         self._spent = dict.fromkeys(self._processes, 0.0)
-        self._owed = dict.fromkeys(
-            self._processes, 0.0
-        )  # kept across steps, so small shares add up
+        # Kept across steps, so small shares add up.
+        self._owed = dict.fromkeys(self._processes, 0.0)
         self._idle: set[str] = set()
         self._features: dict[str, float | None] | None = None
         self._feature_cost = 0.0

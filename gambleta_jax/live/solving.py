@@ -84,8 +84,7 @@ def _settings(solvers: SolverFile, options: Options, stored: Stored | None) -> d
             "features": solvers.features and list(solvers.features.arguments),
         },
         "cpus": cpus,
-        "cutoff": solvers.cutoff
-        / cpus,  # the file's is CPU time, which all the CPUs use up together
+        "cutoff": solvers.cutoff / cpus,  # the file's is CPU time, of all CPUs together
         "seed": rules.seed,
         "method": make_method(options.method).name if options.method else before["method"],
     }

@@ -126,8 +126,9 @@ def _cells(
 def _search(
     queries: Float[np.ndarray, "n F"], points: Float[np.ndarray, "S F"], width: int
 ) -> tuple[Int[np.ndarray, "n W"], Float[np.ndarray, "n W"]]:
+    # Ties go by index.
     keys = cdist(queries, points, "cityblock").astype(np.int64) * len(points) + np.arange(
         len(points)
-    )  # ties go by index
+    )
     keys = np.sort(np.partition(keys, width - 1, axis=1)[:, :width], axis=1)
     return keys % len(points), (keys // len(points)).astype(float)

@@ -238,10 +238,8 @@ class Regret(Experiment[RegretResult]):
         outcomes = {}
         for (name, job), own in zip(self._bandits.items(), arrays, strict=True):
             # The bounds are concave in the best arm's loss, so they hold for its mean.
-            best_loss, bound_for = (
-                float(own["best_loss"].mean(dtype=np.float64)),
-                job.bandit.regret_bound,
-            )
+            best_loss = float(own["best_loss"].mean(dtype=np.float64))
+            bound_for = job.bandit.regret_bound
             outcomes[name] = BanditOutcome(
                 own["regret"],
                 own["best_loss"],

@@ -127,10 +127,8 @@ class Replay(Experiment[ReplayResult]):
             name: MethodJob(setting, method, hardware, traces)
             for name, method in zip(chosen, made, strict=True)
         }
-        self.labels, self.jobs = (
-            ["baselines", *self._methods],
-            [self._baselines, *self._methods.values()],
-        )
+        self.labels = ["baselines", *self._methods]
+        self.jobs = [self._baselines, *self._methods.values()]
 
     def fingerprint(self) -> dict[str, Any]:
         """Return all that the numbers depend on, apart from how many are asked for."""

@@ -40,10 +40,8 @@ def judge(selector: str, table: gj.RuntimeTable) -> dict[str, Any]:
     """Cost the choices by the rules of a replay."""
     found, runtimes = choices_of(selector, table), table.runtimes[..., 0]
     chosen = runtimes[np.arange(len(runtimes)), found["choices"]]
-    cost, costs = (
-        table.cost_of(chosen + table.feature_costs, 10).mean(),
-        table.cost_of(runtimes, 10),
-    )
+    cost = table.cost_of(chosen + table.feature_costs, 10).mean()
+    costs = table.cost_of(runtimes, 10)
     single_best, oracle = costs.mean(axis=0).min(), costs.min(axis=1).mean()
     figures = {"mean_cost": cost, "gap_closed": (single_best - cost) / (single_best - oracle)}
     print(table.name, selector, figures, flush=True)

@@ -8,9 +8,8 @@ from numba import njit, prange
 
 # Everything but the assumption that no number is infinite.
 FAST_MATH = {"reassoc", "contract", "arcp", "afn", "nsz"}
-RATE_BOUND, LOSS_BOUND, SPREAD = range(
-    3
-)  # places in the solver's state: 4^r, 2^u, 2 (log N + N log M) / N
+# Places in the solver's state: 4^r, 2^u, 2 (log N + N log M) / N.
+RATE_BOUND, LOSS_BOUND, SPREAD = range(3)
 
 
 @njit(fastmath=FAST_MATH, error_model="numpy", inline="always")

@@ -90,10 +90,8 @@ class Sheet:
         """Keep these rows."""
         lines = self.lines[rows]
         _check_not_empty(self.source, lines)
-        columns, files = (
-            tuple(own.take(rows) for own in self.columns),
-            self.files and self.files.take(rows),
-        )
+        columns = tuple(own.take(rows) for own in self.columns)
+        files = self.files and self.files.take(rows)
         return dataclasses.replace(self, columns=columns, lines=lines, files=files)
 
     def labels(self, *columns: int) -> Column:

@@ -55,9 +55,8 @@ def _read_description(path: Path, encoding: str | None, log: ReadLog) -> dict[st
             f"files in it as one table, name them, as in {path.parent / '*.csv'}."
         )
     text = decode(read_bytes(path), str(path), encoding, ReadLog(warnings=log.warnings))
-    indented = re.sub(
-        r"(?m)^[ \t]+", lambda space: space[0].expandtabs(2), text
-    )  # YAML has no tabs
+    # YAML has no tabs.
+    indented = re.sub(r"(?m)^[ \t]+", lambda space: space[0].expandtabs(2), text)
     try:
         # BaseLoader keeps names such as `no` and `1e5` as text. A bare `?` is not valid YAML.
         quoted = [
