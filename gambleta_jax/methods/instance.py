@@ -86,14 +86,14 @@ def finish(problem: Problem, player: Player, attempt: Attempt) -> Attempt:
 
 def rehearse(
     problem: Problem, player: Player, state: Any, given: CompleteRow, key: Array
-) -> tuple[Any, Bool[Array, ""]]:
-    """Play a row that was given, for free. Return the state after it, and whether it could end."""
+) -> tuple[Any, Int[Array, ""]]:
+    """Play a row that was given, for free. Return the state after it, and the run's status."""
     truth = Truth(given.runtimes, given.feature_cost, jnp.array(False))
     decision = player.begin(state, given.instance, key)
     attempt = finish(problem, player, begin_attempt(problem, decision, truth))
     observation = observe(problem, given.instance, attempt.run)
     learned = player.learn(state, decision.briefing, attempt.note, observation)
-    return learned, attempt.run.status <= Status.TIMEOUT.value
+    return learned, attempt.run.status
 
 
 def start_run(

@@ -15,7 +15,7 @@ from gambleta_jax.bandits.base import BanditFactory, check_arms
 from gambleta_jax.bandits.catalogue import make_bandit
 from gambleta_jax.methods.arms import Arms
 from gambleta_jax.methods.base import Decision, Method, Player
-from gambleta_jax.methods.instance import rehearse
+from gambleta_jax.methods.instance import Status, rehearse
 from gambleta_jax.methods.opening import MeanCosts, opening_time
 from gambleta_jax.models import (
     CompleteRow,
@@ -121,7 +121,10 @@ def with_study(problem: Problem, player: Player, learner: Model, rehearses: bool
     def study(state: Any, given: CompleteRow, key: PRNGKeyArray) -> Any:
         model, state_without = state.model, state._replace(model=None)
         if rehearses:
-            played, ended = rehearse(problem, player, state, given, key)
+            played, status = rehearse(problem, player, state, given, key)
+            ended = status <= Status.TIMEOUT.value
+            # This adds 0. Unless the model's write waits for its reads, XLA copies all of it.
+            given = given._replace(instance=given.instance + (status < 0))
             state_without = optax.tree.where(ended, played._replace(model=None), state_without)
         return state_without._replace(model=study_row(model, given))
 
