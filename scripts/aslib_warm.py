@@ -85,7 +85,7 @@ def warm_parts(
     ]
     if further:
         unseen = tables.gaps_closed(
-            run_study_file("aslib-folds", work and work / "further", further)
+            run_study_file("aslib-folds", work and work / "unseen", further)
         )
         parts += [
             f"These scenarios played no part in the choices for `{WARM}`:",

@@ -160,7 +160,7 @@ def main() -> None:
                         *released_gambleta3(options.target, together),
                     ]
                 )
-            print(*rows[-1], flush=True)
+            print(name, table.name, file=sys.stderr)
     (game,) = plan_games("bernoulli", [10], [1000], [1.0], False, None)
     rows += [
         [name, "bernoulli", *compile_job(device, Regret(game, name, 1, 0, gpu).jobs[0], 0)]

@@ -14,7 +14,6 @@ from jaxtyping import Array, ArrayLike, Float
 
 from gambleta_jax.allocators.base import spread
 from gambleta_jax.allocators.descent import Descent, Optimum
-from gambleta_jax.control import repeat
 from gambleta_jax.errors import InputError, check_integer
 from gambleta_jax.numerics import HUGE, TINY, matmul, power
 
@@ -97,7 +96,10 @@ def optimise_joint_share(
         return share_of(logits - logits.max()), state
 
     start = jnp.zeros(runtimes.shape[1])
-    share, _ = repeat(descent.steps, step, (share_of(start), descent.optimiser.init(start)))
+    # Not `repeat`: unrolled, this takes minutes to compile for a GPU.
+    share, _ = jax.lax.fori_loop(
+        0, descent.steps, step, (share_of(start), descent.optimiser.init(start))
+    )
     return Optimum(share, limit * cost(share))
 
 

@@ -15,7 +15,7 @@ CASES = [
     *(
         (method, table)
         for method in ("gambleta3", "gambleta-plus")
-        for table in ("bundled", "CSP-2010", "SAT11-RAND", "SAT12-INDU")
+        for table in ("bundled", "CSP-2010", "SAT12-INDU")
     ),
     ("gambleta4", "MIP-2016"),
     ("thompson", "SAT12-INDU"),
