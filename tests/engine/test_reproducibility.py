@@ -41,7 +41,7 @@ def test_one_and_four_devices_give_identical_results(python):
 import hashlib, jax, numpy as np, gambleta_jax as gj
 random = np.random.default_rng(0)
 table = gj.load_table(random.lognormal(size=(40, 3, 2)), cutoff=5, features=random.random((40, 2)))
-replay, game = gj.replay(table, "gambleta-plus", 200), gj.regret("pareto", runs=1000, trials=50)
+replay, game = gj.replay(table, "thompson", 200), gj.regret("pareto", runs=1000, trials=50)
 print(replay.provenance["device"])
 figures = np.append(replay.costs(), game.regrets())
 print(hashlib.sha256(figures.tobytes()).hexdigest())
