@@ -177,9 +177,35 @@ def first_few(
     mask: Bool[Array, " n"], count: int
 ) -> tuple[Int[Array, " count"], Bool[Array, " count"]]:
     """Return the first ``count`` indices that are true, and which of them exist."""
+    if current_mode() is Mode.ONE_LOOP:
+        return _first_few_in_turn(mask, count)
     so_far = running_sum(mask.astype(float))
     place = jnp.sum(so_far <= jnp.arange(count, dtype=float)[:, None], axis=1, dtype=jnp.int32)
     return jnp.minimum(place, len(mask) - 1), place < len(mask)
+
+
+def _first_few_in_turn(mask: Bool[Array, " n"], count: int) -> tuple[Array, Array]:
+    def look(carried: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        index, found, places = carried
+        return index + 1, found + row(mask, index), put(places, found, index)
+
+    start = jnp.int32(0), jnp.int32(0), jnp.full(max(count, 1), len(mask) - 1, jnp.int32)
+    _, found, places = lax.while_loop(
+        lambda carried: (carried[0] < len(mask)) & (carried[1] < count), look, start
+    )
+    return places[:count], jnp.arange(count) < found
+
+
+def count_below(values: Float[Array, " n"]) -> Float[Array, " n"]:
+    """Return how many of the values are below each: their ranks, with no sort."""
+    if current_mode() is not Mode.ONE_LOOP:
+        return jnp.sum(values < values[:, None], axis=1, dtype=values.dtype)
+    return lax.fori_loop(
+        0,
+        len(values),
+        lambda index, below: below + (row(values, index) < values),
+        jnp.zeros_like(values),
+    )
 
 
 def highest(values: Float[Array, " n"], count: int) -> Int[Array, " count"]:

@@ -1,22 +1,24 @@
-"""Choose the constants of gambleta-warm by a coordinate search, and print them.
+"""Choose the constants of gambleta-warm by a stochastic search, and print them.
 
-    python -m scripts.tune_warm ASLIB_FOLDER
+    python -m scripts.tune_warm ASLIB_FOLDER [--rounds N]
 
 The score is the mean gap closed on the scenarios, with ten folds counting as much as 100 and 25
-given rows together. Any overhead above 9.4% on the bundled table, in ten folds, is subtracted ten
-times. The search starts from the present constants, with orderings of its own seed.
+given rows together, less the overhead on the bundled table in ten folds. A score is too noisy to
+compare one constant at a time. So each round plays a new ordering of every table twice, with all
+constants moved at random one way and then the other, and steps towards the better side (Spall's
+simultaneous perturbation). It starts from the present constants, and has orderings of its own seed.
 """
 
 import argparse
 import functools
 import os
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 import gambleta_jax as gj
 from gambleta_jax.cli.session import use_compilation_cache
@@ -29,9 +31,13 @@ from gambleta_jax.tables import baselines
 from scripts.pages import load_scenarios
 
 SEED = 1
-LEAST_GAIN = 0.001
-PROTOCOLS = {"ten folds": {"folds": 10}, "100 rows": {"warm": 100}, "25 rows": {"warm": 25}}
-PLAYS = {"ten folds": 1000, "100 rows": 5000, "25 rows": 5000}  # instances, for each table
+PROTOCOLS = (({"folds": 10}, 2.0), ({"warm": 100}, 1.0), ({"warm": 25}, 1.0))  # with their weights
+BUNDLED_WEIGHT = 20.0  # its overhead moves by far less than a gap does
+STEP, LARGEST_CHANGE = 0.04, 0.15  # one lucky instance must not decide a round
+# How far each constant is moved, on a log scale.
+NARROW = {"sharpness": 0.06, "rate": 0.2, "relevance": 0.25, "bandwidth": 0.25, "neighbours": 0.35}
+SPREADS = np.array([NARROW.get(name, 0.5) for name in Constants._fields])
+Offsets = Float[np.ndarray, " constants"]
 
 
 def play(constants: Constants, *arguments: Any, **options: Any) -> Any:
@@ -39,78 +45,74 @@ def play(constants: Constants, *arguments: Any, **options: Any) -> Any:
     return play_orderings(*arguments, method=from_constants(constants), **options).cost
 
 
+def moved(offsets: Offsets) -> Constants:
+    """Return the present constants, moved by so many spreads."""
+    return Constants(*np.float32(Constants() * np.exp(SPREADS * offsets)))
+
+
 class Trial:
     """One table under one protocol."""
 
-    def __init__(self, table: gj.RuntimeTable, protocol: str, orderings: int = 1) -> None:
-        setting = Setting(table, Rules(SEED, **PROTOCOLS[protocol]))
-        size, warm = len(table.instances), setting.rules.warm
-        count = max(-(-PLAYS[protocol] // size), orderings)
-        draws = setting.by_fold(
-            draw_orderings(np.uint32(SEED), np.arange(count), setting.repetitions, size)
+    def __init__(
+        self, table: gj.RuntimeTable, rules: dict[str, int], weight: float, rounds: int
+    ) -> None:
+        self.setting = setting = Setting(table, Rules(SEED, **rules))
+        self.draws = setting.by_fold(
+            draw_orderings(
+                np.uint32(SEED), np.arange(rounds), setting.repetitions, len(table.instances)
+            )
         )
-        best = baselines.best_algorithms(table, 1, 10)
-        self.baselines = {
-            name: table.cost_of(np.take_along_axis(times, draws.order[:, warm:], axis=1), 10).mean()
-            for name, times in baselines.times(table, 1, best, draws.repetition).items()
-        }
-        self.inputs = jax.device_put((setting.problem, setting.hidden, draws, np.int32([0, count])))
-        program = Program.of(
-            play, _as_data(Constants()), *self.inputs, warm=warm, fold_ends=setting.fold_ends
+        times = baselines.times(
+            table, 1, baselines.best_algorithms(table, 1, 10), self.draws.repetition
         )
-        self.play = compile_for(jax.devices()[0], program)
+        oracle, best = (table.cost_of(times[name], 10).mean() for name in ("oracle", "single_best"))
+        self.unit, self.weight = best - oracle if table.cutoff else oracle, weight
+        self.inputs = jax.device_put((setting.problem, setting.hidden))
+        arguments = moved(0 * SPREADS), *self._arguments(0)
+        options = {"warm": setting.rules.warm, "fold_ends": setting.fold_ends}
+        self.play = compile_for(jax.devices()[0], Program.of(play, *arguments, **options))
 
-    def cost(self, constants: Constants) -> float:
-        """Return the mean cost."""
-        return float(np.asarray(self.play(_as_data(constants), *self.inputs)[0], np.float64).mean())
+    def _arguments(self, ordering: int) -> tuple[Any, ...]:
+        draws = jax.tree.map(lambda values: np.asarray(values)[ordering, None], self.draws)
+        return *self.inputs, draws, np.int32([0, 1])
 
-    def gap_closed(self, constants: Constants) -> float:
-        """Return the part of the gap from the single best to the oracle that is closed."""
-        best = self.baselines["single_best"]
-        return (best - self.cost(constants)) / (best - self.baselines["oracle"])
+    def cost(self, ordering: int, offsets: Offsets) -> float:
+        """Return the mean cost in gaps, or for the bundled table in the oracle's costs."""
+        costs, _ = self.play(moved(offsets), *self._arguments(ordering))
+        return float(np.asarray(costs, np.float64).mean() / self.unit)
+
+    def slope(self, direction: Offsets, ordering: int, offsets: Offsets) -> Offsets:
+        """Estimate which way is better, from one direction and its opposite."""
+        gain = self.cost(ordering, offsets - direction) - self.cost(ordering, offsets + direction)
+        return self.weight * np.clip(gain, -LARGEST_CHANGE, LARGEST_CHANGE) * direction
 
 
-def _as_data(constants: Constants) -> Constants:
-    return Constants(*map(np.float32, constants))
-
-
-def scorer(folder: Path) -> Callable[[Constants], float]:
-    """Compile everything, and return a function that prints the figures of some constants."""
-    tables, pool = load_scenarios(folder), ThreadPoolExecutor(os.cpu_count())
-    trials = {
-        name: list(pool.map(functools.partial(Trial, protocol=name), tables)) for name in PROTOCOLS
-    }
-    bundled = Trial(gj.load_table(), "ten folds", 32)  # its runtimes are random, so one is too few
-
-    @functools.cache
-    def score(constants: Constants) -> float:
-        pending = [
-            pool.map(lambda trial: trial.gap_closed(constants), own) for own in trials.values()
-        ]
-        overhead = bundled.cost(constants) / bundled.baselines["oracle"] - 1
-        gaps = [np.mean(list(own)) for own in pending]
-        total = float(np.average(gaps, weights=[2, 1, 1]) - 10 * max(overhead - 0.094, 0))
-        print(*(f"{figure:.4f}" for figure in (total, *gaps, overhead)), *constants, flush=True)
-        return total
-
-    return score
+def search(trials: list[Trial], rounds: int, pool: ThreadPoolExecutor) -> Offsets:
+    """Return the mean of the second half of the path, which evens out its noise."""
+    random, path, squares = np.random.default_rng(SEED), [0 * SPREADS], []
+    for ordering in range(rounds):
+        directions = random.choice([-1.0, 1.0], (len(trials), len(SPREADS)))
+        estimate = functools.partial(Trial.slope, ordering=ordering, offsets=path[-1])
+        slope = sum(pool.map(estimate, trials, directions))
+        squares.append(np.mean(slope**2))
+        path.append(path[-1] + STEP * slope / np.sqrt(np.mean(squares)))
+    return np.mean(path[len(path) // 2 :], axis=0)
 
 
 def main() -> None:
-    """Change one constant at a time, as long as that gains more than chance would."""
+    """Compile every trial, search, and print the constants."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--rounds", type=int, default=60)
+    options = parser.parse_args()
     use_compilation_cache()
-    score, best, before = scorer(parser.parse_args().folder), Constants(), None
-    print("score", *PROTOCOLS, "overhead", *Constants._fields, sep=", ")
-    while best != before:
-        before = best
-        for name in Constants._fields:
-            factor = 1.07 if name == "sharpness" else 1.4
-            values = (float(f"{getattr(best, name) * own:.2g}") for own in (factor, 1 / factor))
-            rival = max((best._replace(**{name: value}) for value in values), key=score)
-            best = rival if score(rival) > score(best) + LEAST_GAIN else best
-    print(best)
+    cases = [(table, *own) for table in load_scenarios(options.folder) for own in PROTOCOLS]
+    cases.append((gj.load_table(), {"folds": 10}, BUNDLED_WEIGHT))
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        trials = list(pool.map(lambda case: Trial(*case, options.rounds), cases))
+        best = moved(search(trials, options.rounds, pool))
+    for name, value in best._asdict().items():
+        print(f"{name} = {value:.3g}")
 
 
 if __name__ == "__main__":

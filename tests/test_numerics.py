@@ -5,6 +5,7 @@ import pytest
 from jax import lax
 
 from gambleta_jax import numerics
+from gambleta_jax.control import Mode, tracing_for
 
 
 def test_powers_are_exact_at_and_beside_every_power_of_two():
@@ -61,3 +62,15 @@ def test_a_long_running_sum_builds_no_square_matrix():
 def test_highest_breaks_ties_by_index():
     values = jnp.array([2, jnp.inf, -jnp.inf, 2, jnp.inf])
     assert numerics.highest(values, 5).tolist() == [1, 4, 0, 3, 2]
+
+
+@pytest.mark.parametrize("mode", [Mode.ONE_LOOP, Mode.BATCHED])
+@pytest.mark.parametrize("count", [0, 2, 5])
+def test_ranks_and_first_places_in_either_form(mode, count):
+    values = np.float32([3, 1, 3, 0, 7, 2])
+    with tracing_for(mode):
+        ranks, (places, found) = jax.jit(
+            lambda own: (numerics.count_below(own), numerics.first_few(own > 2, count))
+        )(values)
+    assert ranks.tolist() == [3, 1, 3, 0, 5, 2]
+    assert places[found].tolist() == [0, 2, 4][:count]

@@ -34,6 +34,7 @@ def optimise_joint_share(
     cpus: int = 1,
     sharpness: Float[ArrayLike, ""] = 1.5,
     time_power: Float[ArrayLike, ""] = 1.0,
+    insurance: Float[ArrayLike, ""] = 0.0,
     descent: Descent = _PLAIN_DESCENT,
 ) -> Optimum:
     """Find the share with the least smoothed mean cost on rows of runtimes.
@@ -56,6 +57,9 @@ def optimise_joint_share(
         time_limit: The time that is left.
         sharpness: From 1 to about 3.
         time_power: Below 1, it favours quick answers, which suits a share that is planned again.
+        insurance: The weight, against 1 for all the rows, of instances that are like none of them:
+            one algorithm alone solves such an instance, in a time that is uniform on a log scale.
+            They count for more as the rows fade, so the times even out when the rows were wrong.
 
     Returns:
         The share, and its smoothed cost.
@@ -77,11 +81,12 @@ def optimise_joint_share(
     limit = jnp.where(is_limited, time_limit, _stand_in_limit(runtimes, weights, spent))
     cost = _smoothed_cost(
         runtimes / limit,
-        weights,
+        weights / jnp.maximum(weights.sum(), TINY),
         spent / limit,
         jnp.where(is_limited, penalty - 1, 0),
         sharpness,
         time_power,
+        insurance,
     )
 
     def share_of(logits: Float[Array, " K"]) -> Float[Array, " K"]:
@@ -108,21 +113,27 @@ def _smoothed_cost(
     weights: Float[Array, " n"],
     spent: Float[Array, " K"],
     surcharge: Float[Array, ""],
-    sharpness: ArrayLike,
-    time_power: ArrayLike,
+    sharpness: Any,
+    time_power: Any,
+    insurance: Any,
 ) -> Callable[[Float[Array, " K"]], Float[Array, ""]]:
     """Times are in units of the time limit. A row that should have ended by now fades away."""
     speeds = power(jnp.clip(1 / runtimes.T, TINY, 1 / _SHORTEST), sharpness)
     spent = jnp.minimum(spent, _ENDLESS)
     before = power(spent, sharpness)
     survived = 1 / (1 + matmul(before, speeds))
-    weights = weights * survived / jnp.maximum(jnp.sum(weights * survived), TINY)
+    remaining = jnp.maximum(jnp.sum(weights * survived) + insurance, TINY)
+    weights = weights * survived / remaining
+    premium = (surcharge + time_power / sharpness) * (insurance / remaining)  # as a row's slope
 
     def cost(share: Float[Array, " K"]) -> Float[Array, ""]:
         gained = matmul(power(spent + share, sharpness) - before, speeds)
         log_unsolved = -jnp.log(1 + survived * gained)
         waiting = jnp.exp(time_power / sharpness * log_unsolved)
-        return jnp.sum(weights * (surcharge * jnp.exp(log_unsolved) + waiting))
+        uncovered = jnp.mean(jnp.log((spent + 1) / (spent + share)))
+        return (
+            jnp.sum(weights * (surcharge * jnp.exp(log_unsolved) + waiting)) + premium * uncovered
+        )
 
     return cost
 

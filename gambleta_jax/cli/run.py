@@ -34,7 +34,10 @@ def run(
     bandit: Annotated[
         str | None, Option(help="The bandit that chooses among --arm. Default: exp3light-a.")
     ] = None,
-    orderings: Annotated[int, Option(help="How many random orderings to replay.")] = 100,
+    orderings: Annotated[
+        int | None,
+        Option(help="How many random orderings to replay. Default: 100, or 32 with --folds."),
+    ] = None,
     seed: options.Seed = 0,
     warm: Annotated[list[int] | None, Option(help=_WARM_HELP)] = None,
     folds: Annotated[int | None, Option(help=_FOLDS_HELP)] = None,
@@ -93,7 +96,7 @@ def run(
     from gambleta_jax.cli.session import output_folder, use_compilation_cache
     from gambleta_jax.engine.devices import Hardware
     from gambleta_jax.engine.setting import Rules
-    from gambleta_jax.studies.replays import default_methods, replay_sweep
+    from gambleta_jax.studies.replays import default_methods, default_orderings, replay_sweep
 
     use_compilation_cache()
     if traces and out is None:
@@ -102,6 +105,7 @@ def run(
     is_cold = not (sweep[-1].warm or folds)
     defaults = _PAPER_METHODS if is_cold and not table else default_methods(sweep[-1])
     methods = _methods(method or [], arm or [], bandit, defaults)
+    orderings = default_orderings(sweep[-1]) if orderings is None else orderings
     loaded = load_table(
         table or None,
         cutoff=cutoff,

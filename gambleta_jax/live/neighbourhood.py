@@ -9,7 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from gambleta_jax.models.neighbours import NUM_CANDIDATES, typical_distance, whole_ranks
+from gambleta_jax.models.neighbours import (
+    NUM_CANDIDATES,
+    feature_scales,
+    typical_distance,
+    whole_ranks,
+)
 from gambleta_jax.numerics import HUGE, float_type
 
 REMEMBERED = 2048  # instances, besides the given rows
@@ -35,6 +40,7 @@ class Neighbourhood:
         self._features = np.full((self.size, given.shape[1]), np.nan, float_type())
         self._features[: len(given)] = np.clip(given, -HUGE, HUGE)
         self._rescale()
+        self._given_points = self._points * self._scales
 
     def add(self, features: Float[np.ndarray, "m F"]) -> None:
         """Remember instances. Adding them together or one by one comes to the same."""
@@ -60,7 +66,9 @@ class Neighbourhood:
             order = np.argsort(apart, kind="stable")
             order = order[order != slot][:NUM_CANDIDATES]
             nearest[: len(order)], distance[: len(order)] = order, apart[order]
-        return View(np.array(slot, np.int32), own_features, points, nearest, distance)
+        return View(
+            np.array(slot, np.int32), own_features, points * self._scales, nearest, distance
+        )
 
     def view_of_given(self, slot: int) -> View:
         """Look from one of the given rows."""
@@ -71,7 +79,7 @@ class Neighbourhood:
         return View(
             np.array(slot, np.int32),
             self._features,
-            self._points,
+            self._given_points,
             nearest,
             np.pad(apart[order], padding),
         )
@@ -89,7 +97,11 @@ class Neighbourhood:
     def _rescale(self) -> None:
         known = self._features[: self._num_known()]
         self._sorted = [np.sort(column[~np.isnan(column)]) for column in known.T]
-        self._unit = typical_distance(whole_ranks(known)) / 2**16 if len(known) > 1 else 1.0
+        self._unit, self._scales = 1.0, np.ones(known.shape[1], np.float32)
+        if len(known) > 1:
+            ranks = whole_ranks(known)
+            self._unit = typical_distance(ranks) / 2**16
+            self._scales[:] = feature_scales(ranks) * self._unit * 2**16
         self._points = self._scaled(self._features)
 
     def _scaled(self, features: Float[np.ndarray, "m F"]) -> Float[np.ndarray, "m F"]:

@@ -16,12 +16,12 @@ from gambleta_jax.methods.opening import MeanCosts, opening_time
 from gambleta_jax.models import CompleteRow, Observation, Problem, Progress
 from gambleta_jax.models.relevance import Relevance
 from gambleta_jax.models.rows import Recalled, Rows
-from gambleta_jax.numerics import HUGE, TINY, power, row
+from gambleta_jax.numerics import HUGE, TINY, count_below, power, row
 
 FLOOR = 0.004  # of each share is spread evenly, so that no algorithm is starved
-PATIENCE = 0.05  # the opening lasts this part of the features' mean cost
-FIRST_STEP = 0.7  # of the neighbours' usual time under the first share
-GROWTH = 2.0  # a later step lasts so many times the time so far
+PATIENCE = 0.06  # the opening lasts this part of the features' mean cost
+GROWTH = 2.0  # the first step lasts the rows' usual time, and a later one this times that so far
+LAST_RATE = 0.5  # of the descent; low, so that the share settles
 _SHORTEST_WAIT = 1e-7  # of the longest, so that runtimes of zero do not make for countless steps
 ASSUMED_ROWS = 10  # so that even a cold start moves away from the uniform share
 
@@ -29,20 +29,21 @@ ASSUMED_ROWS = 10  # so that even a cold start moves away from the uniform share
 class Constants(NamedTuple):
     """The constants that ``scripts/tune_warm.py`` has chosen."""
 
-    neighbours: Any = 48.0  # a row's weight falls to 0 when so many are nearer
-    bandwidth: Any = 0.09  # it also falls by 1/e over this distance, where 1 is typical
-    rarity: Any = 0.4  # it is divided by this power of 1 + the algorithms that finish in it
-    background: Any = 0.056  # the weight of all instances, against 1 for the neighbours
-    relevance: Any = 1.5  # how strongly distances favour the features that tell
-    shrinkage: Any = 420.0  # the rows that it takes to believe which features those are
-    sharpness: Any = 1.4  # see ``optimise_joint_share``
-    time_power: Any = 0.086  # likewise
-    rate: Any = 2.4  # of the descent's first step, ...
-    last_rate: Any = 0.5  # ... and of its last, which is low so that the share settles
-    hedge: Any = 0.3  # with n rows, this over n is added to the floor
-    caution: Any = 60.0  # with so many complete rows, the rates are halved ...
-    softening: Any = 0.1  # ... and the sharpness is lower by half of this
-    guess: Any = 3.0  # a loser is taken to need so many times its own time and the winner's
+    neighbours: Any = 31.8  # a row's weight falls to 0 when so many are nearer
+    bandwidth: Any = 0.078  # it also falls by 1/e over this distance, where 1 is typical
+    rarity: Any = 0.608  # it is divided by this power of 1 + the algorithms that finish in it
+    background: Any = 0.0634  # the weight of all instances, against 1 for the neighbours
+    relevance: Any = 1.9  # how strongly distances favour the features that tell
+    shrinkage: Any = 261.0  # the rows that it takes to believe which features those are
+    sharpness: Any = 1.38  # see ``optimise_joint_share``
+    time_power: Any = 0.0668  # likewise
+    insurance: Any = 0.000223  # likewise
+    rate: Any = 2.12  # of the descent's first step
+    caution: Any = 46.5  # with so many complete rows, the rates are halved
+    tempering: Any = 0.141  # the first shares are raised to the power of 1 less this
+    persistence: Any = 2.79  # a loser is taken to need so many times the time that it had, ...
+    handicap: Any = 13.0  # ... plus so many times the winner's, ...
+    despair: Any = 6.0  # ... or so many cutoffs if there was none
 
 
 class State(NamedTuple):
@@ -59,7 +60,6 @@ class Briefing(NamedTuple):
     runtimes: Float[Array, "n K"]
     weights: Float[Array, " n"]
     doubt: Float[Array, ""]  # near 1 with few complete rows, and near 0 with many
-    floor: Float[Array, ""]
 
 
 def gambleta_warm(
@@ -94,10 +94,8 @@ def from_constants(constants: Constants, static: bool = False, steps: int = JOIN
             doubt = constants.caution / (
                 constants.caution + state.relevance.num_rows + ASSUMED_ROWS
             )
-            floor = FLOOR + constants.hedge / jnp.maximum(state.rows.num_rows, 1)
-            briefing = Briefing(
-                jnp.maximum(recalled.runtimes, TINY), _weigh(recalled, constants), doubt, floor
-            )
+            runtimes = jnp.maximum(recalled.runtimes, TINY)
+            briefing = Briefing(runtimes, _weigh(recalled, constants), doubt)
             opening = opening_time(problem, jnp.array([0, PATIENCE]), state.means)
             return Decision(briefing, jnp.array(True), jnp.int32(0), jnp.ones(1), None, opening)
 
@@ -105,7 +103,8 @@ def from_constants(constants: Constants, static: bool = False, steps: int = JOIN
             share = _share(problem, briefing, progress, constants, steps)
             if static:
                 return Step(share), None
-            return Step(share, _duration(problem, briefing, progress, share)), None
+            duration = _duration(problem, briefing, progress, share)
+            return Step(_tempered(problem, progress, share, duration, constants), duration), None
 
         def learn(state: State, _: Briefing, __: None, seen: Observation) -> State:
             has_run = (seen.winner >= 0) | (seen.spent.sum() > 0)
@@ -132,7 +131,7 @@ def from_constants(constants: Constants, static: bool = False, steps: int = JOIN
 def _weigh(recalled: Recalled, constants: Constants) -> Float[Array, " n"]:
     """Favour rows that are near, and on which the choice matters. Keep a little weight on all."""
     distance = jnp.where(recalled.known, recalled.distance, HUGE)
-    nearer = jnp.sum(distance < distance[:, None], axis=1)
+    nearer = count_below(distance)
     fading = jnp.exp((distance.min() - distance) / constants.bandwidth)
     near = recalled.known * jnp.maximum(1 - nearer / constants.neighbours, 0) * fading
     near *= power(1.0 + jnp.sum(recalled.runtimes < jnp.inf, axis=1), -constants.rarity)
@@ -143,12 +142,12 @@ def _weigh(recalled: Recalled, constants: Constants) -> Float[Array, " n"]:
 def _share(
     problem: Problem, briefing: Briefing, progress: Progress, constants: Constants, steps: int
 ) -> Float[Array, " K"]:
-    """With few rows, a shorter descent on a smoother cost keeps from fitting their noise."""
+    """With few rows, a shorter descent keeps from fitting their noise."""
     left = time_left(problem, progress)
     surcharge = (
         (problem.penalty - 1) * problem.cutoff / left if math.isfinite(problem.cutoff) else 0
     )
-    rates = optax.linear_schedule(constants.rate, constants.last_rate, max(steps - 1, 1))
+    rates = optax.linear_schedule(constants.rate, LAST_RATE, max(steps - 1, 1))
     best, _ = optimise_joint_share(
         briefing.runtimes,
         briefing.weights,
@@ -156,11 +155,12 @@ def _share(
         time_limit=left,
         penalty=1 + jnp.minimum(surcharge, 1e12),
         cpus=problem.cpus,
-        sharpness=constants.sharpness - constants.softening * briefing.doubt,
+        sharpness=constants.sharpness,
         time_power=constants.time_power,
+        insurance=constants.insurance,
         descent=Descent(steps, optax.sgd(lambda step: rates(step) * (1 - briefing.doubt))),
     )
-    return spread(best / problem.cpus + briefing.floor / len(best), problem.cpus)
+    return spread(best / problem.cpus + FLOOR / len(best), problem.cpus)
 
 
 def _duration(
@@ -173,12 +173,31 @@ def _duration(
         waits, _SHORTEST_WAIT * jnp.where(briefing.weights > 0, waits, 0).max() + TINY
     )
     usual = jnp.exp(jnp.sum(briefing.weights * jnp.log(waits)) / jnp.maximum(weight, TINY))
-    duration = jnp.maximum(FIRST_STEP * usual, GROWTH * progress.spent.sum() / problem.cpus)
+    duration = jnp.maximum(usual, GROWTH * progress.spent.sum() / problem.cpus)
     return jnp.where(weight > 0, duration, jnp.inf)
+
+
+def _tempered(
+    problem: Problem,
+    progress: Progress,
+    share: Float[Array, " K"],
+    duration: Float[Array, ""],
+    constants: Constants,
+) -> Float[Array, " K"]:
+    """Small shares get their time early, as they are bets on a quick answer.
+
+    Later plans make up for it, so this fades as the cutoff comes near.
+    """
+    if not math.isfinite(problem.cutoff):
+        return share
+    used, left = progress.spent.sum() / problem.cpus, time_left(problem, progress)
+    reached = jnp.minimum((used + duration) / (used + left), 1)
+    return spread(power(share, 1 - constants.tempering * (1 - jnp.sqrt(reached))), problem.cpus)
 
 
 def _guess_row(problem: Problem, seen: Observation, constants: Constants) -> Float[Array, " K"]:
     """Complete a row of which a race has shown one runtime at most."""
     won = jnp.arange(problem.num_algorithms) == seen.winner
-    winning = jnp.where(won.any(), jnp.sum(seen.spent * won), problem.cutoff)
-    return jnp.where(won, seen.spent, constants.guess * (seen.spent + winning))
+    lead = constants.handicap * jnp.sum(seen.spent * won)
+    more = jnp.where(won.any(), lead, constants.despair * problem.cutoff)
+    return jnp.where(won, seen.spent, constants.persistence * seen.spent + more)

@@ -76,13 +76,28 @@ def blank_neighbours(sites: Sites) -> tuple[Neighbours, Nearby]:
 
 def find_nearby(sites: Sites, neighbours: Neighbours) -> Nearby:
     """Where instances share sites, list them in an order that owes nothing to the table's."""
-    points = (sites.points / typical_distance(sites.points))[sites.site].astype(np.float32)
+    points = (sites.points * feature_scales(sites.points))[sites.site].astype(np.float32)
     if len(sites.points) > MAX_SHARED_SITES:
         return Nearby(points, neighbours.nearest)
     mixed = np.argsort(np.arange(len(points), dtype=np.uint32) * np.uint32(2654435761))  # a hash
     distance = cdist(sites.points, sites.points, "cityblock")[:, sites.site[mixed]]
     lists = mixed[np.argsort(distance, axis=1, kind="stable")[:, :NUM_CANDIDATES]]
     return Nearby(points, lists.astype(np.int32))
+
+
+def feature_scales(points: Float[np.ndarray, "S F"]) -> Float[np.ndarray, " F"]:
+    """Return factors under which near copies of a feature count once, and 1 is a typical distance.
+
+    A feature's copies are counted as the sum of the fourth powers of its correlations.
+    """
+    sample = points[:: 1 + len(points) // _BLOCK_SIZE]
+    centred = sample - sample.mean(axis=0)
+    unit = centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-9)
+    blocks = np.array_split(unit, 1 + unit.shape[1] // _BLOCK_SIZE, axis=1)
+    copies = np.concatenate([np.sum((block.T @ unit) ** 4, axis=1) for block in blocks])
+    # Rounded, as the product's last digits depend on the machine.
+    scales = 1 / np.maximum(copies.round(4), 1)
+    return scales / typical_distance(sample * scales)
 
 
 def typical_distance(points: Float[np.ndarray, "S F"]) -> float:

@@ -23,13 +23,12 @@ from gambleta_jax.tables.table import RuntimeTable
 MethodChoice = str | Method | Allocator
 DEFAULT_METHODS = ("gambleta3", "gambleta-plus")
 DEFAULT_WARM_METHODS = ("gambleta-warm",)
-DEFAULT_ORDERINGS = 100
 
 
 def replay(
     table: RuntimeTable,
     methods: MethodChoice | Sequence[MethodChoice] | Mapping[str, MethodChoice] | None = None,
-    orderings: int = DEFAULT_ORDERINGS,
+    orderings: int | None = None,
     seed: int = 0,
     *,
     penalty: float = 10.0,
@@ -49,6 +48,7 @@ def replay(
         methods: Names such as ``"gambleta3"`` or ``"quantile:0.5"``, ``Method`` or ``Allocator``
             values, or a mapping from labels to any of these. The default is ``gambleta3`` and
             ``gambleta-plus``, or ``gambleta-warm`` with ``warm`` or ``folds``.
+        orderings: By default 100, or 32 with ``folds``.
         seed: Ordering ``i`` depends on the seed and ``i`` alone.
         penalty: An instance that reaches the cutoff costs so many cutoffs.
         cpus: Shares sum to this with none above 1, and costs are wall-clock time.
@@ -70,9 +70,14 @@ def replay(
     """
     setting = Setting(table, Rules(seed, penalty, cpus, presolve, warm, folds))
     methods = default_methods(setting.rules) if methods is None else methods
-    return Replay(setting, methods, orderings, Hardware(device, memory, threads), traces).run(
-        progress
-    )
+    orderings = default_orderings(setting.rules) if orderings is None else orderings
+    hardware = Hardware(device, memory, threads)
+    return Replay(setting, methods, orderings, hardware, traces).run(progress)
+
+
+def default_orderings(rules: Rules) -> int:
+    """In folds nothing is learned along the way, so one ordering is much like another."""
+    return 32 if rules.folds else 100
 
 
 def default_methods(rules: Rules) -> tuple[str, ...]:

@@ -82,6 +82,9 @@ def commands(aslib: Path) -> TextTable:
         "run --method gambleta-plus --orderings 1000": first,
         "the same again, with its compiled code kept": again,
         f"run {slowest} --folds 10, the slowest of {len(folds)} scenarios": folds[slowest],
+        "the same with --orderings 100": command(
+            "run", aslib / slowest, "--folds", 10, "--orderings", 100
+        ),
         "regret --env bernoulli --runs 200000": command(*games, "--runs", 200_000),
         "regret --env bernoulli --runs 32 --trials 100 --memory 200MB": command(
             *games, "--runs", 32, "--trials", 100, "--memory", "200MB"

@@ -15,8 +15,9 @@ Matrix, Vector = Float[np.ndarray, "rows columns"], Float[np.ndarray, " n"]
 
 
 def scaled_points(features: Matrix) -> Matrix:
-    """Return ranks, scaled so that the median L1 distance is 1."""
+    """Return ranks over their number of copies, scaled so that the median L1 distance is 1."""
     ranks = np.rint(((rankdata(features, axis=0) - 0.5) / len(features) - 0.5) * 2**16)
+    ranks /= np.sum(np.atleast_2d(np.corrcoef(ranks.T)) ** 4, axis=1).round(4)
     return ranks / np.median(cdist(ranks, ranks, "cityblock"))
 
 
@@ -45,17 +46,19 @@ def best_share(
     rows: Matrix, weights: Vector, spent: Vector, left: float, cutoff: float, doubt: float
 ) -> Vector:
     """Descend from the uniform share."""
-    beta, spent = CONSTANTS.sharpness - CONSTANTS.softening * doubt, spent / left
+    beta, spent = CONSTANTS.sharpness, spent / left
     speeds, exponent = np.minimum(left / rows, 1e9) ** beta, CONSTANTS.time_power / beta
     survived = 1 / (1 + speeds @ spent**beta)
+    premium = CONSTANTS.insurance * weights.sum() * (exponent + 9 * cutoff / left) / beta
     share = np.full(len(spent), 1 / len(spent))
-    for rate in np.linspace(CONSTANTS.rate, CONSTANTS.last_rate, 12):
+    for rate in np.linspace(CONSTANTS.rate, settings.LAST_RATE, 12):
         unsolved = 1 / (1 + survived * (speeds @ ((spent + share) ** beta - spent**beta)))
         slopes = 9 * cutoff / left * unsolved**2 + exponent * unsolved ** (exponent + 1)
         gains = (weights * survived**2 * slopes) @ speeds * (spent + share) ** (beta - 1)
+        gains += premium / len(spent) / (spent + share)
         share *= np.maximum(gains / (share @ gains), 1e-8) ** (rate * (1 - doubt))
         share = np.maximum(share / share.sum(), 1e-8)
-    share += (settings.FLOOR + CONSTANTS.hedge / len(rows)) / len(share)
+    share += settings.FLOOR / len(share)
     return share / share.sum()
 
 
@@ -79,7 +82,11 @@ def solve(
         usual = np.exp(
             np.average(np.log(np.minimum((rows / share).min(axis=1), left)), weights=weights)
         )
-        duration = min(max(settings.FIRST_STEP * usual, settings.GROWTH * spent.sum()), left)
+        duration = min(max(usual, settings.GROWTH * spent.sum()), left)
+        share **= 1 - CONSTANTS.tempering * (
+            1 - np.sqrt((spent.sum() + duration) / (spent.sum() + left))
+        )
+        share /= share.sum()
         waits = (runtimes - spent) / share
         if waits.min() <= duration:
             return elapsed + waits.min(), spent + share * waits.min(), int(waits.argmin()), True
@@ -116,8 +123,8 @@ def gambleta_warm(
         costs.append(cost)
         if learns and computed:
             prices.append(feature_costs[instance])
-            known[instance] = CONSTANTS.guess * (
-                spent + (cutoff if winner is None else spent[winner])
+            known[instance] = CONSTANTS.persistence * spent + (
+                CONSTANTS.despair * cutoff if winner is None else CONSTANTS.handicap * spent[winner]
             )
             if winner is not None:
                 known[instance][winner] = spent[winner]
