@@ -1,6 +1,7 @@
 """A column of text cells, kept so that millions of rows are small and quick to look through."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int, Shaped
 
-PACKED = np.dtypes.StringDType()
+from gambleta_jax.tables.cells.packed import Packed
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -21,13 +22,18 @@ class Column:
     """
 
     codes: Int[np.ndarray, " rows"]
-    texts: Shaped[np.ndarray, " texts"]
+    texts: Shaped[np.ndarray, " texts"] | Packed
 
     @classmethod
     def of(cls, cells: Sequence[str] | np.ndarray) -> "Column":
         """Gather cells."""
         codes, texts = pd.factorize(np.asarray(cells, dtype=object))
         return cls(codes.astype(np.int32), texts)
+
+    @classmethod
+    def packed(cls, texts: Packed) -> "Column":
+        """Give each row its own text."""
+        return cls(np.arange(len(texts), dtype=np.int32), texts)
 
     @classmethod
     def filled(cls, text: str, rows: int) -> "Column":
@@ -41,10 +47,8 @@ class Column:
         codes = np.concatenate(
             [part.codes + np.int32(start) for part, start in zip(parts, starts, strict=False)]
         )
-        if any(part.texts.dtype == PACKED for part in parts):
-            return cls(
-                codes, np.concatenate([part.texts.astype(PACKED, copy=False) for part in parts])
-            )
+        if any(part.is_packed for part in parts):
+            return cls(codes, Packed.stacked([part.texts for part in parts]))
         merged = cls.of(np.concatenate([part.texts for part in parts]))
         return cls(merged.codes[codes], merged.texts)
 
@@ -70,12 +74,18 @@ class Column:
 
     def cells(self, rows: Any = slice(None)) -> Shaped[np.ndarray, " rows"]:
         """Return the text of these rows, or of all."""
-        return self.texts[self.codes[rows]].astype(object)
+        return self.texts[self.codes[rows]]
 
     def take(self, rows: Any) -> "Column":
         """Keep these rows."""
+        if self.is_packed:
+            return Column.packed(Packed.of(self.texts).take(self.codes[rows]))
         codes, used = pd.factorize(self.codes[rows])
         return Column(codes.astype(np.int32), self.texts[used])
+
+    def texts_in(self, rows: Bool[np.ndarray, " rows"]) -> list[str]:
+        """Return the different texts of these rows."""
+        return list(dict.fromkeys(self.texts[pd.unique(self.codes[rows])]))
 
     def mapped(self, change: Callable[[str], str]) -> "Column":
         """Rewrite each text."""
@@ -83,9 +93,14 @@ class Column:
         return Column(merged.codes[self.distinct.codes], merged.texts)
 
     @property
+    def is_packed(self) -> bool:
+        """Whether the texts are packed, and so may occur twice."""
+        return isinstance(self.texts, Packed)
+
+    @property
     def distinct(self) -> "Column":
         """The same column, with each text once."""
-        return self._unpacked if self.texts.dtype == PACKED else self
+        return self._unpacked if self.is_packed else self
 
     @cached_property
     def _unpacked(self) -> "Column":
@@ -94,17 +109,7 @@ class Column:
     @cached_property
     def plain(self) -> Float[np.ndarray, " texts"]:
         """The value of each text that is only digits and a point, and NaN for the rest."""
-        texts = (
-            self.texts.astype(PACKED, copy=False)
-            if _encodable(self.texts)
-            else np.full(len(self.texts), "", PACKED)
-        )
-        # What is left between the digits at both ends shows that there is one point at most.
-        middle = np.strings.strip(texts, "0123456789")
-        is_plain = ((middle == "") | (middle == ".")) & (middle != texts)
-        values = np.full(len(texts), np.nan)
-        values[is_plain] = texts[is_plain].astype(float)
-        return values
+        return Packed.of(self.texts).plain_numbers()
 
     @cached_property
     def words(self) -> "Column":
@@ -118,14 +123,17 @@ class Column:
 
     def equals(self, text: str) -> Bool[np.ndarray, " rows"]:
         """Find the rows with this text."""
-        return (self.texts == text)[self.codes]
+        found = self.texts.equal(text) if isinstance(self.texts, Packed) else self.texts == text
+        return found[self.codes]
+
+    def is_same(self, other: "Column") -> bool:
+        """Whether the two agree in every row."""
+        own, others = (Packed.of(column.texts).take(column.codes) for column in (self, other))
+        return bool(own.equal(others).all())
 
     def has_at_most(self, count: int) -> bool:
         """Whether there are so few different texts."""
-        if (
-            self.texts.dtype == PACKED
-            and len(set(self.texts[: 50 * count + 1000].tolist())) > count
-        ):
+        if self.is_packed and len(set(self.texts[: 50 * count + 1000])) > count:
             return False
         return len(self.distinct.texts) <= count
 
@@ -144,14 +152,17 @@ def group_codes(columns: Iterable[Column]) -> Int[np.ndarray, " rows"]:
     return codes
 
 
+def count_groups(columns: Sequence[Column]) -> int:
+    """Count the combinations of texts. Where most of them occur, ticking them off is quickest."""
+    own = [column.distinct for column in columns]
+    shape = [len(column.texts) for column in own]
+    if math.prod(shape) > 8 * len(own[0]):
+        return int(group_codes(own).max()) + 1
+    occurs = np.zeros(shape, bool)
+    occurs[tuple(column.codes for column in own)] = True
+    return int(np.count_nonzero(occurs))
+
+
 def first_rows(codes: Int[np.ndarray, " rows"]) -> Int[np.ndarray, " groups"]:
     """Return where each code first appears, for codes numbered in that order."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
-
-
-def _encodable(texts: np.ndarray) -> bool:
-    """JSON and file names can hold halves of surrogate pairs, which NumPy cannot pack."""
-    try:
-        return texts.dtype == PACKED or "".join(texts).encode() is not None
-    except UnicodeEncodeError:
-        return False

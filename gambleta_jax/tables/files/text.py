@@ -50,6 +50,8 @@ def read_bytes(path: Path) -> bytes:
                 ),
                 None,
             )
+            if kind is None and path.is_file():
+                return file.read()
             stream = _COMPRESSIONS[kind][1](file) if kind else file
             content = io.BytesIO()
             while block := stream.read(2**24):

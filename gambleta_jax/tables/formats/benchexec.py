@@ -8,7 +8,7 @@ from xml.parsers import expat
 from gambleta_jax.errors import InputError
 from gambleta_jax.tables import limits
 from gambleta_jax.tables.cells.sheet import Row, Sheet, clean, make_sheet
-from gambleta_jax.tables.formats.delimited import text_rows
+from gambleta_jax.tables.formats.text_rows import text_rows
 from gambleta_jax.tables.options import ReadLog
 
 _HEADER = ["task", "properties", "algorithm", "cputime", "walltime", "status"]

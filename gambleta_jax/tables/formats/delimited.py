@@ -1,11 +1,9 @@
 """Text with commas, tabs, semicolons, bars or spaces between the cells."""
 
-import csv
 import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
 
 from gambleta_jax.errors import InputError
 from gambleta_jax.tables.cells.header import (
@@ -15,12 +13,13 @@ from gambleta_jax.tables.cells.header import (
     find_sheet,
     is_rule,
 )
-from gambleta_jax.tables.cells.sheet import Row, Sheet
+from gambleta_jax.tables.cells.sheet import Sheet
 from gambleta_jax.tables.formats.long_text import read_regular
+from gambleta_jax.tables.formats.text_rows import text_rows
 from gambleta_jax.tables.options import ReadLog, ReadOptions
 
 _DELIMITERS = "\t;|,"  # a tie goes to the earlier one, as commas also occur in numbers
-_SAMPLE = 1_000_000  # characters; a longer file is parsed by pandas, if it is regular
+_SAMPLE = 1_000_000  # characters; a longer file is parsed by Arrow, if it is regular
 # Cells that stand two spaces apart may hold single ones.
 _GAPS = r"  +", r" +"
 
@@ -105,25 +104,3 @@ def _with_tabs(text: str) -> str:
     if '"' not in text:
         return re.sub(gap, "\t", text)
     return re.sub(rf'("[^"\n]*")|{gap}', lambda found: found[1] or "\t", text)
-
-
-def text_rows(source: str, text: str, delimiter: str) -> Iterator[Row]:
-    """Split text into rows of cells."""
-    # Strict parsing catches a stray quote, but would also refuse padding after a closing one.
-    padding = " " if delimiter == "\t" else " \t"
-    text = re.sub(
-        rf'(?<=[^"{re.escape(delimiter)}\n])"[{padding}]+(?={re.escape(delimiter)}|$)',
-        '"',
-        text,
-        flags=re.MULTILINE,
-    )
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = 1
-    try:
-        for cells in reader:
-            yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(
-            f"{source}, line {line}: cannot be split into cells ({error}). Check its quotes."
-        ) from None

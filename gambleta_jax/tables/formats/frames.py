@@ -4,10 +4,12 @@ import io
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from gambleta_jax.errors import InputError, require
+from gambleta_jax.errors import InputError
 from gambleta_jax.tables import limits
-from gambleta_jax.tables.cells.column import PACKED, Column
+from gambleta_jax.tables.cells.column import Column
+from gambleta_jax.tables.cells.packed import Packed
 from gambleta_jax.tables.cells.sheet import Sheet, clean, from_columns
 
 _MANY_ROWS = 100_000
@@ -15,7 +17,8 @@ _MANY_ROWS = 100_000
 
 def read_parquet(source: str, content: bytes) -> Sheet:
     """Read a Parquet file, if its declared size is within the limits."""
-    parquet = require("pyarrow.parquet", "parquet", f"{source}: this format")
+    from pyarrow import parquet
+
     try:
         file = parquet.ParquetFile(io.BytesIO(content))
         num_cells = file.metadata.num_rows * file.metadata.num_columns
@@ -40,8 +43,9 @@ def read_frame(source: str, frame: pd.DataFrame) -> Sheet:
 def _column(values: pd.Series | pd.Index) -> Column:
     if len(values) < _MANY_ROWS or pd.api.types.infer_dtype(values).startswith("mixed"):
         return Column.of([as_text(value) for value in values])
-    if values.dtype == np.int64:
-        return Column(np.arange(len(values), dtype=np.int32), values.to_numpy().astype(PACKED))
+    if values.dtype in (np.int64, np.float64):
+        texts = pa.array(values, from_pandas=True).cast(pa.string()).fill_null("")
+        return Column.packed(Packed(texts))
     codes, distinct = pd.factorize(values, use_na_sentinel=False)
     return Column.of([as_text(value) for value in distinct]).take(codes)
 

@@ -1,34 +1,29 @@
-"""Delimited text with millions of rows, through pandas' parser.
+"""Delimited text with millions of rows, through Arrow's parser.
 
-It takes only regular files. Anything else goes to the careful reader, which also explains faults.
+It takes only files with a row on each line. Anything else goes to the careful reader, which also
+explains faults.
 """
 
-import warnings
+import functools
+import re
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
 
 from gambleta_jax.tables import limits
-from gambleta_jax.tables.cells.column import PACKED, Column
+from gambleta_jax.tables.cells.column import Column
 from gambleta_jax.tables.cells.header import is_comment, is_rule
+from gambleta_jax.tables.cells.packed import THREADS, Packed
 from gambleta_jax.tables.cells.sheet import Row, Sheet, clean, from_columns
+from gambleta_jax.tables.formats.text_rows import text_rows
 
-_CHUNK_CELLS = 1_500_000
+_PIECE = 2**21  # characters
 _MEASURED = 0.2  # a column of numbers is packed if this part of a sample is different
-
-
-class _Reader:
-    """Hands text out piece by piece; ``StringIO`` would copy it, at four bytes a character."""
-
-    def __init__(self, text: str, start: int) -> None:
-        self.text, self.position = text, start
-
-    def read(self, size: int) -> str:
-        self.position += size
-        return self.text[self.position - size : self.position]
-
-    def __iter__(self) -> "_Reader":  # pandas asks for it, and does not use it
-        return self
+_NAMES = pa.dictionary(pa.int32(), pa.string())
 
 
 def read_regular(source: str, text: str, delimiter: str, sample: list[Row]) -> Sheet | None:
@@ -38,14 +33,18 @@ def read_regular(source: str, text: str, delimiter: str, sample: list[Row]) -> S
         start = text.index("\n", start) + 1
     num_rows = text.count("\n", start) + (not text.endswith("\n"))
     limits.check_size(f"{source}: the number of cells", num_rows * len(header), limits.MAX_CELLS)
-    measured = [
-        _is_measured([cells[index] for _, cells in sample[1:] if index < len(cells)])
+    schema = pa.schema(
+        (str(index), pa.string() if _is_measured(sample[1:], index) else _NAMES)
         for index in range(len(header))
-    ]
+    )
     try:
-        columns = _parse(_Reader(text, start), delimiter, measured)
-    except (ValueError, pd.errors.ParserWarning):
+        with ThreadPoolExecutor(THREADS) as pool:
+            parse = functools.partial(_parse, text, delimiter, schema)
+            pieces = pool.map(parse, _pieces(text, start))
+            columns = list(pool.map(_column, pa.concat_tables(pieces).columns))
+    except ValueError:
         return None
+    pa.default_memory_pool().release_unused()
     if len(columns[0]) != num_rows:  # a quoted cell spans lines
         return None
     sheet = from_columns(source, header, columns, np.arange(num_rows) + header_line + 1, delimiter)
@@ -53,50 +52,72 @@ def read_regular(source: str, text: str, delimiter: str, sample: list[Row]) -> S
     return None if keep is None else sheet if keep.all() else sheet.take(keep)
 
 
-def _is_measured(cells: list[str]) -> bool:
-    numbers = Column.of(cells).plain
-    return bool(np.sum(~np.isnan(numbers)) > _MEASURED * len(cells))
+def _is_measured(rows: list[Row], index: int) -> bool:
+    numbers = Column.of([cells[index] for _, cells in rows if index < len(cells)]).plain
+    return bool(np.sum(~np.isnan(numbers)) > _MEASURED * len(rows))
 
 
-def _parse(reader: _Reader, delimiter: str, measured: list[bool]) -> list[Column]:
-    parts: list[list[Column]] = [[] for _ in measured]
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", pd.errors.ParserWarning)  # a row is too long
-        for chunk in pd.read_csv(
-            reader,
-            sep=delimiter,
-            engine="c",
-            names=range(len(measured)),
-            index_col=False,
-            dtype={index: object if own else "category" for index, own in enumerate(measured)},
-            na_filter=False,
-            skipinitialspace=True,
-            skip_blank_lines=False,
-            low_memory=False,
-            chunksize=_CHUNK_CELLS // len(measured) + 1,
-        ):
-            for own, (_, values) in zip(parts, chunk.items(), strict=True):
-                own.append(_column(values))
-    return [Column.stacked(parts.pop(0)) for _ in measured]
+def _pieces(text: str, start: int) -> Iterator[slice]:
+    while start < len(text):
+        stop = text.find("\n", start + _PIECE) + 1 or len(text)
+        yield slice(start, stop)
+        start = stop
 
 
-def _column(values: pd.Series) -> Column:
-    if values.dtype == object:
-        cells = values.to_numpy()
-        joined = "".join(cells)
-        if not joined.isascii() or " " in joined or not joined.isprintable():
-            cells = np.array([clean(cell) for cell in cells], dtype=object)
-        return Column(np.arange(len(cells), dtype=np.int32), cells.astype(PACKED))
-    texts = Column.of([clean(text) for text in values.cat.categories])
-    return texts.take(values.cat.codes.to_numpy())
+def _parse(text: str, delimiter: str, schema: pa.Schema, place: slice) -> pa.Table:
+    """Arrow takes no short row, such as a comment, and no space before an opening quote."""
+    piece = text[place]
+    if '"' in piece and re.search(rf'(?:{re.escape(delimiter)}|\n) +"', "\n" + piece):
+        return _parse_slowly(piece, delimiter, schema)
+    content = piece.encode()
+    try:
+        return csv.read_csv(
+            pa.py_buffer(content),
+            csv.ReadOptions(
+                use_threads=False, block_size=len(content) + 1, column_names=schema.names
+            ),
+            csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            csv.ConvertOptions(check_utf8=False, column_types=schema),
+        )
+    except ValueError:
+        return _parse_slowly(piece, delimiter, schema)
+
+
+def _parse_slowly(piece: str, delimiter: str, schema: pa.Schema) -> pa.Table:
+    rows, width = [cells for _, cells in text_rows("", piece, delimiter)], len(schema)
+    if any(any(map(clean, cells[width:])) for cells in rows):
+        raise ValueError("a row is too long")
+    padded = (cells[:width] + [""] * (width - len(cells)) for cells in rows)
+    return pa.table(list(zip(*padded, strict=True)), schema=schema)
+
+
+def _column(cells: pa.ChunkedArray) -> Column:
+    if cells.type == _NAMES:
+        whole = cells.unify_dictionaries().combine_chunks()
+        texts = Column.of([clean(text) for text in whole.dictionary.to_pylist()])
+        return Column(texts.codes[whole.indices.to_numpy()], texts.texts)
+    return Column.packed(Packed(pa.chunked_array(map(_cleaned, cells.chunks), pa.string())))
+
+
+def _cleaned(cells: pa.Array) -> pa.Array:
+    """Its bytes show at once whether a piece of a column has anything to clean."""
+    content = np.frombuffer(cells.buffers()[2] or b"", np.int8)  # past ASCII, they are negative
+    if content.min(initial=127) > ord(" "):
+        return cells
+    if np.all(content >= ord(" ")):
+        return pc.ascii_trim_whitespace(cells)
+    return pa.array(map(clean, cells.to_pylist()), pa.string())
 
 
 def _data_rows(header: list[str], columns: list[Column]) -> np.ndarray | None:
     """Mark what is neither empty, a comment nor the header again; None if a row is in doubt."""
     first, keep = columns[0], np.ones(len(columns[0]), bool)
-    odd = np.strings.lstrip(first.texts.astype(PACKED, copy=False), "#-=:+") != first.texts
-    bare = np.logical_and.reduce([column.equals("") for column in columns[1:]], initial=True)
-    for row in np.flatnonzero(odd[first.codes] | bare | first.equals(header[0])).tolist():
+    odd = np.isnan(first.plain)
+    odd[odd] = [text[:1] in "#-=:+" or text == header[0] for text in first.texts[odd]]
+    bare = keep.copy()
+    for column in columns[1:]:
+        bare &= bare.any() and column.equals("")
+    for row in np.flatnonzero(odd[first.codes] | bare).tolist():
         cells = [column[row] for column in columns]
         if is_rule(cells) or is_comment(cells) or cells == header:
             keep[row] = False

@@ -95,7 +95,7 @@ def _verified(
         )
 
     rejected = cells.where(is_refusal)
-    for text in cells.take(solved).distinct.texts:
+    for text in cells.texts_in(solved):
         word = vocabulary.word(text)
         is_clear = (
             word in _APPROVED

@@ -2,8 +2,6 @@
 
 import re
 
-import numpy as np
-
 from gambleta_jax.errors import InputError
 from gambleta_jax.tables.cells import vocabulary
 from gambleta_jax.tables.cells.column import Column
@@ -30,16 +28,12 @@ def find_column(sheet: Sheet, role: str, given: str | None) -> int | None:
     if given is not None:
         return sheet.column(given)
     found = with_role(sheet, role)
-    if any(not _same(sheet.columns[found[0]], sheet.columns[other]) for other in found[1:]):
+    if any(not sheet.columns[found[0]].is_same(sheet.columns[other]) for other in found[1:]):
         names = " and ".join(repr(sheet.header[index]) for index in found)
         raise InputError(
             f"{sheet.source}: {names} could each be the {role}. Choose with --{role}-column."
         )
     return found[0] if found else None
-
-
-def _same(first: Column, second: Column) -> bool:
-    return bool(np.array_equal(first.texts[first.codes], second.texts[second.codes]))
 
 
 def find_instance_columns(sheet: Sheet, given: str | None) -> list[int]:
@@ -76,7 +70,7 @@ def is_row_index(sheet: Sheet, column: int) -> bool:
     """Whether a column is a leading, unnamed row number that pandas and R write."""
     unnamed = re.fullmatch(r"|unnamed: \d+|index|#", sheet.header[column].casefold())
     leading = all(is_row_index(sheet, earlier) for earlier in range(column)) if unnamed else False
-    return leading and all(cell.isdecimal() for cell in sheet.columns[column].texts.tolist())
+    return leading and all(cell.isdecimal() for cell in sheet.columns[column].texts)
 
 
 def check_has_header(sheet: Sheet) -> None:

@@ -6,7 +6,7 @@ import shlex
 import numpy as np
 
 from gambleta_jax.tables.cells import vocabulary
-from gambleta_jax.tables.cells.column import Column, first_rows, group_codes
+from gambleta_jax.tables.cells.column import Column, count_groups, first_rows
 from gambleta_jax.tables.cells.sheet import Sheet
 from gambleta_jax.tables.layouts.columns import holds_names
 from gambleta_jax.tables.options import ReadLog, ReadOptions
@@ -75,7 +75,7 @@ def algorithm_names(sheet: Sheet, columns: tuple[int, ...]) -> Column:
 
 
 def _count(sheet: Sheet, columns: list[int] | tuple[int, ...]) -> int:
-    return int(group_codes(sheet.columns[column] for column in columns).max()) + 1
+    return count_groups([sheet.columns[column] for column in columns])
 
 
 def _rank(header: str) -> tuple[bool, bool]:

@@ -1,5 +1,6 @@
 """Rows that sum up the instances, and columns that sum up the algorithms."""
 
+import re
 import warnings
 from collections.abc import Iterator
 
@@ -14,6 +15,7 @@ from gambleta_jax.tables.table import RuntimeTable
 
 Values = Float[np.ndarray, "rows columns"]
 _LONGEST_BLOCK = 6  # of summary rows, at either end
+_NUMBERED = re.compile(r"[^(\[\d]*\d")  # with a digit outside any brackets
 _ENOUGH = 4  # values, for a match without a telling name not to be chance
 
 
@@ -32,6 +34,8 @@ def without_named_summaries(sheet: Sheet, column: int, options: ReadOptions, log
 
 
 def _is_summary(label: str) -> bool:
+    if _NUMBERED.match(label) and "par" not in label.casefold():  # quicker, for most instances
+        return False
     return bool(vocabulary.SUMMARIES.fullmatch(vocabulary.header_word(label).strip("%:=")))
 
 

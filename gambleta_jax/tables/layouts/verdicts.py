@@ -9,8 +9,10 @@ from jaxtyping import Bool
 from gambleta_jax.errors import InputError, flags
 from gambleta_jax.tables.cells import vocabulary
 from gambleta_jax.tables.cells.column import Column
+from gambleta_jax.tables.cells.numbers import infinity
 from gambleta_jax.tables.cells.sheet import Sheet
 from gambleta_jax.tables.layouts import answers
+from gambleta_jax.tables.layouts.statuses import is_flag, means_solved, polarity_of
 from gambleta_jax.tables.options import ReadLog, ReadOptions
 
 Rows = Bool[np.ndarray, " rows"]
@@ -71,9 +73,7 @@ class Jury:
 
     def _enter(self, column: int, accepted: Rows) -> None:
         cells = self.sheet.columns[column]
-        kept, ruled_out = (
-            list(cells.take(rows).distinct.texts[:12]) for rows in (accepted, ~accepted)
-        )
+        kept, ruled_out = (cells.texts_in(rows)[:12] for rows in (accepted, ~accepted))
         self.log.notes.append(
             f"{self.sheet.source}: column {self.sheet.header[column]!r}: solved statuses {kept}, "
             f"unfinished {ruled_out}"
@@ -120,7 +120,7 @@ class Jury:
         header, texts = self.sheet.header[column], self.sheet.columns[column].distinct.texts
         marks = self.options.marks
         return {
-            text: False if text.casefold() in marks else _means_solved(text, header)
+            text: False if text.casefold() in marks else means_solved(text, header)
             for text in texts
         }
 
@@ -136,7 +136,7 @@ class Jury:
     def _hear_unclear(self, column: int, meanings: dict[str, bool | None], required: bool) -> None:
         cells = self.sheet.columns[column]
         open_rows = cells.where(lambda text: meanings[text] is None) & self.solved
-        unknown = list(cells.take(open_rows).distinct.texts[:12])
+        unknown = cells.texts_in(open_rows)[:12]
         if required:
             known = [text for text, meaning in meanings.items() if meaning]
             also = (
@@ -157,8 +157,8 @@ class Jury:
 
     def _hear_flag(self, column: int) -> None:
         """Hear ``found`` or ``MEMOUT``."""
-        cells, polarity = self.sheet.columns[column], _polarity(self.sheet.header[column])
-        if polarity is not None and _is_flag(cells):
+        cells, polarity = self.sheet.columns[column], polarity_of(self.sheet.header[column])
+        if polarity is not None and is_flag(cells):
             blank = cells.where(lambda text: vocabulary.word(text) in vocabulary.MISSING)
             if not blank.all() and not (self.heard and polarity and self._is_the_answer(column)):
                 stated = cells.where(lambda text: text.casefold() in vocabulary.TRUE) == polarity
@@ -177,7 +177,7 @@ class Jury:
         said = [
             text
             for text in cells.words.texts[:1000]
-            if vocabulary.is_unfinished(text) and not _is_infinity(text)
+            if vocabulary.is_unfinished(text) and not infinity(text)
         ]
         if not said or (
             self._describes(cells, self.instance) and not cells.where(said.__contains__).all()
@@ -231,7 +231,7 @@ class Jury:
                 )
             return
         if (self.solved & ~accepted).any():
-            good, bad = (list(cells.take(rows).distinct.texts) for rows in (accepted, ~accepted))
+            good, bad = (cells.texts_in(rows) for rows in (accepted, ~accepted))
             self._warn(
                 column,
                 f"is read as success for {good} and failure for {bad}. If that is wrong, "
@@ -242,10 +242,10 @@ class Jury:
     def _doubt(self, column: int) -> None:
         """A two-valued column that goes by neither instance nor algorithm may be the verdict."""
         cells, header = self.sheet.columns[column], self.sheet.header[column]
-        values = list(cells.take(self.solved).distinct.texts)
+        values = cells.texts_in(self.solved)
         is_code = vocabulary.word(header) in vocabulary.EXIT_CODES
-        suspicious = _polarity(header) is not None or (
-            len(values) == 2 and (not self.heard or _is_flag(cells))
+        suspicious = polarity_of(header) is not None or (
+            len(values) == 2 and (not self.heard or is_flag(cells))
         )
         if (
             len(values) > 1
@@ -267,36 +267,3 @@ class Jury:
         self.log.warnings.append(
             f"{self.sheet.source}: column {self.sheet.header[column]!r} {message}."
         )
-
-
-def _polarity(header: str) -> bool | None:
-    name = vocabulary.word(header)
-    return vocabulary.FLAG_MEANS_SOLVED.get(
-        name, vocabulary.FLAG_MEANS_SOLVED.get(re.sub(r"^(is|has|was)|\?$", "", name))
-    )
-
-
-def _is_flag(cells: Column) -> bool:
-    known = vocabulary.TRUE | vocabulary.FALSE
-    return cells.has_at_most(10) and all(
-        text.casefold() in known or vocabulary.word(text) in vocabulary.MISSING
-        for text in cells.distinct.texts
-    )
-
-
-def _is_infinity(text: str) -> bool:
-    return vocabulary.word(text) in ("inf", "infinity", "∞")
-
-
-def _means_solved(status: str, header: str) -> bool | None:
-    word, polarity = vocabulary.word(status), _polarity(header)
-    if polarity is not None and (
-        not status or status.casefold() in vocabulary.TRUE | vocabulary.FALSE
-    ):
-        return (status.casefold() in vocabulary.TRUE) == polarity
-    if word in vocabulary.SOLVED or word.removeprefix("s") in ("satisfiable", "unsatisfiable"):
-        return True
-    failed = (
-        vocabulary.is_unfinished(status) or word in vocabulary.MISSING or answers.is_rejection(word)
-    )
-    return False if failed else None

@@ -211,11 +211,11 @@ def test_typed_numbers_keep_their_value_beside_text_with_decimal_commas(decimal)
 def test_the_reader_for_long_files_agrees(write, monkeypatch, name):
     text = SPELLINGS[name]
     monkeypatch.setattr(delimited, "_SAMPLE", len(text) - 8)
-    monkeypatch.setattr(long_text, "_CHUNK_CELLS", 4)
+    monkeypatch.setattr(long_text, "_PIECE", 4)
     assert_clean(gj.load_table(write(text)))
 
 
-def test_a_long_file_is_parsed_by_pandas_and_its_faults_keep_their_line(write, monkeypatch):
+def test_a_long_file_is_parsed_by_arrow_and_its_faults_keep_their_line(write, monkeypatch):
     text = "instance,solver,time\n" + "".join(
         f"i{row // 2},s{row % 2},{row}.25\n" for row in range(80_000)
     )
