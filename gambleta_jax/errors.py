@@ -4,7 +4,7 @@ import difflib
 import importlib
 import math
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from types import ModuleType
 
@@ -49,6 +49,15 @@ def check_flag(name: str, value: object) -> None:
     """Refuse anything but a boolean, as the text ``"no"`` would count as true."""
     if not isinstance(value, bool):
         raise InputError(f"{name} must be true or false, not {value!r}.")
+
+
+def check_keys(section: object, valid: Sequence[str], kind: str) -> None:
+    """Refuse anything but a section of a TOML file with only these keys."""
+    if not isinstance(section, dict):
+        raise InputError(f"expected a section with keys such as {valid[0]!r}, not {section!r}.")
+    for key in section:
+        if key not in valid:
+            raise unknown(kind, key, valid)
 
 
 def flags(flag: str, values: Iterable[str]) -> str:

@@ -12,6 +12,13 @@ _CGROUP_FILES = {
     "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
 }
 
+USABLE_PART = 0.8
+
+
+def usable_memory() -> int:
+    """Return the default budget, which leaves some memory to the rest of the machine."""
+    return int(USABLE_PART * free_memory())
+
 
 def free_memory(root: Path = Path("/")) -> int:
     """Return what is free on the machine, or less under the limit of a container or batch job."""

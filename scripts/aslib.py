@@ -18,7 +18,14 @@ from gambleta_jax.reports.tables import TextTable, two_decimals
 from gambleta_jax.results.files import write_csv
 from gambleta_jax.results.statistics import mean_and_margin
 from scripts.aslib_warm import warm_parts
-from scripts.pages import RESULTS, made_by, run_study_file, study_parser, write_page
+from scripts.pages import (
+    RESULTS,
+    made_by,
+    run_study_file,
+    scenario_folders,
+    study_parser,
+    write_page,
+)
 
 PLUS = "gambleta-plus"
 TUNED_ON = (
@@ -113,7 +120,7 @@ def main() -> None:
         "--published", type=Path, help="a CSV of scenario and run2survive_published"
     )
     options = parser.parse_args()
-    scenarios = [path.parent for path in sorted(options.folder.glob("*/description.txt"))]
+    scenarios = scenario_folders(options.folder)
     out = RESULTS / "aslib"
     results = run_study_file("aslib", options.work, scenarios)
     first = next(iter(results.tables.values()))

@@ -41,13 +41,14 @@ def solve(
     from gambleta_jax.tables.load import load_warm_start
 
     use_compilation_cache()
-    loaded = load_warm_start(table, read_solver_file(solvers).cutoff) if table else None
+    solver_file = read_solver_file(solvers)
+    loaded = load_warm_start(table, solver_file.cutoff) if table else None
     chosen = solving.Options(method, loaded, state, out, cpus, seed)
     outcomes: list[dict[str, Any]] = []
     try:
         with (
             stopping("No solver is left running."),
-            contextlib.closing(solving.solve(solvers, instances, chosen)) as solved,
+            contextlib.closing(solving.solve(solver_file, instances, chosen)) as solved,
         ):
             for outcome in solved:
                 outcomes.append(outcome)

@@ -94,6 +94,7 @@ def _trace(program: Program, mode: Mode) -> Any:
     return program.in_mode(mode).trace(*program.arguments())
 
 
+@functools.lru_cache(maxsize=64)
 def _trace_as_one_loop(program: Program) -> Any:
     with contextlib.suppress(Exception):  # as above
         traced = _trace(program, Mode.ONE_LOOP)

@@ -7,13 +7,12 @@ from typing import Any
 import jax
 
 from gambleta_jax.errors import InputError, check_integer, unknown
-from gambleta_jax.machine import free_memory
+from gambleta_jax.machine import USABLE_PART, usable_memory
 from gambleta_jax.specs import parse_bytes
 
 _PLATFORMS = {"cpu": "cpu", "gpu": "gpu", "cuda": "gpu", "rocm": "gpu", "tpu": "tpu"}
 # What one chunk may take. It is fixed, so that results do not depend on the memory that is free.
 _CHUNK_BYTES = {"cpu": 2**29, "gpu": 2**32, "tpu": 2**32}
-_USABLE_PART = 0.8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +59,7 @@ class Hardware:
 
     def budget(self) -> int:
         """Return the bytes of host memory that a job may use."""
-        return parse_bytes(self.memory) or int(_USABLE_PART * free_memory())
+        return parse_bytes(self.memory) or usable_memory()
 
     def chunk_size(self, preferred: int, bytes_per_lane: int) -> int:
         """Halve the preferred number of lanes until a chunk is within its allowance."""
@@ -82,7 +81,7 @@ class Hardware:
             )
         room = budget - result_bytes
         if self.platform != "cpu":
-            room = int(_USABLE_PART * (devices[0].memory_stats() or {}).get("bytes_limit", room))
+            room = int(USABLE_PART * (devices[0].memory_stats() or {}).get("bytes_limit", room))
         if chunk_bytes > room:
             raise InputError(
                 f"one chunk of work needs about {format_bytes(chunk_bytes)}, and there is room "

@@ -15,27 +15,30 @@ import select
 import signal
 import sys
 import time
-from pathlib import Path
 from typing import Any
 
-import psutil
-
 _LINUX = sys.platform == "linux"
-_LISTS_CHILDREN = Path(f"/proc/self/task/{os.getpid()}/children").exists()
+_LISTS_CHILDREN = os.access(f"/proc/self/task/{os.getpid()}/children", os.R_OK)
+_GONE: tuple[type[Exception], ...] = OSError, IndexError  # a process may end at any moment
+if not _LISTS_CHILDREN:  # only then, as a larger keeper takes longer to fork
+    import psutil
+
+    _GONE += (psutil.Error,)
 _SET_DEATH_SIGNAL, _SET_SUBREAPER = 1, 36  # options of prctl
 _LIBC = ctypes.CDLL(None)
 _TICK, _PAGE = 1 / os.sysconf("SC_CLK_TCK"), os.sysconf("SC_PAGE_SIZE")
-_SHORTEST_POLL, _LONGEST_POLL = 0.001, 0.05  # seconds between looks at time and memory
+_SHORTEST_POLL, _USUAL_POLL, _LONGEST_POLL = 0.001, 0.05, 0.5  # seconds between looks at a command
+_FASTEST_GROWTH = 4 * 2**30  # bytes a second; far from its limit, memory needs fewer looks
+_HEADWAY = 0.97  # the CPU time of a busy process lags a little behind the clock
 _LONGEST_TAIL = 2**24
 _GAP = b"\n[output left out]\n"
-_GONE = (OSError, IndexError, psutil.Error)  # a process may end at any moment
 
 
 class CappedFile:
     """Keeps the start and the end of an output, where answers and errors usually stand."""
 
     def __init__(self, path: str, limit: int) -> None:
-        self.file = Path(path).open("wb", buffering=0)  # noqa: SIM115
+        self.file = open(path, "wb", buffering=0)  # noqa: PTH123, SIM115
         self.tail_size = min(limit // 2, _LONGEST_TAIL)
         self.room, self.tail = limit - self.tail_size, bytearray()
 
@@ -60,6 +63,8 @@ class Tree:
     def __init__(self, order: dict[str, Any]) -> None:
         self.memory_limit, self.reaped, self.cpu, self.peak = order["memory"], 0.0, 0.0, 0
         self.status: int | None = None
+        self.members: set[int] = set()  # at the last look
+        self.speed = 1.0  # CPU seconds in a second, which is more with threads
         pipes = [os.pipe(), os.pipe()]
         self.outputs = {
             pipe[0]: CappedFile(path, order["output_limit"])
@@ -74,37 +79,25 @@ class Tree:
     def run(self, wakeup: int, cpu_limit: float, wall_limit: float) -> str:
         """Run until a limit is reached, the command ends or an order comes. Say which."""
         deadline = time.monotonic() + wall_limit
-        self.signal(signal.SIGCONT)
+        self._signal(signal.SIGCONT, self.members)
         while True:
-            wait = min(cpu_limit - self.cpu, deadline - time.monotonic(), _LONGEST_POLL)
-            ordered = self._pass_time(max(wait, _SHORTEST_POLL), wakeup)
-            self._reap()
+            started, before = time.monotonic(), self.cpu
+            wait = min((cpu_limit - self.cpu) / self.speed / _HEADWAY, deadline - started)
+            ordered = self._pass_time(max(min(wait, self._poll()), _SHORTEST_POLL), wakeup)
             self._measure()
+            self.speed = max((self.cpu - before) / (time.monotonic() - started), 1.0)
             if self.peak > self.memory_limit:
                 return "memout"
             if self.status is not None:
                 return "exited"
             if ordered or self.cpu >= cpu_limit or time.monotonic() >= deadline:
-                self.signal(signal.SIGSTOP)
+                self._signal_all(signal.SIGSTOP)
                 return "paused"
-
-    def signal(self, number: int) -> None:
-        """Signal the command's group, and also the processes that have left it."""
-        with contextlib.suppress(OSError):
-            os.killpg(self.pid, number)
-        reached: set[int] = set()
-        while new := set(_descendants(os.getpid())) - reached:  # one may have forked meanwhile
-            for pid in new:
-                with contextlib.suppress(OSError):
-                    os.kill(pid, number)
-            reached |= new
-            if number == signal.SIGCONT:
-                break
 
     def end(self) -> None:
         """Kill and reap every process, and finish the output files."""
         while True:
-            self.signal(signal.SIGKILL)
+            self._signal_all(signal.SIGKILL)
             if not self._reap():
                 break
             time.sleep(0.0002)
@@ -114,15 +107,40 @@ class Tree:
         for pipe in list(self.outputs):
             self._close(pipe)
 
+    def _poll(self) -> float:
+        """Each look costs CPU time, so a long run with memory to spare gets fewer."""
+        safe = (self.memory_limit - self.peak) / _FASTEST_GROWTH
+        return max(min(safe, 2 * self.cpu / self.speed, _LONGEST_POLL), _USUAL_POLL)
+
+    def _signal(self, number: int, processes: set[int]) -> None:
+        """Signal the command's group, and these processes, which may have left it."""
+        with contextlib.suppress(OSError):
+            os.killpg(self.pid, number)
+        for pid in processes:
+            with contextlib.suppress(OSError):
+                os.kill(pid, number)
+
+    def _signal_all(self, number: int) -> None:
+        """Look again after signalling, as a process may have forked meanwhile."""
+        self.members = set()
+        self._signal(number, self.members)
+        while new := set(_descendants(os.getpid())) - self.members:
+            outside = {pid for pid in new if not _is_in_group(pid, self.pid)}
+            self.members |= new
+            if not outside:
+                break
+            self._signal(number, outside)
+
     def _pass_time(self, seconds: float, wakeup: int) -> bool:
-        """Copy output until the time is up or a child ends; return whether an order came."""
+        """Copy output until the time is up or the command ends; return whether an order came."""
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
             ready = select.select([0, wakeup, *self.outputs], [], [], left)[0]
             self._copy([pipe for pipe in ready if pipe in self.outputs])
-            if wakeup in ready:
+            if wakeup in ready:  # a child has ended, or has only been paused or resumed
                 os.read(wakeup, 4096)
-            if 0 in ready or wakeup in ready:
+                self._reap()
+            if 0 in ready or self.status is not None:
                 return 0 in ready
         return False
 
@@ -189,6 +207,13 @@ def _descendants(pid: int) -> list[int]:
                 for child in map(int, _read(f"/proc/{pid}/task/{thread}/children").split()):
                     found += [child, *_descendants(child)]
     return found
+
+
+def _is_in_group(pid: int, group: int) -> bool:
+    try:
+        return os.getpgid(pid) == group
+    except OSError:
+        return False
 
 
 def _usage(pid: int) -> tuple[float, int]:

@@ -1,6 +1,5 @@
 """``Portfolio``: a method's decisions, for those who run the solvers themselves."""
 
-import dataclasses
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 from gambleta_jax.allocators import Allocator
 from gambleta_jax.engine.setting import Rules
 from gambleta_jax.errors import InputError, check_number, unknown
+from gambleta_jax.live.attempt import NEARLY, Attempt, Request
 from gambleta_jax.live.history import Played
 from gambleta_jax.live.learner import Learner, Task
 from gambleta_jax.live.state_file import Stored, check_same, claim_state, read_state, write_state
@@ -19,38 +19,6 @@ from gambleta_jax.methods import Method
 from gambleta_jax.methods.catalogue import make_method
 from gambleta_jax.tables.limits import MAX_RUNTIME
 from gambleta_jax.tables.table import RuntimeTable
-
-_NEARLY = 1 - 1e-6  # steps that add up to the cutoff may round to just below it
-_SHORTEST_REPLAN = 1e-3  # of the cutoff
-
-
-@dataclasses.dataclass(frozen=True)
-class Request:
-    """What to do next: compute the features, or else run the algorithms.
-
-    Attributes:
-        features: Whether to compute the features, and report them with ``tell_features``.
-        shares: The part of one CPU that each algorithm gets. They sum to the CPUs that can be used.
-        duration: For how long, at most. An algorithm is due ``share × duration`` of CPU time.
-    """
-
-    features: bool
-    shares: dict[str, float]
-    duration: float
-
-
-@dataclasses.dataclass
-class _Attempt:
-    """The instance at hand."""
-
-    spent: np.ndarray
-    failed: np.ndarray
-    opening: float
-    wants_features: bool
-    features: np.ndarray | None
-    feature_cost: float = 0.0
-    steps: list[np.ndarray] = dataclasses.field(default_factory=list)
-    request: Request | None = None
 
 
 class Portfolio:
@@ -136,7 +104,7 @@ class Portfolio:
             settings["seed"],
         )
         self._learner = Learner(task, stored.given, stored.played, stored.learned)
-        self._attempt: _Attempt | None = None
+        self._attempt: Attempt | None = None
 
     @property
     def num_played(self) -> int:
@@ -149,8 +117,13 @@ class Portfolio:
         decision, size = self._learner.begin(features), len(self.algorithms)
         opening = 0.0 if decision.opening is None else float(decision.opening)
         wants_features = bool(self.features) and bool(decision.uses_features)
-        self._attempt = _Attempt(
-            np.zeros(size), np.zeros(size, bool), opening, wants_features, features
+        self._attempt = Attempt(
+            self._learner.task,
+            np.zeros(size),
+            np.zeros(size, bool),
+            opening,
+            wants_features,
+            features,
         )
         self.status = None
 
@@ -175,7 +148,7 @@ class Portfolio:
         attempt = self._at_hand()
         times, ended = attempt.spent.copy(), attempt.failed.copy()
         for name, time in spent.items():
-            check_number(f"the total time of {name!r}", time, times[self._place(name)] * _NEARLY)
+            check_number(f"the total time of {name!r}", time, times[self._place(name)] * NEARLY)
             times[self._place(name)] = time
         for name in [failed] if isinstance(failed, str) else failed:
             ended[self._place(name)] = True
@@ -236,12 +209,12 @@ class Portfolio:
         portfolio._restore(stored, method or stored.settings["method"])
         return portfolio
 
-    def _stored(self) -> Stored:
-        return Stored(
-            self._settings, self._learner.given, self._learner.played, self._learner.leaves()
-        )
+    def _stored(self, learned: bool = True) -> Stored:
+        learner = self._learner
+        leaves = learner.leaves() if learned else None
+        return Stored(self._settings, learner.given, learner.played, leaves)
 
-    def _at_hand(self) -> _Attempt:
+    def _at_hand(self) -> Attempt:
         if self._attempt is None:
             raise InputError("no instance is being solved. Call begin() first.")
         return self._attempt
@@ -251,61 +224,25 @@ class Portfolio:
             raise unknown("algorithm", name, self.algorithms)
         return self.algorithms.index(name)
 
-    def _elapsed(self, attempt: _Attempt) -> float:
-        return attempt.feature_cost + float(attempt.spent.sum()) / self.cpus
-
-    def _as_learned(self, attempt: _Attempt) -> np.ndarray:
-        """To a method, an algorithm that failed is one that has had the whole cutoff in vain."""
-        return np.where(attempt.failed, self.cutoff, attempt.spent)
-
-    def _next_request(self, attempt: _Attempt) -> Request:
-        elapsed = self._elapsed(attempt)
+    def _next_request(self, attempt: Attempt) -> Request:
         if attempt.opening > 0:
-            share, duration = np.ones(len(self.algorithms)), attempt.opening
-        elif attempt.wants_features:
-            return Request(True, {}, self.cutoff - elapsed)
-        else:
-            attempt.steps.append(np.append(self._as_learned(attempt), elapsed))
-            share, duration = self._learner.plan(attempt.steps[-1])
-            if not (np.all(share >= 0) and np.isfinite(share).all() and duration > 0):
-                raise InputError(
-                    f"{self._settings['method']} planned an invalid step: {share}, for {duration}."
-                )
-        if attempt.failed.any():  # its duration would go by the time that was not really spent
-            duration = min(duration, max(elapsed, _SHORTEST_REPLAN * self.cutoff))
-        shares = dict(
-            zip(self.algorithms, _fill(share, ~attempt.failed, self.cpus).tolist(), strict=True)
-        )
-        # With fewer algorithms than CPUs left, the budget lasts longer.
-        left = (self.cutoff - elapsed) * self.cpus / sum(shares.values())
-        return Request(False, shares, min(duration, left))
+            return attempt.step(np.ones(len(self.algorithms)), attempt.opening)
+        if attempt.wants_features:
+            return Request(True, {}, self.cutoff - attempt.elapsed)
+        attempt.steps.append(attempt.progress)
+        share, duration = self._learner.plan(attempt.progress)
+        if not (np.all(share >= 0) and np.isfinite(share).all() and duration > 0):
+            raise InputError(
+                f"{self._settings['method']} planned an invalid step: {share}, for {duration}."
+            )
+        return attempt.step(share, duration)
 
-    def _end_if_over(self, attempt: _Attempt, winner: str | None) -> None:
-        elapsed = self._elapsed(attempt)
-        if winner is not None and elapsed < self.cutoff:
-            self.status = "solved"
-        elif attempt.failed.all():
-            self.status = "failed"
-        elif elapsed >= _NEARLY * self.cutoff:
-            self.status = "timeout"
-        else:
-            return
-        solved = winner is not None and self.status == "solved"
-        features = (
-            np.full(len(self.features), np.nan) if attempt.features is None else attempt.features
-        )
-        facts = (
-            features,
-            attempt.features is not None,
-            attempt.feature_cost,
-            np.minimum(self._as_learned(attempt), self.cutoff),
-            self._place(winner or "") if solved else -1,
-            elapsed if solved else self._settings["penalty"] * self.cutoff,
-            len(attempt.steps),
-        )
-        steps = np.reshape(attempt.steps, (-1, len(self.algorithms) + 1))
-        self._learner.learn(Played._make([*(np.array([fact]) for fact in facts), steps]))
-        self._attempt = None
+    def _end_if_over(self, attempt: Attempt, winner: str | None) -> None:
+        self.status = attempt.status(winner is not None)
+        if self.status is not None:
+            place = self._place(winner or "") if self.status == "solved" else -1
+            self._learner.learn(attempt.as_played(place, len(self.features)))
+            self._attempt = None
 
 
 def _names(what: str, names: Sequence[str]) -> tuple[str, ...]:
@@ -316,15 +253,3 @@ def _names(what: str, names: Sequence[str]) -> tuple[str, ...]:
     ):
         raise InputError(f"{what} must be a list of different names, not {names!r}.")
     return tuple(names)
-
-
-def _fill(share: np.ndarray, alive: np.ndarray, cpus: int) -> np.ndarray:
-    """Scale the shares of the algorithms that are left until they fill the CPUs, none above 1."""
-    weights = share * alive if (share * alive).any() else alive * 1.0
-    full = np.zeros(len(share), bool)
-    while weights[~full].any():
-        scaled = np.where(full, 1.0, weights * (cpus - full.sum()) / weights[~full].sum())
-        if scaled.max() <= 1:
-            return scaled
-        full |= scaled > 1
-    return full * 1.0

@@ -1,18 +1,21 @@
 """Solving one instance: the solvers take turns, so that each gets its share of the time."""
 
+import math
 import warnings
 from pathlib import Path
 
 from gambleta_jax.errors import InputWarning
 from gambleta_jax.live import verdicts
+from gambleta_jax.live.attempt import Request
 from gambleta_jax.live.instances import Instance
-from gambleta_jax.live.portfolio import Portfolio, Request
+from gambleta_jax.live.portfolio import Portfolio
 from gambleta_jax.live.processes import Process, first_to_report
 from gambleta_jax.live.solver_file import SolverFile
 
 # A round of turns lasts this part of the time so far. Short rounds follow the shares closely, and
 # long ones need few switches.
 _ROUND, _LONGEST_ROUND, _SHORTEST_TURN = 0.3, 2.0, 0.004
+_JOINED = 2.0  # a turn lasts so many times the time so far at most, in case its solver hangs
 _IDLE = 0.1  # a solver that uses less of its turn than this is waiting for something
 _WALL_PER_TURN, _WALL_SLACK = 3.0, 0.02  # a turn ends after so much wall-clock time, used or not
 
@@ -131,8 +134,13 @@ class Race:
         # One that did not use its last turn lets another go first, in case it hangs.
         willing = [name for name in waiting if name not in self._idle] or waiting
         self._idle -= set(waiting)
-        chosen = min(willing, key=lambda name: (turns[name] - self._owed[name]) / shares[name])
-        return chosen, turns[chosen]
+        due = {name: (turns[name] - self._owed[name]) / shares[name] for name in willing}
+        chosen = min(due, key=due.__getitem__)
+        # Turns that it would get in a row are joined, as each pause costs CPU time.
+        lead = min((due[name] for name in due if name != chosen), default=math.inf) - due[chosen]
+        longest = min(_JOINED * self.cost, _LONGEST_ROUND, left * shares[chosen] / total)
+        is_alone = cpus == 1 and len(willing) == len(waiting)
+        return chosen, max(turns[chosen], min(lead * shares[chosen], longest) if is_alone else 0)
 
     def _end_turn(
         self, shares: dict[str, float], name: str, turn: float, wall_before: float

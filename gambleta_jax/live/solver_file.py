@@ -7,8 +7,15 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from gambleta_jax.errors import InputError, check_flag, check_integer, check_number, unknown
-from gambleta_jax.machine import free_memory
+from gambleta_jax.errors import (
+    InputError,
+    check_flag,
+    check_integer,
+    check_keys,
+    check_number,
+    unknown,
+)
+from gambleta_jax.machine import usable_memory
 from gambleta_jax.specs import parse_bytes
 from gambleta_jax.tables.files.text import read_toml
 
@@ -21,7 +28,6 @@ _FILLED = ("instance", "seed")
 _CHECKER_FILLED = (*_FILLED, "output", "solver", "status")
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 _OUTPUT_LIMIT = "64MB"
-_USABLE_MEMORY = 0.8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,6 +64,7 @@ class Solver:
 class SolverFile:
     """What a solver file says."""
 
+    path: Path
     cutoff: float
     solvers: dict[str, Solver]
     features: Command | None
@@ -67,15 +74,13 @@ def read_solver_file(path: Path, jobs: int = 1) -> SolverFile:
     """Read and check all of it. So many ``jobs`` share the memory, unless it gives a limit."""
     content, _ = read_toml(path, "a solver file")
     try:
-        return _solver_file(
-            content, path.absolute().parent, int(_USABLE_MEMORY * free_memory() / jobs)
-        )
+        return _solver_file(content, path, usable_memory() // jobs)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _solver_file(content: dict[str, Any], folder: Path, memory: int) -> SolverFile:
-    _check_keys(content, _KEYS, "key")
+def _solver_file(content: dict[str, Any], path: Path, memory: int) -> SolverFile:
+    check_keys(content, _KEYS, "key")
     if "cutoff" not in content:
         raise InputError("give a cutoff in CPU seconds, above the sections, as in: cutoff = 60")
     cutoff = content["cutoff"]
@@ -86,23 +91,15 @@ def _solver_file(content: dict[str, Any], folder: Path, memory: int) -> SolverFi
         )
     limits = {"memory": memory, "wall_limit": 3 * cutoff + 2, "output_limit": _OUTPUT_LIMIT}
     shared = {key: content[key] for key in _SOLVER_DEFAULTS if key in content}
-    solvers = {}
+    folder, solvers = path.absolute().parent, {}
     for name, section in content["solvers"].items():
-        _check_keys(section, _SOLVER_KEYS, f"key of solver {name!r}")
+        check_keys(section, _SOLVER_KEYS, f"key of solver {name!r}")
         solvers[name] = _solver(f"solver {name!r}", shared | section, limits, folder)
     features = None
     if "features" in content:
-        _check_keys(content["features"], _FEATURE_KEYS, "key of [features]")
+        check_keys(content["features"], _FEATURE_KEYS, "key of [features]")
         features = _command("[features]", limits | shared | content["features"], folder, _FILLED)
-    return SolverFile(float(cutoff), solvers, features)
-
-
-def _check_keys(section: object, valid: list[str], kind: str) -> None:
-    if not isinstance(section, dict):
-        raise InputError(f"expected a section with a command, not {section!r}.")
-    for key in section:
-        if key not in valid:
-            raise unknown(kind, key, valid)
+    return SolverFile(path, float(cutoff), solvers, features)
 
 
 def _solver(what: str, section: dict[str, Any], limits: dict[str, Any], folder: Path) -> Solver:

@@ -13,9 +13,9 @@ from typing import Any
 from gambleta_jax.engine.setting import Rules
 from gambleta_jax.live.instances import Instance, find_instances
 from gambleta_jax.live.portfolio import Portfolio
-from gambleta_jax.live.processes import check_platform, errors_of, processes
+from gambleta_jax.live.processes import errors_of, processes
 from gambleta_jax.live.race import Race
-from gambleta_jax.live.solver_file import SolverFile, read_solver_file
+from gambleta_jax.live.solver_file import SolverFile
 from gambleta_jax.live.state_file import Stored, check_same, claim_state, write_state
 from gambleta_jax.methods.catalogue import make_method
 from gambleta_jax.results.files import safe_name
@@ -38,13 +38,11 @@ class Options:
 
 
 def solve(
-    solver_file: Path, given: Sequence[str], options: Options
+    solvers: SolverFile, given: Sequence[str], options: Options
 ) -> Generator[dict[str, Any], None, None]:
     """Yield what became of each instance, in the order given."""
-    check_platform()
-    solvers = read_solver_file(solver_file)
     out = (options.out or DEFAULT_OUT).absolute()
-    instances = find_instances(given, [solver_file, out, *filter(None, [options.state])])
+    instances = find_instances(given, [solvers.path, out, *filter(None, [options.state])])
     with contextlib.ExitStack() as stack:
         stored = stack.enter_context(claim_state(options.state)) if options.state else None
         settings = _settings(solvers, options, stored)
@@ -64,7 +62,8 @@ def solve(
             race.run(playing)
             portfolio = playing if playing.features else portfolio
             if portfolio and options.state:
-                write_state(options.state, portfolio._stored())
+                # What was learned is larger than the history, and only speeds up the next start.
+                write_state(options.state, portfolio._stored(learned=instance is instances[-1]))
             yield _outcome(instance, race, playing, out) | {"wall_s": time.perf_counter() - started}
 
 

@@ -8,12 +8,18 @@ from typing import Any
 
 from gambleta_jax.engine.devices import Hardware
 from gambleta_jax.engine.setting import Rules
-from gambleta_jax.errors import InputError, check_flag, check_integer, check_number, unknown
+from gambleta_jax.errors import (
+    InputError,
+    check_flag,
+    check_integer,
+    check_keys,
+    check_number,
+)
 from gambleta_jax.specs import format_spec
 from gambleta_jax.studies.entries import Entry, GameEntry, MethodEntry, TableEntry
 from gambleta_jax.studies.experiment import MAX_SIZE, by_name
 from gambleta_jax.studies.games import DEFAULT_BANDITS, DEFAULT_RUNS, BuiltIn, plan_games
-from gambleta_jax.studies.replays import DEFAULT_ORDERINGS, default_methods, sweep_name
+from gambleta_jax.studies.replays import default_methods, default_orderings, sweep_name
 from gambleta_jax.tables.files.text import read_toml
 from gambleta_jax.tables.load import BUNDLED_NAME, read_options, table_name
 from gambleta_jax.tables.options import READ_OPTION_NAMES
@@ -48,7 +54,7 @@ def read_study(path: Path) -> tuple[list[Entry], str]:
 
 
 def _entries(study: dict[str, Any], base: Path) -> list[Entry]:
-    _check_keys(study, _TOP_KEYS, "key")
+    check_keys(study, _TOP_KEYS, "key")
     methods = [method for item in _list(study, "methods") for method in _methods(item)]
     if "methods" in study:
         by_name("method", methods, lambda method: method.name)
@@ -66,14 +72,6 @@ def _entries(study: dict[str, Any], base: Path) -> list[Entry]:
         if entries:
             by_name(kind, entries, lambda entry: entry.name)
     return [*tables, *games]
-
-
-def _check_keys(section: object, valid: list[str], kind: str) -> None:
-    if not isinstance(section, dict):
-        raise InputError(f"expected text or a table of settings, not {section!r}.")
-    for key in section:
-        if key not in valid:
-            raise unknown(kind, key, valid)
 
 
 def _list(section: dict[str, Any], key: str, default: tuple[Any, ...] = ()) -> list[Any]:
@@ -117,10 +115,10 @@ def _labelled_specs(item: object, kind: str) -> list[tuple[str, str]]:
 
 def _methods(item: object) -> list[MethodEntry]:
     if isinstance(item, dict) and ("arms" in item or item.get("method") == "gambleta"):
-        _check_keys(item, ["method", "name", "arms", "bandit", "grid"], "key of a method with arms")
+        check_keys(item, ["method", "name", "arms", "bandit", "grid"], "key of a method with arms")
         methods = []
         for name, settings, varied in _grid({"method": "gambleta"} | item, "method"):
-            _check_keys(settings, ["arms", "bandit"], "grid key of a method with arms")
+            check_keys(settings, ["arms", "bandit"], "grid key of a method with arms")
             if name != "gambleta" or not settings.get("arms"):
                 raise InputError(
                     "the method 'gambleta' needs 'arms', and no other method takes them."
@@ -144,7 +142,7 @@ def _tables(
     item: Any, defaults: dict[str, Any], methods: tuple[MethodEntry, ...], base: Path
 ) -> list[TableEntry]:
     item = {"path": item} if isinstance(item, str) else item
-    _check_keys(item, _TABLE_KEYS, "key of a table")
+    check_keys(item, _TABLE_KEYS, "key of a table")
     settings = defaults | item
     if "warm" in item or "folds" in item:  # a table's own protocol replaces the study's
         settings = {"warm": 0, "folds": None} | {
@@ -155,7 +153,7 @@ def _tables(
     warms = _list(settings, "warm", (0,))
     fixed = {key: settings.pop(key) for key in _RULES if key in settings}
     sweep = [Rules(**fixed | {"warm": warm}) for warm in warms]
-    orderings = settings.pop("orderings", DEFAULT_ORDERINGS)
+    orderings = settings.pop("orderings", default_orderings(Rules(**fixed | {"warm": 0})))
     check_integer("orderings", orderings, 1, MAX_SIZE)
     check_number("cutoff", settings.get("cutoff", 1), 0, exclusive=True)
     check_flag("drop_unsolvable", settings.get("drop_unsolvable", False))
@@ -217,7 +215,7 @@ def _existing(base: Path, name: str) -> Path:
 
 
 def _games(item: Any, defaults: dict[str, Any], base: Path) -> list[GameEntry]:
-    _check_keys(item, _GAME_KEYS, "key of a regret experiment")
+    check_keys(item, _GAME_KEYS, "key of a regret experiment")
     if ("env" in item) == ("losses" in item):
         raise InputError("a regret experiment needs either 'env' or 'losses'.")
     settings = defaults | item

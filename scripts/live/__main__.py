@@ -23,6 +23,7 @@ import psutil
 import gambleta_jax as gj
 from gambleta_jax.cli.session import use_compilation_cache
 from gambleta_jax.live import collecting, solving
+from gambleta_jax.live.solver_file import read_solver_file
 from gambleta_jax.reports.tables import TextTable, percent
 from gambleta_jax.results.files import write_csv
 from scripts.machine import describe_machine
@@ -45,22 +46,24 @@ def prepare(satlib: Path) -> None:
                 Path(part, formula.name).write_text(formula.read_text().partition("\n%")[0] + "\n")
 
 
-def own_cpu() -> float:
-    """Return the CPU time of this process and its keepers, without that of the solvers."""
-    return time.process_time() + sum(
-        sum(keeper.cpu_times()[:2]) for keeper in psutil.Process().children()
-    )
+def keepers_cpu() -> float:
+    """Return the CPU time of the keeper processes, without that of the solvers."""
+    return sum(sum(keeper.cpu_times()[:2]) for keeper in psutil.Process().children())
 
 
 def solve(instances: list[str], table: gj.RuntimeTable | None, state: str) -> pd.DataFrame:
     """Solve the instances, and note our own CPU time on each."""
     shutil.rmtree(state, ignore_errors=True)
-    rows, before = [], own_cpu()
+    rows, before = [], time.process_time()
     for outcome in solving.solve(
-        Path("solvers.toml"), instances, solving.Options(table=table, state=Path(state))
+        read_solver_file(Path("solvers.toml")),
+        instances,
+        solving.Options(table=table, state=Path(state)),
     ):
-        rows.append(outcome | {"own_cpu": own_cpu() - before})
-        before += rows[-1]["own_cpu"]
+        main = time.process_time()
+        keepers = keepers_cpu()  # finding them takes time, which is the measurement's own
+        rows.append(outcome | {"own_cpu": main + keepers - before})
+        before = time.process_time() + keepers
     return pd.DataFrame(rows).drop(columns=["output", "failures"])
 
 

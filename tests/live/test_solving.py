@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import shutil
@@ -10,6 +11,8 @@ import psutil
 import pytest
 
 import gambleta_jax as gj
+from gambleta_jax.live import solving
+from gambleta_jax.live.solver_file import read_solver_file
 from gambleta_jax.live.state_file import claim_state
 
 pytestmark = pytest.mark.usefixtures("survivors")
@@ -112,10 +115,10 @@ def test_nothing_outlives_the_command(solvers, instance, start, wait_for, surviv
             len(survivors()) == 4 and psutil.STATUS_STOPPED in [own.status() for own in survivors()]
         )
     )
-    solving = survivors()
+    running = survivors()
     os.killpg(process.pid, stop)  # the whole group, as a terminal or a batch system does it
     assert process.wait(60) == status
-    wait_for(lambda: not any(own.is_running() for own in solving))  # a zombie counts as running
+    wait_for(lambda: not any(own.is_running() for own in running))  # a zombie counts as running
 
 
 def test_a_warm_start_and_a_state_carry_across_calls(solve, command, solvers, instance):
@@ -174,3 +177,11 @@ def test_real_sat_solvers(solve, command, write, tmp_path, monkeypatch):
     (easy,) = solve("solvers.toml", "cnf/easy.cnf", "--method", "algorithm:probsat")
     model = list(map(int, Path(easy["output"]).read_text().split()[3:]))
     assert np.isin(clauses[:120], model).any(axis=1).all()
+
+
+def test_an_interrupted_call_keeps_what_it_has_played(solvers, instance, tmp_path):
+    paths = [str(instance(name, a={})) for name in ("one", "two", "three")]
+    options = solving.Options(method="uniform", state=tmp_path / "state")
+    with contextlib.closing(solving.solve(read_solver_file(solvers()), paths, options)) as solved:
+        assert [next(solved)["solver"] for _ in range(2)] == ["a", "a"]
+    assert gj.Portfolio.load(tmp_path / "state").num_played == 2
