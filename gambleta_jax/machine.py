@@ -1,5 +1,6 @@
-"""How much memory this process may still take."""
+"""How many cores and how much memory this process may still take."""
 
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +14,11 @@ _CGROUP_FILES = {
 }
 
 USABLE_PART = 0.8
+
+
+def usable_cores() -> int:
+    """Return the cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def usable_memory() -> int:

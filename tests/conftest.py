@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -12,20 +13,31 @@ from hypothesis import settings
 import gambleta_jax as gj
 from gambleta_jax.cli.main import main
 from gambleta_jax.cli.session import use_compilation_cache
+from scripts.pages import load_scenarios
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
 
+# Most of the suite's time is compiling. Small operations outside the engine need no optimising,
+# and the engine's own options override this.
+os.environ["NUMBA_OPT"] = "0"
+os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0 " + os.environ.get("XLA_FLAGS", "")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _private_cache(tmp_path_factory):
-    """Share compiled code with the commands that tests start, and with nothing else."""
-    os.environ["XDG_CACHE_HOME"] = (
-        str(tmp_path_factory.getbasetemp().parent / "cache")
-        if "PYTEST_XDIST_WORKER" in os.environ
-        else str(tmp_path_factory.mktemp("cache"))
-    )
+    """Share compiled code among the workers and the commands that they start, and nothing else."""
+    import jax
+
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
+    os.environ["XDG_CACHE_HOME"] = str(folder)
     use_compilation_cache()
+    # Each write looks at every entry, so thousands of small ones would cost more than they save.
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.15)
+    gc.freeze()  # tracing makes many objects, and each collection would walk the libraries' too
+    gc.set_threshold(50_000, 20, 100)
 
 
 @pytest.fixture(scope="session")
@@ -33,6 +45,11 @@ def aslib():
     if not os.environ.get("GAMBLETA_ASLIB_DIR"):
         pytest.skip("GAMBLETA_ASLIB_DIR is not set")
     return Path(os.environ["GAMBLETA_ASLIB_DIR"])
+
+
+@pytest.fixture(scope="session")
+def scenarios(aslib):
+    return load_scenarios(aslib)
 
 
 @pytest.fixture(scope="session")

@@ -105,7 +105,7 @@ def run(
     is_cold = not (sweep[-1].warm or folds)
     defaults = _PAPER_METHODS if is_cold and not table else default_methods(sweep[-1])
     methods = _methods(method or [], arm or [], bandit, defaults)
-    orderings = default_orderings(sweep[-1]) if orderings is None else orderings
+    orderings = default_orderings(folds) if orderings is None else orderings
     loaded = load_table(
         table or None,
         cutoff=cutoff,

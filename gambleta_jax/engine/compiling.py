@@ -15,14 +15,17 @@ from gambleta_jax.engine import batching
 from gambleta_jax.numerics import float_type
 
 # They affect only speed. On arrays this small, YNNPACK's set-up and Eigen's threads cost more than
-# they save. At level 3, LLVM unrolls a loop over 32 bins in place of vectorising it. The first pass
-# would lift the work out of `control.when`, and the second splits short sums into slower steps.
+# they save. At level 3, LLVM unrolls a loop over 32 bins in place of vectorising it.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_prefer_vector_width": 512,
     "xla_backend_optimization_level": 2,
-    "xla_disable_hlo_passes": "while-loop-invariant-code-motion,tree_reduction_rewriter",
+}
+# The first pass would lift the work out of `control.when`, and the second splits short sums into
+# slower steps.
+_ONE_LOOP_OPTIONS = _CPU_OPTIONS | {
+    "xla_disable_hlo_passes": "while-loop-invariant-code-motion,tree_reduction_rewriter"
 }
 _GPU_OPTIONS: dict[str, Any] = {"xla_gpu_exclude_nondeterministic_ops": True}
 
@@ -36,6 +39,7 @@ class Program:
     structure: Any
     shapes: tuple[tuple[tuple[int, ...], Any], ...]
     precision: Any
+    needs_vmap: bool = False  # if that is known already, which saves tracing it as one loop
 
     @classmethod
     def of(cls, function: Callable[..., Any], *arguments: Any, **options: Any) -> "Program":
@@ -63,6 +67,11 @@ class Program:
         return jax.jit(chunk)
 
 
+def fits_one_loop(program: Program) -> bool:
+    """Whether all its operations can go into one compiled loop."""
+    return _trace_as_one_loop(program) is not None
+
+
 def arguments_read(program: Program, platform: str) -> tuple[Any, ...]:
     """Say for each array of the arguments whether the results depend on it.
 
@@ -77,7 +86,7 @@ def arguments_read(program: Program, platform: str) -> tuple[Any, ...]:
 @functools.lru_cache(maxsize=32)
 def compile_for(device: Any, program: Program) -> Any:
     """Compile as one loop if the device is a CPU and that works, and otherwise under ``vmap``."""
-    if device.platform == "cpu" and _trace_as_one_loop(program) is not None:
+    if device.platform == "cpu" and fits_one_loop(program):
         with contextlib.suppress(Exception):  # an error that is not the tag's comes again below
             compiled = _compile(device, program, Mode.ONE_LOOP)
             if batching.TAG in compiled.as_text():  # else it was ignored, and the loop is slow
@@ -96,6 +105,8 @@ def _trace(program: Program, mode: Mode) -> Any:
 
 @functools.lru_cache(maxsize=64)
 def _trace_as_one_loop(program: Program) -> Any:
+    if program.needs_vmap:
+        return None
     with contextlib.suppress(Exception):  # as above
         traced = _trace(program, Mode.ONE_LOOP)
         if batching.fits_one_function(traced.jaxpr.jaxpr):
@@ -109,7 +120,8 @@ def _compile(device: Any, program: Program, mode: Mode) -> Any:
     else:
         traced = program.in_mode(mode).trace(*program.arguments(device))
     lowered = traced.lower()
-    options = dict({"cpu": _CPU_OPTIONS, "gpu": _GPU_OPTIONS}.get(device.platform, {}))
+    on_cpu = _ONE_LOOP_OPTIONS if mode is Mode.ONE_LOOP else _CPU_OPTIONS
+    options = dict({"cpu": on_cpu, "gpu": _GPU_OPTIONS}.get(device.platform, {}))
     while True:
         try:
             return lowered.compile(options)

@@ -1,13 +1,12 @@
 """Choosing devices, and sizing chunks to fit their memory."""
 
 import dataclasses
-import os
 from typing import Any
 
 import jax
 
 from gambleta_jax.errors import InputError, check_integer, unknown
-from gambleta_jax.machine import USABLE_PART, usable_memory
+from gambleta_jax.machine import USABLE_PART, usable_cores, usable_memory
 from gambleta_jax.specs import parse_bytes
 
 _PLATFORMS = {"cpu": "cpu", "gpu": "gpu", "cuda": "gpu", "rocm": "gpu", "tpu": "tpu"}
@@ -90,11 +89,7 @@ class Hardware:
             )
         if self.platform != "cpu":
             return self.threads or len(devices)
-        return min(self.threads or max(_usable_cores(), len(devices)), room // max(chunk_bytes, 1))
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return min(self.threads or max(usable_cores(), len(devices)), room // max(chunk_bytes, 1))
 
 
 def size_in_bytes(tree: Any) -> int:

@@ -9,7 +9,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from gambleta_jax.control import Mode, current_mode
 from gambleta_jax.engine.books import Books, open_books, record
+from gambleta_jax.engine.compacting import finish_compactly
 from gambleta_jax.engine.draws import Draws, as_key
 from gambleta_jax.engine.staggering import staggered
 from gambleta_jax.methods.base import Method, Player
@@ -66,12 +68,13 @@ class Ordering:
 
     def play(self, state: Any, books: Books, first: Any, stop: Any) -> Books:
         """Algorithm 1: on each instance the method decides, runs the algorithms, and learns."""
+        run_to_end = finish_compactly if current_mode() is Mode.BATCHED else finish
 
         def play_instance(
             position: Int[Array, ""], carried: tuple[Any, Books]
         ) -> tuple[Any, Books]:
             state, books = carried
-            attempt = finish(self.problem, self.player, self.begin(state, position))
+            attempt = run_to_end(self.problem, self.player, self.begin(state, position))
             return self.conclude(state, books, position, attempt)
 
         return lax.fori_loop(first, stop, play_instance, (state, books))[1]

@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from gambleta_jax.engine.batching import map_lanes
 from gambleta_jax.engine.books import NUM_CHECKPOINTS, Books, checkpoints
-from gambleta_jax.engine.compiling import Program, arguments_read
+from gambleta_jax.engine.compiling import Program, arguments_read, fits_one_loop
 from gambleta_jax.engine.devices import Hardware, size_in_bytes
 from gambleta_jax.engine.draws import Draws, draw_lots, shuffled
 from gambleta_jax.engine.jobs import Arrays, Job
@@ -27,7 +27,8 @@ from gambleta_jax.tables import baselines
 # Probabilities are summed as whole multiples of this, so that the order of adding cannot matter.
 PROBABILITY_UNIT = 2.0**-30
 _ACCELERATOR_LANES = 4096
-# On a CPU, a long table has few orderings in a chunk, so that all cores get their share.
+# On a CPU, a long table has few orderings in a chunk, so that all cores get their share. Under
+# `vmap` it cannot, as each kernel needs many to be worth starting.
 _CPU_LANES, _FEW_CPU_LANES, _LONG_TABLE = 64, 16, 256
 _BYTES_PER_INSTANCE = 48  # for the order, the costs and their float64 copies
 _WORKSPACE_PER_ALGORITHM = 4096  # numbers, for neighbours and planning
@@ -57,11 +58,13 @@ class _OrderingJob(Job):
         self.setting = setting
         self.checkpoints = checkpoints(setting.num_played)
 
-    def _choose_size(self, bytes_per_lane: int) -> None:
+    def _choose_size(self, bytes_per_lane: int, needs_vmap: bool = False) -> None:
         table = self.setting.table
         draws = 0 if self.setting.repetitions is None else 24 * len(table.algorithms)
         bytes_per_lane += len(table.instances) * (_BYTES_PER_INSTANCE + draws)
-        preferred = _FEW_CPU_LANES if len(table.instances) >= _LONG_TABLE else _CPU_LANES
+        preferred = (
+            _CPU_LANES if needs_vmap or len(table.instances) < _LONG_TABLE else _FEW_CPU_LANES
+        )
         preferred = preferred if self.hardware.platform == "cpu" else _ACCELERATOR_LANES
         self.chunk_size = self.hardware.chunk_size(preferred, bytes_per_lane)
         self.chunk_bytes = self.chunk_size * bytes_per_lane
@@ -159,10 +162,12 @@ class MethodJob(_OrderingJob):
                 raise InputError(CANNOT_STUDY.format(method.name))
             self.arms = outline.arms
             self.program = self._program(outline, traces)
+            if hardware.platform == "cpu" and not fits_one_loop(self.program):
+                self.program = self._program(outline, traces, needs_vmap=True)
             read = arguments_read(self.program, hardware.platform)[0]
             self._searches = any(jax.tree.leaves((read.neighbours, read.nearby)))
 
-    def _program(self, outline: _Outline, traces: bool) -> Program:
+    def _program(self, outline: _Outline, traces: bool, needs_vmap: bool = False) -> Program:
         """Size the chunks, and describe their function."""
         setting, problem = self.setting, self.setting.without_neighbours
         size = problem.num_algorithms
@@ -171,8 +176,9 @@ class MethodJob(_OrderingJob):
         carried = outline.state_bytes + traced + 5 * problem.num_instances
         stagger = self.hardware.platform != "cpu" and carried <= _SMALL_STATE
         state = outline.state_bytes * (3 if stagger else 5 / 4)
-        self._choose_size(int(state) + 4 * size * _WORKSPACE_PER_ALGORITHM + 3 * self.result_bytes)
-        return Program.of(
+        workspace = 4 * size * _WORKSPACE_PER_ALGORITHM
+        self._choose_size(int(state) + workspace + 3 * self.result_bytes, needs_vmap)
+        program = Program.of(
             play_orderings,
             problem,
             setting.hidden,
@@ -184,6 +190,7 @@ class MethodJob(_OrderingJob):
             traces=traces,
             stagger=stagger,
         )
+        return dataclasses.replace(program, needs_vmap=needs_vmap)
 
     def _prepare(self, device: Any) -> Any:
         play, setting = self._compile(device, self.program), self.setting

@@ -35,7 +35,11 @@ class Journal:
             file.seek(max(file.seek(0, os.SEEK_END) - 1, 0))
             if file.read(1) not in (b"", b"\n"):
                 file.seek(0)
-                file.truncate(file.read().rfind(b"\n") + 1)
+                last = file.read().rpartition(b"\n")[2]
+                if collection.is_whole(last):
+                    file.write(b"\n")
+                else:
+                    file.truncate(file.tell() - len(last))
             file.write("".join(json.dumps(entry) + "\n" for entry in entries).encode())
             file.flush()
             os.fsync(file.fileno())

@@ -1,16 +1,21 @@
 """Which instances resemble which: computed once for a table, from the features alone."""
 
+import functools
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import ArrayLike, Float, Int
 from scipy.spatial.distance import cdist
 
+from gambleta_jax.machine import usable_cores
+
 MAX_SHARED_SITES = 32  # up to so many distinct feature vectors, each keeps its own counts
 NUM_CANDIDATES = 128
 _CELL_SIZE = 8192  # the search is exact up to this many instances
 _BLOCK_SIZE = 512
+_QUERIES, _MOST_THREADS = 32, 8  # at a time; their distances stay in the cache
 
 
 class Neighbours(NamedTuple):
@@ -112,12 +117,16 @@ def find_neighbours(sites: Sites) -> Neighbours:
     width = min(NUM_CANDIDATES, len(points))
     nearest = np.empty((len(points), width), np.int32)
     distance = np.empty((len(points), width))
-    for cell in _cells(points, np.arange(len(points))):
-        members = points[cell]
-        for start in range(0, len(cell), _BLOCK_SIZE):
-            block = slice(start, start + _BLOCK_SIZE)
-            found, distance[cell[block]] = _search(members[block], members, width)
-            nearest[cell[block]] = cell[found]
+
+    def fill(cell: Int[np.ndarray, " n"], members: Float[np.ndarray, "n F"], start: int) -> None:
+        block = slice(start, start + _QUERIES)
+        found, distance[cell[block]] = _search(members[block], members, width)
+        nearest[cell[block]] = cell[found]
+
+    with ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS)) as pool:
+        for cell in _cells(points, np.arange(len(points))):
+            search = functools.partial(fill, cell, points[cell])
+            list(pool.map(search, range(0, len(cell), _QUERIES)))
     distance /= typical_distance(points)
     return Neighbours(sites.site, nearest, distance.astype(np.float32))
 

@@ -70,14 +70,14 @@ def replay(
     """
     setting = Setting(table, Rules(seed, penalty, cpus, presolve, warm, folds))
     methods = default_methods(setting.rules) if methods is None else methods
-    orderings = default_orderings(setting.rules) if orderings is None else orderings
+    orderings = default_orderings(folds) if orderings is None else orderings
     hardware = Hardware(device, memory, threads)
     return Replay(setting, methods, orderings, hardware, traces).run(progress)
 
 
-def default_orderings(rules: Rules) -> int:
+def default_orderings(folds: int | None) -> int:
     """In folds nothing is learned along the way, so one ordering is much like another."""
-    return 32 if rules.folds else 100
+    return 32 if folds else 100
 
 
 def default_methods(rules: Rules) -> tuple[str, ...]:

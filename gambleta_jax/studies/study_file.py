@@ -153,7 +153,7 @@ def _tables(
     warms = _list(settings, "warm", (0,))
     fixed = {key: settings.pop(key) for key in _RULES if key in settings}
     sweep = [Rules(**fixed | {"warm": warm}) for warm in warms]
-    orderings = settings.pop("orderings", default_orderings(Rules(**fixed | {"warm": 0})))
+    orderings = settings.pop("orderings", default_orderings(fixed.get("folds")))
     check_integer("orderings", orderings, 1, MAX_SIZE)
     check_number("cutoff", settings.get("cutoff", 1), 0, exclusive=True)
     check_flag("drop_unsolvable", settings.get("drop_unsolvable", False))

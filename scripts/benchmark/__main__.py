@@ -102,8 +102,8 @@ def growth(aslib: Path) -> TextTable:
     cases = [
         (
             "instances",
-            f"{method}, {LARGEST_SCENARIO} against a tenth of it",
-            [[method, 64, aslib / LARGEST_SCENARIO, step] for step in (10, 1)],
+            f"{method}, 128 orderings of {LARGEST_SCENARIO} against a tenth of it",
+            [[method, 128, aslib / LARGEST_SCENARIO, step] for step in (10, 1)],
         )
         for method in ("gambleta3", "gambleta-plus", "gambleta-warm")
     ]

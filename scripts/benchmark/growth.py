@@ -32,6 +32,7 @@ def main() -> None:
     else:
         table = generated_table(*map(int, sizes))
     folds = 10 if method == "gambleta-warm" else None
+    gj.replay(gj.load_table([[1, 2]]), "uniform", 1)  # so that loading JAX does not count
     seconds, result = timed(lambda: gj.replay(table, method, int(orderings), folds=folds))
     print(json.dumps({"seconds": seconds - result.timing["compile_s"]}))
 

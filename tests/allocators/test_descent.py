@@ -8,15 +8,16 @@ from gambleta_jax.allocators import Descent, optimise_share, portfolio_quantile
 from gambleta_jax.allocators.base import spread
 from gambleta_jax.allocators.descent import descend
 from gambleta_jax.models import Forecast, TimeGrid
-from scripts.optimiser_accuracy import excesses, load_scenarios
+from scripts.optimiser_accuracy import excesses
 from scripts.reference.knapsack import least_time
 
 GRID = TimeGrid(1.0, 100.0, 3)
 
 
-def test_within_two_percent_of_the_optimum_on_real_distributions(aslib):
-    tables = load_scenarios(aslib)
-    excess = np.concatenate([excesses(tables, size, 60, (Descent().steps,)) for size in (2, 7, 24)])
+def test_within_two_percent_of_the_optimum_on_real_distributions(scenarios):
+    """The exact optimum for more algorithms is slow to find; results/optimiser.md has those."""
+    tables = scenarios
+    excess = np.concatenate([excesses(tables, size, 60, (Descent().steps,)) for size in (2, 7, 14)])
     assert excess.min() > -2e-3
     assert np.mean(excess <= 0.02) >= 0.95
 

@@ -29,8 +29,8 @@ def test_the_descent_reaches_the_best_share_of_a_grid(spent, optimiser):
 
 
 def test_it_batches_and_caps_shares_at_one_cpu():
-    shares, _ = jax.vmap(
-        lambda weights: optimise_joint_share(ROWS, weights, time_limit=100, cpus=2)
+    shares, _ = jax.jit(
+        jax.vmap(lambda weights: optimise_joint_share(ROWS, weights, time_limit=100, cpus=2))
     )(np.eye(4))
     np.testing.assert_allclose(shares.sum(axis=1), 2, rtol=1e-4)
     np.testing.assert_allclose(shares[np.arange(4), ROWS.argmin(axis=1)], 1, rtol=1e-5)
@@ -39,3 +39,15 @@ def test_it_batches_and_caps_shares_at_one_cpu():
 def test_wrong_shapes_are_refused():
     with pytest.raises(gj.InputError, match="a weight for each row"):
         optimise_joint_share(ROWS, np.ones(3))
+
+
+def test_insurance_evens_out_the_times_once_the_rows_have_proved_wrong():
+    share_of = jax.jit(
+        lambda spent, insurance: optimise_joint_share(
+            [[1.0, np.inf]], None, spent, time_limit=100, insurance=insurance
+        ).share[1]
+    )
+    fresh, surprised = np.zeros(2), np.array([900.0, 0])
+    assert share_of(fresh, 2e-4) < 0.1
+    assert share_of(surprised, 0.0) < 1e-3
+    assert share_of(surprised, 2e-4) > 0.9

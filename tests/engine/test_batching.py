@@ -97,6 +97,17 @@ def test_what_cannot_go_into_one_loop_still_runs(name):
     assert job.run(range(2))["traces.cost"].tolist() == [[4, 4]] * 2
 
 
+def test_under_vmap_lanes_that_take_few_steps_and_many_do_not_disturb_each_other():
+    def doubling(problem, forecast, progress):
+        return Step(OWN_SHARES["sort"](progress.spent), progress.elapsed + 1)
+
+    runtimes = 2.0 ** np.random.default_rng(0).integers(12, size=(9, 2))
+    played = job_of(gj.load_table(runtimes), Allocator("own", doubling)).run(range(64))
+    expected = np.min(runtimes / [0.25, 0.75], axis=1)[played["traces.instance"]]
+    np.testing.assert_allclose(played["traces.cost"], expected, rtol=1e-5)
+    assert np.ptp(played["traces.steps"][:, 0]) > 4
+
+
 @pytest.mark.parametrize("fault", ["ignored", "rejected", "does not link"])
 def test_a_jax_that_does_not_take_the_tag(monkeypatch, fault):
     def reject(*_, **__):

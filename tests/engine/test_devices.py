@@ -25,9 +25,14 @@ def assert_portable(program):
     return text
 
 
+# Descents are unrolled for an accelerator. One step of each has all its operations.
+DESCENDING = "gambleta3", "gambleta4", "expected-time", "contract:time=5"
+
+
 @pytest.mark.parametrize(
     ("method", "rules"),
-    [(name, {"cpus": 2}) for name in (*METHODS, "expected-time", "contract:5") if name[:2] != "bj"]
+    [(name, {"cpus": 2}) for name in METHODS if name[:2] != "bj" and name not in DESCENDING]
+    + [(f"{name}{',' if ':' in name else ':'}steps=1", {"cpus": 2}) for name in DESCENDING]
     + [("gambleta-warm", {"folds": 3}), ("gambleta-plus", {"warm": 9})],
 )
 def test_replays_export_for_cuda_and_tpu_with_no_unordered_scatter(small, method, rules):

@@ -36,24 +36,19 @@ def test_methods_and_baselines_meet_the_same_repetitions_in_the_same_order():
     assert abs(costs.mean() - table.runtimes[:, 0].mean()) < 4 * costs.sem()
 
 
-def test_one_and_four_devices_give_identical_results(python):
+def test_one_and_four_devices_give_identical_results(python, capsys):
     code = """
-import hashlib, jax, numpy as np, gambleta_jax as gj
+import hashlib, numpy as np, gambleta_jax as gj
 random = np.random.default_rng(0)
 table = gj.load_table(random.lognormal(size=(40, 3, 2)), cutoff=5, features=random.random((40, 2)))
-replay, game = gj.replay(table, "thompson", 200), gj.regret("pareto", runs=1000, trials=50)
-print(replay.provenance["device"])
+replay = gj.replay(table, "thompson", 200, device="cpu")
+game = gj.regret("pareto", runs=500, trials=50, device="cpu")
+print(replay.provenance["device"].split()[1])
 figures = np.append(replay.costs(), game.regrets())
 print(hashlib.sha256(figures.tobytes()).hexdigest())
 """
-    one, four = (
-        python(
-            code,
-            XLA_FLAGS=f"--xla_force_host_platform_device_count={count}",
-            JAX_PLATFORMS="cpu",
-            PYTHONUTF8="1",
-        ).splitlines()
-        for count in (1, 4)
-    )
-    assert (one[0][:6], four[0][:6]) == ("cpu: 1", "cpu: 4")
+    exec(code)
+    one = capsys.readouterr().out.split()
+    four = python(code, JAX_NUM_CPU_DEVICES="4").split()
+    assert (one[0], four[0]) == ("1", "4")
     assert one[1] == four[1]

@@ -1,4 +1,6 @@
 import json
+import re
+import shutil
 import signal
 from pathlib import Path
 
@@ -7,6 +9,8 @@ import pandas as pd
 import pytest
 
 import gambleta_jax as gj
+from gambleta_jax.live.journal import Journal
+from gambleta_jax.tables.formats.collection import JOURNAL
 
 pytestmark = pytest.mark.usefixtures("survivors")
 QUICK = {"a": {}, "b": {}, "c": {}}
@@ -160,3 +164,16 @@ def test_the_version_1_sample_opens_whole():
     assert (table.instances, table.algorithms, table.cutoff) == (("x", "y"), ("quick", "fussy"), 2)
     assert np.isfinite(table.runtimes[..., 0]).tolist() == [[True, True], [True, False]]
     assert table.features.tolist() == [[4], [3]]
+
+
+def test_a_journal_that_an_editor_has_saved(tmp_path):
+    sample = Path(__file__).parent / "collection-1"
+    folder, text = shutil.copytree(sample, tmp_path / "runs"), (sample / JOURNAL).read_text()
+    for edited in (text.rstrip(), text.replace("\n", "\r\n \r\n")):
+        (folder / JOURNAL).write_text(edited, newline="")
+        assert gj.load_table(folder).digest == gj.load_table(sample).digest
+        Journal(folder).add()
+        assert gj.load_table(folder).digest == gj.load_table(sample).digest
+    (folder / JOURNAL).write_text(re.sub(r'"runtime": [\d.]+', '"runtime": "n/a"', text))
+    with pytest.raises(gj.InputError, match=r"line \d+: damaged.*n/a"):
+        gj.load_table(folder)

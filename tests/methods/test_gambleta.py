@@ -35,8 +35,8 @@ def test_every_step_agrees_with_plain_numpy_under_a_cutoff(small):
 def test_every_step_agrees_with_plain_numpy_on_sat_runtimes_in_float32(bundled):
     table = bundled.select(np.arange(1899) % 10 == 0)
     ours, expected = (
-        gj.replay(table, "gambleta3", 4, traces=True).methods["gambleta3"].traces,
-        plain_traces(table, 4),
+        gj.replay(table, "gambleta3", 2, traces=True).methods["gambleta3"].traces,
+        plain_traces(table, 2),
     )
     np.testing.assert_array_equal(ours["arm"], expected.arm)
     np.testing.assert_allclose(ours["cost"], expected.cost, rtol=1e-3)

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from gambleta_jax.models import neighbours
 
@@ -28,3 +29,10 @@ def test_the_search_is_exact_in_one_cell_and_close_across_many(monkeypatch):
     monkeypatch.setattr(neighbours, "_CELL_SIZE", 300)
     split = neighbours.find_neighbours(neighbours.find_sites(features)).nearest
     assert np.mean(split[:, 1] == exact[:, 1]) > 0.9
+
+
+def test_copies_of_a_feature_count_once_and_a_constant_does_no_harm():
+    first, second = np.random.default_rng(0).random((2, 400)) * 2**16
+    scales = neighbours.feature_scales(np.column_stack([first, first, -first, second, 0 * first]))
+    assert scales[:3].sum() == pytest.approx(scales[3], rel=0.01)
+    assert np.isfinite(scales).all()

@@ -9,7 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from jaxtyping import Bool, Float, Int
 
-THREADS = min(pa.cpu_count(), 4)  # each holds a piece of the file, and more gain little
+from gambleta_jax.machine import usable_cores
+
+THREADS = min(usable_cores(), 4)  # each holds a piece of the file, and more gain little
 
 
 class Packed:

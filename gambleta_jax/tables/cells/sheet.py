@@ -98,7 +98,10 @@ class Sheet:
         """Return the names that these columns make, none of which may be empty."""
         names = Column.joined([self.columns[column] for column in columns])
         if len(empty := np.flatnonzero(names.equals(""))):
-            raise InputError(f"{self.where(empty[0], columns[0])}: empty. Fill it in on every row.")
+            raise InputError(
+                f"{self.where(empty[0], columns[0])}: empty. Fill it in on every row, "
+                "and remove any row that is no run."
+            )
         return names
 
     def names(self, columns: Sequence[int]) -> tuple[str, ...]:

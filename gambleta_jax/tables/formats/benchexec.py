@@ -7,6 +7,7 @@ from xml.parsers import expat
 
 from gambleta_jax.errors import InputError
 from gambleta_jax.tables import limits
+from gambleta_jax.tables.cells.header import is_comment
 from gambleta_jax.tables.cells.sheet import Row, Sheet, clean, make_sheet
 from gambleta_jax.tables.formats.text_rows import text_rows
 from gambleta_jax.tables.options import ReadLog
@@ -100,6 +101,10 @@ def read_table(source: str, text: str, log: ReadLog) -> Sheet | None:
     )
     runs = []
     for line, cells in body:
+        if is_comment(cells):
+            continue
+        if len(cells) == 1:
+            raise InputError(f"{source}, line {line}: {cells[0][:60]!r} is no task. Remove it.")
         cells += [""] * (len(titles) - len(cells))
         expected = next(filter(_VERDICT.fullmatch, cells[1:first]), "")
         properties = " ".join(cell for cell in cells[1:first] if cell and cell != expected)

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gambleta_jax.errors import InputError
+from gambleta_jax.errors import InputError, check_number
 from gambleta_jax.tables.files.manifests import read_versioned
 from gambleta_jax.tables.options import ReadLog
 from gambleta_jax.tables.table import RuntimeTable, bare_table
 
 FORMAT, FORMAT_VERSION = "gambleta-collection", 1
 MANIFEST, JOURNAL = "collection.json", "journal.jsonl"
-_KEYS = {
-    "instance": {"name", "path", "sha256"},
-    "run": {"instance", "algorithm", "repetition", "runtime", "status"},
-    "features": {"instance", "cost", "values"},
+_KEYS: dict[str, dict[str, type]] = {
+    "instance": {"name": str, "path": str, "sha256": str},
+    "run": {"instance": str, "algorithm": str, "repetition": int, "runtime": float, "status": str},
+    "features": {"instance": str, "cost": float, "values": dict},
 }
 
 
@@ -30,16 +30,35 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 def read_journal(folder: Path) -> list[dict[str, Any]]:
     """Return the entries. A last line that a crash has cut short is not one."""
     path, entries = folder / JOURNAL, []
-    for number, line in enumerate(path.read_bytes().split(b"\n")[:-1] if path.exists() else [], 1):
+    *lines, last = (path.read_bytes() if path.exists() else b"").split(b"\n")
+    for number, line in enumerate([*lines, last] if is_whole(last) else lines, 1):
         try:
-            entries.append(json.loads(line))
-            if missing := _KEYS[entries[-1]["kind"]] - entries[-1].keys():
-                raise KeyError(min(missing))
-        except (KeyError, TypeError, ValueError) as error:
+            entries += [_checked(json.loads(line))] if line.strip() else []
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise InputError(
                 f"{path}, line {number}: damaged ({error!r}). Delete the line, and collect again."
             ) from None
     return entries
+
+
+def is_whole(line: bytes) -> bool:
+    """Whether a last line lacks only its line break, as when an editor has saved the file."""
+    try:
+        return isinstance(json.loads(line), dict)
+    except ValueError:
+        return False
+
+
+def _checked(entry: dict[str, Any]) -> dict[str, Any]:
+    for key, kind in _KEYS[entry["kind"]].items():
+        if kind is float:
+            check_number(key, entry[key], 0)
+        elif not isinstance(entry[key], kind):
+            raise TypeError(f"{key} is {entry[key]!r}")
+    for name, value in entry["values"].items() if entry["kind"] == "features" else ():
+        if not isinstance(value, int | float | None):
+            raise TypeError(f"{name} is {value!r}")
+    return entry
 
 
 def read_collection(folder: Path, log: ReadLog) -> RuntimeTable:

@@ -37,8 +37,10 @@ def read_json(source: str, text: str, log: ReadLog) -> Sheet | None:
                 f"{source}: the number of cells", count * len(cells), limits.MAX_CELLS
             )
     except json.JSONDecodeError as error:
+        is_cut = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
+        hint = "Is the file complete?" if is_cut else "JSON has no comments, and no final commas."
         raise InputError(
-            f"{source}, line {error.lineno}: not valid JSON ({error.msg}). Is the file complete?"
+            f"{source}, line {error.lineno}: not valid JSON ({error.msg}). {hint}"
         ) from None
     except RecursionError:
         raise InputError(f"{source}: the JSON is nested too deeply to be a table.") from None

@@ -71,7 +71,7 @@ def algorithm_names(sheet: Sheet, columns: tuple[int, ...]) -> Column:
     solver, whole = sheet.labels(columns[0]), sheet.labels(*columns)
     owners = solver.codes[first_rows(whole.codes)]
     alone = np.bincount(owners)[owners] == 1
-    return Column.of(np.where(alone, solver.texts[owners], whole.texts)).take(whole.codes)
+    return Column.of(np.where(alone, solver.texts[owners], whole.texts[:])).take(whole.codes)
 
 
 def _count(sheet: Sheet, columns: list[int] | tuple[int, ...]) -> int:

@@ -9,6 +9,7 @@ from jaxtyping import Float
 
 from gambleta_jax.errors import flags
 from gambleta_jax.tables.cells import vocabulary
+from gambleta_jax.tables.cells.column import Column
 from gambleta_jax.tables.cells.sheet import Sheet
 from gambleta_jax.tables.options import ReadLog, ReadOptions
 from gambleta_jax.tables.table import RuntimeTable
@@ -22,6 +23,8 @@ _ENOUGH = 4  # values, for a match without a telling name not to be chance
 def without_named_summaries(sheet: Sheet, column: int, options: ReadOptions, log: ReadLog) -> Sheet:
     """Leave out rows called ``Total`` or ``PAR2``, before their cells are taken for times."""
     labels = sheet.columns[column]
+    if column and (unnamed := labels.equals("")).any():  # the word may stand in the first column
+        labels = Column.of(np.where(unnamed, sheet.columns[0].cells(), labels.cells()))
     names = [
         text
         for text in labels.words.texts

@@ -88,12 +88,12 @@ def test_broken_scenarios(scenario, old, new, message):
 
 
 @pytest.mark.filterwarnings("ignore::gambleta_jax.InputWarning")
-def test_baselines_equal_the_reference(aslib):
+def test_baselines_equal_the_reference(aslib, scenarios):
     path = aslib.with_name("aslib-reference.csv")
     if not path.exists():
         pytest.skip("no reference figures beside GAMBLETA_ASLIB_DIR")
     for name, row in pd.read_csv(path, index_col="scenario").iterrows():
-        table = gj.load_table(aslib / name)
+        (table,) = (own for own in scenarios if own.name == name)
         assert profile(table)["baselines"] == pytest.approx(
             dict(row[["oracle", "single_best", "uniform"]]), abs=1e-3
         )

@@ -3,6 +3,7 @@ import csv
 import gzip
 import io
 import lzma
+import warnings
 
 import numpy as np
 import openpyxl
@@ -13,7 +14,7 @@ from hypothesis import strategies as st
 
 import gambleta_jax as gj
 from gambleta_jax.tables import limits
-from gambleta_jax.tables.formats import delimited, long_text
+from gambleta_jax.tables.formats import delimited, frames, long_text
 
 CLEAN = "instance,café,b\n007,1.5,2500.25\nNA,timeout,3\n1e5,0,12\n"
 FRAME = pd.DataFrame(
@@ -227,3 +228,29 @@ def test_a_long_file_is_parsed_by_arrow_and_its_faults_keep_their_line(write, mo
     for cells, message in (("soon", "line 79002.*'soon'"), ("1,2", "line 79002: 4 cells")):
         with pytest.raises(gj.InputError, match=message):
             gj.load_table(write(text.replace(",79000.25", f",{cells}")))
+
+
+@pytest.mark.parametrize(
+    "row",
+    ['x, "a, b", 7', "x,s0", "x,s0,\xa07.5 ", "x,s0,\t7", "", "# a remark", "é,s0,timeout", ",,"],
+)
+def test_an_odd_row_in_a_long_file_is_read_as_in_a_short_one(write, monkeypatch, row):
+    rows = [f"i{number // 2},s{number % 2},{number}.25" for number in range(40)]
+    path = write("\n".join(["instance,solver,time", *rows[:30], row, *rows[30:]]))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gj.InputWarning)
+        careful = gj.load_table(path, cutoff=99)
+        monkeypatch.setattr(delimited, "_SAMPLE", 200)
+        monkeypatch.setattr(delimited, "find_sheet", None)
+        monkeypatch.setattr(long_text, "_PIECE", 50)
+        quick = gj.load_table(path, cutoff=99)
+    assert (quick.digest, quick.warnings) == (careful.digest, careful.warnings)
+
+
+def test_a_long_data_frame_keeps_every_digit(monkeypatch):
+    runtimes = 10 ** np.random.default_rng(0).uniform(-12, 17, (50, 2))
+    runtimes[0] = np.inf, 5
+    monkeypatch.setattr(frames, "_MANY_ROWS", 10)
+    table = gj.load_table(pd.DataFrame(runtimes, columns=["a", "b"]).rename_axis("instance"))
+    assert table.instances == tuple(map(str, range(50)))
+    np.testing.assert_array_equal(table.runtimes[..., 0], runtimes)

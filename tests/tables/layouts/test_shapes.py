@@ -158,3 +158,8 @@ def test_algorithms_and_instances_can_be_left_out(wide, reads_right):
         wide.assign(extra=0.5), below={"odd": dict.fromkeys([*wide, "extra"], 2.5)}
     )
     reads_right(extended, ignore_algorithms=["extra"], ignore_instances=["odd"])
+
+
+def test_a_total_whose_word_stands_in_another_column(write):
+    text = "job,benchmark,solver,time\n1,x,a,1.5\n2,x,b,2.5\nTotal,,,4\n"
+    assert gj.load_table(write(text)).runtimes.ravel().tolist() == [1.5, 2.5]
