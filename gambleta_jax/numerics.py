@@ -196,15 +196,15 @@ def _first_few_in_turn(mask: Bool[Array, " n"], count: int) -> tuple[Array, Arra
     return places[:count], jnp.arange(count) < found
 
 
-def count_below(values: Float[Array, " n"]) -> Float[Array, " n"]:
-    """Return how many of the values are below each: their ranks, with no sort."""
+def count_below(values: Float[Array, " n"], limits: Float[Array, " n"]) -> Float[Array, " n"]:
+    """Return how many of the values are below each limit. This gives ranks with no sort."""
     if current_mode() is not Mode.ONE_LOOP:
-        return jnp.sum(values < values[:, None], axis=1, dtype=values.dtype)
+        return jnp.sum(values < limits[:, None], axis=1, dtype=values.dtype)
     return lax.fori_loop(
         0,
         len(values),
-        lambda index, below: below + (row(values, index) < values),
-        jnp.zeros_like(values),
+        lambda index, below: below + (row(values, index) < limits),
+        jnp.zeros_like(limits),
     )
 
 

@@ -70,7 +70,7 @@ def test_ranks_and_first_places_in_either_form(mode, count):
     values = np.float32([3, 1, 3, 0, 7, 2])
     with tracing_for(mode):
         ranks, (places, found) = jax.jit(
-            lambda own: (numerics.count_below(own), numerics.first_few(own > 2, count))
+            lambda own: (numerics.count_below(own, own), numerics.first_few(own > 2, count))
         )(values)
     assert ranks.tolist() == [3, 1, 3, 0, 5, 2]
     assert places[found].tolist() == [0, 2, 4][:count]

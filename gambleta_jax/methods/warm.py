@@ -23,6 +23,7 @@ PATIENCE = 0.06  # the opening lasts this part of the features' mean cost
 GROWTH = 2.0  # the first step lasts the rows' usual time, and a later one this times that so far
 LAST_RATE = 0.5  # of the descent; low, so that the share settles
 _SHORTEST_WAIT = 1e-7  # of the longest, so that runtimes of zero do not make for countless steps
+TIE = 1e-5  # distances this close are equal, so that rounding does not rank two rows
 ASSUMED_ROWS = 10  # so that even a cold start moves away from the uniform share
 
 
@@ -131,7 +132,7 @@ def from_constants(constants: Constants, static: bool = False, steps: int = JOIN
 def _weigh(recalled: Recalled, constants: Constants) -> Float[Array, " n"]:
     """Favour rows that are near, and on which the choice matters. Keep a little weight on all."""
     distance = jnp.where(recalled.known, recalled.distance, HUGE)
-    nearer = count_below(distance)
+    nearer = count_below(distance, distance - TIE)
     fading = jnp.exp((distance.min() - distance) / constants.bandwidth)
     near = recalled.known * jnp.maximum(1 - nearer / constants.neighbours, 0) * fading
     near *= power(1.0 + jnp.sum(recalled.runtimes < jnp.inf, axis=1), -constants.rarity)

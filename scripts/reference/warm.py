@@ -35,7 +35,7 @@ def feature_weights(points: Matrix, runtimes: Matrix, cutoff: float) -> Vector:
 
 def row_weights(rows: Matrix, distances: Vector) -> Vector:
     """Weigh the known rows for one instance."""
-    nearer = rankdata(distances, "min") - 1
+    nearer = np.searchsorted(np.sort(distances), distances - settings.TIE)
     near = np.maximum(1 - nearer / CONSTANTS.neighbours, 0)
     near *= np.exp((distances.min() - distances) / CONSTANTS.bandwidth)
     near /= (1 + np.isfinite(rows).sum(axis=1)) ** CONSTANTS.rarity
