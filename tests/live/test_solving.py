@@ -84,7 +84,8 @@ def test_a_solver_starts_only_when_its_turn_comes(solve, solvers, instance, star
 )
 def test_the_others_get_the_time_of_one_that_fails(solve, solvers, instance, task):
     checker = json.dumps(["sh", "-c", '! grep -q 41 "$0"', "{output}"])
-    path = solvers("ab", f"cutoff = 3\nmemory = '200MB'\nchecker = {checker}")
+    guard = "wall_limit = 2" if task == {"sleep": 600} else ""
+    path = solvers("ab", f"cutoff = 3\nmemory = '200MB'\nchecker = {checker}\n{guard}")
     (outcome,) = solve(path, instance(a=task, b={"cpu": 0.1}), "--method", "share:1000,1")
     assert (outcome["status"], outcome["solver"]) == ("solved", "b")
 

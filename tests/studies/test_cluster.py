@@ -8,8 +8,9 @@ LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(
-    long_study, tmp_path, start, wait_for, assert_same
+    long_study, tmp_path, start, wait_for, assert_same, monkeypatch
 ):
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "8s")  # for the dead worker
     (path, local), card, out = long_study, tmp_path / "scheduler.json", tmp_path / "out"
     start("-m", "distributed.cli.dask_scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", card)
     wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
