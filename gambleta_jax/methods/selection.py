@@ -78,7 +78,7 @@ def gambleta(
             briefing = Briefing(arm, learner.predict(state.model, instance, model_key))
             trail = learner.follow(None, jnp.zeros(problem.num_algorithms))
             opening = (
-                opening_time(problem, jnp.asarray(arms.openings)[arm], state.means)
+                opening_time(problem, jnp.asarray(arms.openings, dtype=float)[arm], state.means)
                 if arms.openings.any()
                 else None
             )
