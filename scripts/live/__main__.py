@@ -7,6 +7,7 @@ about ten minutes, and an otherwise idle machine.
 """
 
 import argparse
+import contextlib
 import dataclasses
 import os
 import shutil
@@ -14,7 +15,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Generator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,12 +35,14 @@ from scripts.pages import RESULTS, write_page
 SETS = [f"{kind}{size}" for size in (150, 175, 200, 225) for kind in ("uf", "uuf")]
 PARTS = {"given": range(1, 11), "new": range(11, 31)}  # the formulas' numbers within each set
 HERE = Path(__file__).parent
+SOLVERS, RUNS = Path("solvers.toml"), Path("runs")  # in the working folder
+Outcome = dict[str, Any]
 
 
 def prepare(satlib: Path) -> None:
     """Build the local search, and copy the formulas without the end marker that solvers reject."""
     subprocess.run(["cc", "-O2", "-o", "probsat", HERE / "probsat.c", "-lm"], check=True)
-    shutil.copy(HERE / "solvers.toml", "solvers.toml")
+    shutil.copy(HERE / SOLVERS, SOLVERS)
     for part, numbers in PARTS.items():
         Path(part).mkdir(exist_ok=True)
         for name in SETS:
@@ -51,20 +56,37 @@ def keepers_cpu() -> float:
     return sum(sum(keeper.cpu_times()[:2]) for keeper in psutil.Process().children())
 
 
-def solve(instances: list[str], table: gj.RuntimeTable | None, state: str) -> pd.DataFrame:
-    """Solve the instances, and note our own CPU time on each."""
+def solve(
+    instances: list[str], table: gj.RuntimeTable | None, state: str
+) -> Generator[Outcome, None, None]:
+    """Solve one instance each time that it is asked, and note our own CPU time on it."""
     shutil.rmtree(state, ignore_errors=True)
-    rows, before = [], time.process_time()
-    for outcome in solving.solve(
-        read_solver_file(Path("solvers.toml")),
-        instances,
-        solving.Options(table=table, state=Path(state)),
+    options = solving.Options(table=table, state=Path(state))
+    with contextlib.closing(solving.solve(read_solver_file(SOLVERS), instances, options)) as run:
+        for _ in instances:
+            # Finding the keepers takes time, which is the measurement's own.
+            before = keepers_cpu() + time.process_time()
+            outcome = next(run)
+            yield outcome | {"own_cpu": time.process_time() + keepers_cpu() - before}
+
+
+def take_turns(instances: list[str], given: gj.RuntimeTable) -> dict[str, pd.DataFrame]:
+    """Solve each formula warm, time it and solve it cold before going on to the next.
+
+    A shared processor's speed drifts by more than the differences that are measured here.
+    """
+    rows: dict[str, list[Outcome]] = {"warm": [], "cold": []}
+    with (
+        contextlib.closing(solve(instances, given, "warm-state")) as warm,
+        contextlib.closing(solve(instances, None, "cold-state")) as cold,
     ):
-        main = time.process_time()
-        keepers = keepers_cpu()  # finding them takes time, which is the measurement's own
-        rows.append(outcome | {"own_cpu": main + keepers - before})
-        before = time.process_time() + keepers
-    return pd.DataFrame(rows).drop(columns=["output", "failures"])
+        for instance in instances:
+            rows["warm"].append(next(warm))
+            collecting.collect(SOLVERS, [instance], RUNS)
+            rows["cold"].append(next(cold))
+    return {
+        name: pd.DataFrame(own).drop(columns=["output", "failures"]) for name, own in rows.items()
+    }
 
 
 def predictions(whole: gj.RuntimeTable, is_new: np.ndarray) -> dict[str, float]:
@@ -126,28 +148,26 @@ def main() -> None:
     """Collect, solve, and write the page."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("satlib", type=Path)
-    parser.add_argument("--work", type=Path, help="keep the formulas and runs here, and resume")
+    parser.add_argument("--work", type=Path, help="keep the formulas and runs here")
     options = parser.parse_args()
     satlib, work = options.satlib.resolve(), options.work or Path(tempfile.mkdtemp())
     work.mkdir(exist_ok=True)
     os.chdir(work)
     use_compilation_cache()
     prepare(satlib)
-    collecting.collect(Path("solvers.toml"), list(PARTS), Path("runs"))
-    whole = gj.load_table("runs")
+    shutil.rmtree(RUNS, ignore_errors=True)
+    collecting.collect(SOLVERS, ["given"], RUNS)
+    order = np.random.default_rng(0).permutation(sorted(map(str, Path("new").iterdir()))).tolist()
+    runs = take_turns(order, gj.load_table(RUNS))
+    whole = gj.load_table(RUNS)
     is_new = np.char.startswith(whole.instances, "new")
     new = whole.select(is_new)
-    order = np.random.default_rng(0).permutation(new.instances).tolist()
-    runs = {
-        "warm": solve(order, whole.select(~is_new), "warm-state"),
-        "cold": solve(order, None, "cold-state"),
-    }
     long = pd.concat(run[1:] for run in runs.values()).query("cost >= 1")  # the first compiles
     first, again = start_up(new.instances[0])
     write_csv(
         RESULTS / "live" / "solved.csv", pd.concat(runs, names=["start", "position"]).round(4)
     )
-    shutil.copy("runs/runs.csv", RESULTS / "live" / "runs.csv")
+    shutil.copy(RUNS / "runs.csv", RESULTS / "live" / "runs.csv")
     write_page(
         RESULTS / "live" / "README.md",
         "# The paper's experiment, live",
@@ -162,9 +182,10 @@ def main() -> None:
         "An unsolved formula counts for the cutoff. "
         "No constant of a method was tuned on these runs.",
         cost_table(new, runs, predictions(whole, is_new)),
-        "The replay has the same formulas, "
-        "but `cadical` and the local search get other seeds live, and "
-        "the processor's speed varies from minute to minute.",
+        "Each formula was solved warm, timed and solved cold within seconds, because the "
+        "processor's speed drifts. The replay has the same formulas, but it is a mean over their "
+        "orders, and `cadical` and the local search get other seeds live. "
+        "A live run is one sample.",
         "## What gambleta itself takes",
         f"On the {len(long)} runs of a second or more, "
         f"its own CPU time was {percent(long['own_cpu'].sum() / long['cost'].sum())} "
