@@ -3,7 +3,7 @@
     python -m scripts.live SATLIB_FOLDER [--work FOLDER]
 
 The folder holds SATLIB's sets uf150, uuf150 and so on. It needs cadical, minisat and a C compiler,
-about ten minutes, and an otherwise idle machine.
+about twenty minutes, and an otherwise idle machine.
 """
 
 import argparse
@@ -22,6 +22,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import psutil
+from jaxtyping import Float
 
 import gambleta_jax as gj
 from gambleta_jax.cli.session import use_compilation_cache
@@ -33,7 +34,7 @@ from scripts.machine import describe_machine
 from scripts.pages import RESULTS, write_page
 
 SETS = [f"{kind}{size}" for size in (150, 175, 200, 225) for kind in ("uf", "uuf")]
-PARTS = {"given": range(1, 11), "new": range(11, 31)}  # the formulas' numbers within each set
+PARTS = {"given": range(1, 11), "new": range(11, 51)}  # the formulas' numbers within each set
 HERE = Path(__file__).parent
 SOLVERS, RUNS = Path("solvers.toml"), Path("runs")  # in the working folder
 Outcome = dict[str, Any]
@@ -119,29 +120,31 @@ def start_up(instance: str) -> list[float]:
     return seconds
 
 
+def beside_best(own: Float[np.ndarray, " M"], best: Float[np.ndarray, " M"]) -> list[str]:
+    """Give a total, its ratio to the best solver's, and that ratio's paired bootstrap interval."""
+    drawn = np.random.default_rng(0).integers(len(own), size=(10_000, len(own)))
+    low, high = np.quantile(own[drawn].sum(axis=1) / best[drawn].sum(axis=1), [0.025, 0.975])
+    return [f"{own.sum():.1f}", percent(own.sum() / best.sum()), f"{low:,.0%} to {high:,.0%}"]
+
+
 def cost_table(
     new: gj.RuntimeTable, runs: dict[str, pd.DataFrame], predicted: dict[str, float]
 ) -> TextTable:
     """Set the live runs beside each solver alone."""
     times = np.minimum(new.runtimes[..., 0], new.cutoff)
     alone = dict(zip(new.algorithms, times.T, strict=True)) | {"oracle": times.min(axis=1)}
-    best = times.sum(axis=0).min()
+    best = times[:, times.sum(axis=0).argmin()]
     rows = [
-        [name, f"{np.sum(own < new.cutoff)}", f"{own.sum():.1f}", percent(own.sum() / best), "", ""]
+        [name, f"{np.sum(own < new.cutoff)}", *beside_best(own, best), "", ""]
         for name, own in alone.items()
     ]
     for name, method in (("cold", "gambleta-plus"), ("warm", "gambleta-warm")):
-        cost, solved = runs[name]["cost"].sum(), (runs[name]["status"] == "solved").sum()
-        figures = [
-            f"{cost:.1f}",
-            percent(cost / best),
-            f"{predicted[name]:.1f}",
-            f"{predicted[name] / cost - 1:+.1%}",
-        ]
-        rows.append([f"live, {name}: {method}", str(solved), *figures])
-    return TextTable(
-        ["", "solved", "CPU time (s)", "of the best solver's", "replay (s)", "its error"], rows
-    )
+        run = runs[name].set_index("instance").loc[list(new.instances)]
+        costs, solved = run["cost"].to_numpy(), (run["status"] == "solved").sum()
+        replayed = f"{predicted[name]:.1f}", f"{predicted[name] / costs.sum() - 1:+.1%}"
+        rows.append([f"live, {name}: {method}", str(solved), *beside_best(costs, best), *replayed])
+    live = "solved", "CPU time (s)", "of the best solver's", "95% over formulas"
+    return TextTable(["", *live, "replay (s)", "its error"], rows)
 
 
 def main() -> None:
