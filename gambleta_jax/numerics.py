@@ -180,7 +180,12 @@ def first_few(
     if current_mode() is Mode.ONE_LOOP:
         return _first_few_in_turn(mask, count)
     so_far = running_sum(mask.astype(float))
-    place = jnp.sum(so_far <= jnp.arange(count, dtype=float)[:, None], axis=1, dtype=jnp.int32)
+    if current_mode() is Mode.BATCHED:  # a CPU pays for each comparison, so it bisects
+        place = jnp.searchsorted(
+            so_far, jnp.arange(count, dtype=float), "right", method="scan_unrolled"
+        )
+    else:
+        place = jnp.sum(so_far <= jnp.arange(count, dtype=float)[:, None], axis=1, dtype=jnp.int32)
     return jnp.minimum(place, len(mask) - 1), place < len(mask)
 
 

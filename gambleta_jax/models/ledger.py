@@ -67,6 +67,8 @@ def weighted_counts(
     records: Record, chosen: Int[Array, " n"], weights: Float[Array, " n"], bins: int
 ) -> Counts:
     """Sum the chosen records under these weights, in a fixed order: a scatter has none on a GPU."""
+    if current_mode() is Mode.BATCHED:
+        return _add_in_turn(Record(*(take(part, chosen) for part in records)), weights, bins)
     shape = records.exposure.shape[1], bins
     size = shape[0] * bins
 
@@ -89,6 +91,16 @@ def weighted_counts(
     else:
         sums = Counts(*(part.sum(axis=0) for part in jax.vmap(weighted)(chosen, weights)))
     return Counts(sums.events.reshape(shape), sums.exposure.reshape(shape))
+
+
+def _add_in_turn(records: Record, weights: Float[Array, " n"], bins: int) -> Counts:
+    """Under ``vmap`` on a CPU, a sum is fused with what follows it, and so is not vectorised."""
+
+    def add(sums: Counts, term: tuple[Record, Float[Array, ""]]) -> tuple[Counts, None]:
+        record, weight = term
+        return add_counts(sums, Counts(*(weight * part for part in counts_of(record, bins)))), None
+
+    return lax.scan(add, no_counts(records.exposure.shape[1], bins), (records, weights))[0]
 
 
 def _by_bin(bins_at_risk: Float[Array, "*shape"], bins: int) -> Float[Array, "*shape G"]:
