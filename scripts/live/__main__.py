@@ -29,6 +29,7 @@ from gambleta_jax.cli.session import use_compilation_cache
 from gambleta_jax.live import collecting, solving
 from gambleta_jax.live.solver_file import read_solver_file
 from gambleta_jax.reports.tables import TextTable, percent
+from gambleta_jax.results.bootstrap import middle_95, resampled_means
 from gambleta_jax.results.files import write_csv
 from scripts.machine import describe_machine
 from scripts.pages import RESULTS, write_page
@@ -122,8 +123,8 @@ def start_up(instance: str) -> list[float]:
 
 def beside_best(own: Float[np.ndarray, " M"], best: Float[np.ndarray, " M"]) -> list[str]:
     """Give a total, its ratio to the best solver's, and that ratio's paired bootstrap interval."""
-    drawn = np.random.default_rng(0).integers(len(own), size=(10_000, len(own)))
-    low, high = np.quantile(own[drawn].sum(axis=1) / best[drawn].sum(axis=1), [0.025, 0.975])
+    means = resampled_means({"own": own, "best": best}, np.ones(len(own), int))
+    low, high = middle_95(means["own"] / means["best"])
     return [f"{own.sum():.1f}", percent(own.sum() / best.sum()), f"{low:,.0%} to {high:,.0%}"]
 
 
