@@ -33,7 +33,7 @@ from gambleta_jax.numerics import (
 
 TOLERANCE = 0.01  # a plan that is proved to be this near the best needs no more work
 _FEW_ALGORITHMS = 2  # up to so many, one walk is accurate enough
-_MOST_PRICES = 8
+_MOST_PRICES, _FEW_PRICES = 8, 5  # an accelerator always tries them all
 _STRAIGHT = 1e-3  # an envelope that rises less than this part above a chord counts as that chord
 _NEARLY = 1 - 1e-5
 
@@ -53,6 +53,19 @@ class Task(NamedTuple):
     budget: Float[Array, ""]
 
 
+class Point(NamedTuple):
+    """An allotment with its totals, from which an accelerator gets the next price in one kernel."""
+
+    each: Allotment
+    time: Float[Array, ""]
+    gain: Float[Array, ""]
+
+    @classmethod
+    def of(cls, each: Allotment) -> "Point":
+        """Add an allotment up."""
+        return cls(each, total(each.time), total(each.gain))
+
+
 class Walk(NamedTuple):
     """Two points of the walk, on either side of the target or the budget.
 
@@ -60,8 +73,8 @@ class Walk(NamedTuple):
     ``profit + price t``.
     """
 
-    short: Allotment
-    enough: Allotment
+    short: Point
+    enough: Point
     price: Float[Array, ""]
     profit: Float[Array, ""]
     is_found: Bool[Array, ""]  # whether they are neighbours on the walk
@@ -72,14 +85,15 @@ def allot(task: Task, always: bool = False) -> tuple[Allotment, Bool[Array, ""]]
     size = len(task.outlook.spent)
     nothing = Allotment(*jnp.zeros((2, size)))
     best, first = _improve(task, nothing, nothing)
-    widest = jnp.arange(size) == near_argmax(first.enough.time - first.short.time)
-    jump = optax.tree.where(widest, first.enough, nothing)
+    short, enough = first.short.each, first.enough.each
+    widest = jnp.arange(size) == near_argmax(enough.time - short.time)
+    jump = optax.tree.where(widest, enough, nothing)
 
     def is_open(plan: Allotment) -> Bool[Array, ""]:
         return always | ~_is_proved(task, first, plan)
 
     def walk_again(number: Int[Array, ""], best: Allotment) -> Allotment:
-        return _improve(task, best, optax.tree.where(number == 0, first.short, jump))[0]
+        return _improve(task, best, optax.tree.where(number == 0, short, jump))[0]
 
     if size > _FEW_ALGORITHMS:
         best = repeat(2, walk_again, best, is_open)
@@ -94,7 +108,7 @@ def _improve(task: Task, best: Allotment, base: Allotment) -> tuple[Allotment, W
     leader = _better(task, base, base, alone)
     found = walk(task, base, alone, leader)
     best = _better(task, best, base, alone)
-    return _better(task, best, found.short, _adjust(task, found.short)), found
+    return _better(task, best, found.short.each, _adjust(task, found.short.each)), found
 
 
 def _is_proved(task: Task, found: Walk, plan: Allotment) -> Bool[Array, ""]:
@@ -131,34 +145,37 @@ def walk(task: Task, base: Allotment, alone: Allotment, leader: Allotment) -> Wa
     times, gains = jnp.clip(times, 0, most.time[:, None]), jnp.clip(gains, 0, most.gain[:, None])
 
     def narrow(_: Int[Array, ""], old: Walk) -> Walk:
-        rise = total(old.enough.gain - old.short.gain)
-        price = rise / jnp.maximum(total(old.enough.time - old.short.time), TINY)
+        rise = old.enough.gain - old.short.gain
+        price = rise / jnp.maximum(old.enough.time - old.short.time, TINY)
         corner = near_argmax(gains - price * times)
         time, gain = pick(times, corner), pick(gains, corner)
         worthwhile = (gain > price * time) & (time > 0)
-        bought = optax.tree.where(worthwhile, Allotment(base.time + time, base.gain + gain), base)
-        profit = total(bought.gain - price * bought.time)
-        is_found = profit <= total(old.short.gain - price * old.short.time) + _STRAIGHT * rise
-        is_enough = _passes(task, total(bought.time), total(bought.gain))
-        return Walk(
-            optax.tree.where(is_found | is_enough, old.short, bought),
-            optax.tree.where(is_found | ~is_enough, old.enough, bought),
-            price,
-            profit,
-            is_found,
-        )
+        longer = Allotment(base.time + time, base.gain + gain)
+        bought = Point.of(optax.tree.where(worthwhile, longer, base))
+        profit = bought.gain - price * bought.time
+        is_found = profit <= old.short.gain - price * old.short.time + _STRAIGHT * rise
+        is_enough = _passes(task, bought.time, bought.gain)
+        short = optax.tree.where(is_found | is_enough, old.short, bought)
+        enough = optax.tree.where(is_found | ~is_enough, old.enough, bought)
+        return Walk(short, enough, price, profit, is_found)
 
-    everything = Allotment(base.time + most.time, base.gain + most.gain)
-    is_over = ~_passes(task, total(everything.time), total(everything.gain))
-    enough = optax.tree.where(total(leader.gain) >= _NEARLY * task.target, leader, everything)
-    short = optax.tree.where(is_over, everything, base)
-    start = Walk(short, enough, jnp.zeros(()), total(everything.gain), is_over)
-    found = repeat(_MOST_PRICES, narrow, start, lambda found: ~found.is_found)
-    # Several algorithms may offer a stretch at the last price. Take as many as fall short.
-    added = jax.tree.map(lambda old, new: jnp.maximum(new - old, 0), found.short, found.enough)
-    sums = (total(old) + running_sum(new) for old, new in zip(found.short, added, strict=True))
-    is_taken = ~_passes(task, *sums) & (added.time > 0)
-    return found._replace(short=optax.tree.where(is_taken, found.enough, found.short))
+    everything = Point.of(Allotment(base.time + most.time, base.gain + most.gain))
+    is_over = ~_passes(task, everything.time, everything.gain)
+    leads = total(leader.gain) >= _NEARLY * task.target
+    short = optax.tree.where(is_over, everything, Point.of(base))
+    enough = optax.tree.where(leads, Point.of(leader), everything)
+    start = Walk(short, enough, jnp.zeros(()), everything.gain, is_over)
+    prices = _MOST_PRICES if len(times) > _FEW_ALGORITHMS else _FEW_PRICES
+    return _take_ties(task, repeat(prices, narrow, start, lambda found: ~found.is_found))
+
+
+def _take_ties(task: Task, found: Walk) -> Walk:
+    """Several algorithms may offer a stretch at the last price. Take as many as fall short."""
+    short, enough = found.short, found.enough
+    time, gain = jax.tree.map(lambda old, new: jnp.maximum(new - old, 0), short.each, enough.each)
+    passes = _passes(task, short.time + running_sum(time), short.gain + running_sum(gain))
+    taken = optax.tree.where(~passes & (time > 0), enough.each, short.each)
+    return found._replace(short=Point.of(taken))
 
 
 def _passes(

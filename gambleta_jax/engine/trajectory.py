@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Float, Int
 
 from gambleta_jax.bandits.base import is_distribution
@@ -68,10 +69,12 @@ def record(
     next_mark = np.repeat(np.arange(len(marks), dtype=np.int32), np.diff(marks, prepend=0))
     seen = episode.decision._asdict() | observation._asdict() | more
     seen["steps"] = episode.run.num_steps
+    # On an accelerator, `append` would be a kernel of its own.
+    times = lax.pad(observation.spent, observation.feature_cost, [(0, 1, 0)])
     return Trajectory(
         put(trajectory.cost, place, observation.cost),
         put(trajectory.status, place, _status(player, episode, observation)),
-        trajectory.solver_time.add(jnp.append(observation.spent, observation.feature_cost)),
+        trajectory.solver_time.add(times),
         put(trajectory.probabilities, row(next_mark, place), episode.decision.probabilities),
         {name: put(values, place, seen[name]) for name, values in trajectory.details.items()},
     )

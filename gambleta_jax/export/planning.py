@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 from gambleta_jax.engine.setting import Setting
 from gambleta_jax.methods.candidates import TrainingSet, choose_candidate
-from gambleta_jax.methods.opening import MeanCosts, opening_time
+from gambleta_jax.methods.opening import opening_time
 from gambleta_jax.methods.row_plans import (
     CANDIDATES,
     NO_FEATURES,
@@ -54,9 +54,7 @@ class Planner:
         self._candidate = self._choose(cost)
         if self._candidate >= NO_FEATURES:
             features, cost = [], 0.0
-        means = MeanCosts(jnp.array([0.0, cost]), jnp.ones(2))
-        parts = jnp.array([0.0, Hyperparameters().patience])
-        opening = float(opening_time(setting.blank_problem, parts, means))
+        opening = float(opening_time(setting.blank_problem, Hyperparameters().patience * cost))
         self._start = opening, opening + cost
         self.portfolio: dict[str, Any] = {
             "method": f"gambleta-warm, which chose: {CANDIDATES[self._candidate]}",

@@ -57,7 +57,9 @@ class Arms:
         """Start an instance with one arm. Without ``means``, its opening is left out."""
         opening = None
         if self.may_open and means is not None:
-            opening = opening_time(problem, jnp.asarray(self.openings, float)[choice.arm], means)
+            part, patience = jnp.asarray(self.openings, float)[choice.arm]
+            wanted = jnp.maximum(part * means.instance.value, patience * means.features.value)
+            opening = opening_time(problem, wanted)
         uses_features = jnp.asarray(self.uses_features)[choice.arm]
         return Decision(choice, uses_features, choice.arm, probabilities, None, opening)
 

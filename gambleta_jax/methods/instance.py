@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 from gambleta_jax.allocators import Step
 from gambleta_jax.methods.base import Decision, Player, SingleArms
 from gambleta_jax.models import CompleteRow, Observation, Problem, Progress
-from gambleta_jax.numerics import draw_lots, each, near_argmax, pick, when
+from gambleta_jax.numerics import draw_lots, each, near_argmax, pick, total, when
 
 MAX_STEPS = 10_000  # on one instance; the built-in allocators take a few dozen at most
 # A third is not a float32, so t / s can round to just inside a cutoff that it really meets.
@@ -194,5 +194,5 @@ def _cost(problem: Problem, run: Run) -> Float[Array, ""]:
 
 
 def _is_valid(share: Float[Array, " K"], duration: Float[Array, ""], cpus: int) -> Bool[Array, ""]:
-    in_range = jnp.all((share >= 0) & (share <= 1 + 1e-4))
-    return in_range & (share.sum() <= cpus * (1 + 1e-4)) & (duration > 0)
+    in_range = (share >= 0) & (share <= 1 + 1e-4)
+    return (total(jnp.where(in_range, share, jnp.inf)) <= cpus * (1 + 1e-4)) & (duration > 0)

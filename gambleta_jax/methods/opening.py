@@ -3,38 +3,43 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from gambleta_jax.models import Observation, Problem
 
 _LONGEST_OPENING = 0.1  # of the cutoff
 
 
-class MeanCosts(NamedTuple):
-    """Running means of the cost of an instance, and of features where they were computed."""
+class Mean(NamedTuple):
+    """A running mean."""
 
-    values: Float[Array, "2"]
-    counts: Float[Array, "2"]
+    value: Float[Array, ""]
+    seen: Float[Array, ""]
+
+    def add(self, new: Float[Array, ""], is_known: Bool[ArrayLike, ""] = True) -> "Mean":
+        """Add a value, if it is known."""
+        seen = self.seen + is_known
+        return Mean(self.value + jnp.where(is_known, (new - self.value) / seen, 0), seen)
+
+
+class MeanCosts(NamedTuple):
+    """The mean cost of an instance, and that of the features where they were computed."""
+
+    instance: Mean
+    features: Mean
 
     @classmethod
     def start(cls) -> "MeanCosts":
         """Assume one free computation, so that a single expensive one cannot rule features out."""
-        return cls(jnp.zeros(2), jnp.array([0.0, 1.0]))
+        return cls(Mean(jnp.zeros(()), jnp.zeros(())), Mean(jnp.zeros(()), jnp.ones(())))
 
     def update(self, observation: Observation) -> "MeanCosts":
         """Add an instance that was played."""
         computed = observation.has_features | (observation.feature_cost > 0)
-        return self.add(observation.cost, observation.feature_cost, computed)
-
-    def add(
-        self, cost: Float[Array, ""], feature_cost: Float[Array, ""], computed: Bool[Array, ""]
-    ) -> "MeanCosts":
-        """Add an instance's costs."""
-        known = jnp.array([True, computed])
-        change, counts = jnp.array([cost, feature_cost]) - self.values, self.counts + known
-        return MeanCosts(self.values + jnp.where(known, change / counts, 0), counts)
+        features = self.features.add(observation.feature_cost, computed)
+        return MeanCosts(self.instance.add(observation.cost), features)
 
 
-def opening_time(problem: Problem, parts: Float[Array, "2"], means: MeanCosts) -> Float[Array, ""]:
-    """Return the longer of these parts of the two means."""
-    return jnp.minimum(jnp.max(parts * means.values), _LONGEST_OPENING * problem.cutoff)
+def opening_time(problem: Problem, wanted: Float[ArrayLike, ""]) -> Float[Array, ""]:
+    """Return the time that is wanted, within a limit."""
+    return jnp.minimum(wanted, _LONGEST_OPENING * problem.cutoff)

@@ -98,11 +98,11 @@ def from_hyperparameters(
     def start(problem: Problem) -> Player[State]:
         def study(state: State, given: CompleteRow, key: PRNGKeyArray) -> State:
             """The bandit does not train: instances of one family would flatter the model."""
-            means = state.means.add(jnp.zeros(()), given.feature_cost, jnp.array(True))
+            means = state.means._replace(features=state.means.features.add(given.feature_cost))
             return state._replace(model=_study(problem, state.model, given, tuned), means=means)
 
         def fit(state: State) -> State:
-            rows = _training_set(problem, state.model, relevance, state.means.values[1])
+            rows = _training_set(problem, state.model, relevance, state.means.features.value)
             candidate = choose_candidate(problem, rows, tuned)
             return state._replace(model=state.model._replace(candidate=candidate))
 

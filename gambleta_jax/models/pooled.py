@@ -43,10 +43,36 @@ _LOWEST_DISCOUNT = 0.02
 _FORGIVENESS = 1.6  # failures behind the leader count even less in learning than in planning
 _CURIOSITY_EVENTS = 0.03  # the expected events that halve the curiosity about a bin
 _CURIOSITY_RAMP = 1000  # instances; a short table could not earn the exploration back
-_PRIOR_EVIDENCE, _ENOUGH_TRUTH = 5.0, 0.5  # see ``_trust``
+_PRIOR_EVIDENCE, _ENOUGH_TRUTH = 5.0, 0.5  # see ``Evidence.trust``
 _HIGHEST_HAZARD = 100.0  # in one bin: certain anyway, and keeps float32 sums meaningful
 
 Smoother = Float[Array, "G G"]
+Forecasts = tuple[Float[Array, "K G"], Float[Array, "K G"]]  # without the neighbours, and with them
+
+
+class Evidence(NamedTuple):
+    """A regression of instances' surprises on what their neighbours had predicted of them.
+
+    The first sum over the second is the part of the neighbours' corrections that came true. For
+    features that say nothing, it tends to 0.
+    """
+
+    came_true: Float[Array, ""]
+    predicted: Float[Array, ""]
+
+    def add(self, counts: Counts, overall: Array, local: Array, is_known: Array) -> "Evidence":
+        """Add an instance, given its hazards without the neighbours and with them."""
+        expected, change = counts.exposure * overall, (local - overall) / (local + overall)
+        surprise, predicted = counts.events - expected, counts.exposure * local - expected
+        return Evidence(
+            self.came_true + is_known * jnp.sum(surprise * change),
+            self.predicted + is_known * jnp.sum(predicted * change),
+        )
+
+    def trust(self) -> Float[Array, ""]:
+        """Neighbours count in full, until little of what they predict has come true."""
+        part = (self.came_true + _PRIOR_EVIDENCE) / (self.predicted + _PRIOR_EVIDENCE)
+        return jnp.clip(part / _ENOUGH_TRUTH, 0, 1)
 
 
 class PooledState(NamedTuple):
@@ -55,7 +81,7 @@ class PooledState(NamedTuple):
     overall: Counts
     ledger: Any
     num_seen: Float[Array, ""]
-    evidence: Float[Array, "2"]  # see ``_evidence``
+    evidence: Evidence
 
 
 class Trail(NamedTuple):
@@ -63,7 +89,7 @@ class Trail(NamedTuple):
 
     exposure: Float[Array, "K G"]
     spent: Float[Array, " K"]
-    forecasts: Float[Array, "2 K G"]  # the hazards without the neighbours, and with them
+    forecasts: Forecasts
 
 
 def lag_discount(
@@ -119,13 +145,14 @@ def pooled_hazards(
     smoother = jnp.exp(-apart / jnp.maximum(smoothing, 1e-6))
 
     def init() -> PooledState:
-        return PooledState(no_counts(size, bins), ledger.init(), jnp.zeros(()), jnp.zeros(2))
+        zero = jnp.zeros(())
+        return PooledState(no_counts(size, bins), ledger.init(), zero, Evidence(zero, zero))
 
-    def forecasts(state: PooledState, instance: Array, hazard: Array) -> Float[Array, "2 K G"]:
+    def forecasts(state: PooledState, instance: Array, hazard: Array) -> Forecasts:
         if not neighbours:
-            return jnp.stack([hazard, hazard])
+            return hazard, hazard
         near = ledger.near(state.ledger, instance, _kernel)
-        return jnp.stack([hazard, _refine(hazard, near, _LOCAL, smoother)])
+        return hazard, _refine(hazard, near, _LOCAL, smoother)
 
     def predict(
         state: PooledState, instance: Int[Array, ""], key: PRNGKeyArray
@@ -135,7 +162,7 @@ def pooled_hazards(
         width = sampling / jnp.sqrt(state.overall.events.sum(axis=1) + _OVERALL.algorithm)
         noise = jnp.exp(width * jax.random.normal(key, (size,), jnp.float32))[:, None]
         overall, local = both = forecasts(state, instance, hazard * noise)
-        hazard = overall + _trust(state.evidence) * (local - overall)
+        hazard = overall + state.evidence.trust() * (local - overall)
         untried = shared / (1 + state.overall.exposure * shared / _CURIOSITY_EVENTS)
         hazard += curiosity / size * jnp.minimum(state.num_seen / _CURIOSITY_RAMP, 1) * untried
         trail = Trail(jnp.zeros((size, bins)), jnp.zeros(size), both)
@@ -143,20 +170,20 @@ def pooled_hazards(
 
     def follow(trail: Trail | None, spent: Float[Array, " K"]) -> Trail:
         if trail is None:
-            return Trail(jnp.zeros((size, bins)), spent, jnp.ones((2, size, bins)))
+            return Trail(jnp.zeros((size, bins)), spent, (jnp.ones((size, bins)),) * 2)
         passed = grid.covered(spent) - grid.covered(trail.spent)
         forgiven = power(lag_discount(grid, trail.spent, lag), _FORGIVENESS)
         return Trail(trail.exposure + passed * forgiven, spent, trail.forecasts)
 
     def add(
-        state: PooledState, instance: Array, has_features: Array, record: Record, both: Array
+        state: PooledState, instance: Array, has_features: Array, record: Record, both: Forecasts
     ) -> PooledState:
         counts = counts_of(record, bins)
         return PooledState(
             add_counts(state.overall, counts),
             ledger.add(state.ledger, instance, has_features, record),
             state.num_seen + 1,
-            state.evidence + has_features * _evidence(counts, *both),
+            state.evidence.add(counts, *both, has_features),
         )
 
     def update(state: PooledState, seen: Observation) -> PooledState:
@@ -172,25 +199,6 @@ def pooled_hazards(
         return add(state, given.instance, jnp.array(True), record, both)
 
     return Model(init, PredictWithTrail(predict), update, follow, study)
-
-
-def _evidence(
-    counts: Counts, overall: Float[Array, "K G"], local: Float[Array, "K G"]
-) -> Float[Array, "2"]:
-    """Regress an instance's surprises on what its neighbours had predicted of them.
-
-    Summed over instances, the first number over the second is the part of the neighbours'
-    corrections that came true. For features that say nothing, it tends to 0.
-    """
-    expected, change = counts.exposure * overall, (local - overall) / (local + overall)
-    surprise, predicted = counts.events - expected, counts.exposure * local - expected
-    return jnp.stack([jnp.sum(surprise * change), jnp.sum(predicted * change)])
-
-
-def _trust(evidence: Float[Array, "2"]) -> Float[Array, ""]:
-    """Neighbours count in full until the evidence says that little of what they predict is true."""
-    came_true, predicted = evidence + _PRIOR_EVIDENCE
-    return jnp.clip(came_true / predicted / _ENOUGH_TRUTH, 0, 1)
 
 
 def _kernel(nearer: Float[Array, " n"], distance: Float[Array, " n"]) -> Float[Array, " n"]:

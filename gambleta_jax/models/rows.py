@@ -66,7 +66,8 @@ class Rows(NamedTuple):
     @classmethod
     def empty(cls, problem: Problem) -> "Rows":
         """Know nothing."""
-        size = min(problem.num_instances, MOST_GIVEN * problem.warm + MOST_RACED) + 1
+        most = MOST_GIVEN * problem.warm + MOST_RACED * problem.learns
+        size = min(problem.num_instances, most) + 1
         speeds = Overwritten(jnp.ones((problem.num_algorithms, size)))
         return cls(speeds, jnp.full(size, _EMPTY, jnp.int32), jnp.int32(0), jnp.int32(0))
 

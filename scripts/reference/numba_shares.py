@@ -106,7 +106,7 @@ def _start(curves: Curves, target: float) -> tuple[Plan, bool]:
     best, price, profit = _improve(curves, target, short, short), 0.0, 0.0
     if best[2] + best[3] >= NEARLY * target:
         enough = best
-    for _ in range(8):
+    for _ in range(5):
         rise = enough[2] + enough[3] - short[2] - short[3]
         price = rise / max(enough[0] + enough[1] - short[0] - short[1], TINY)
         plan = _buy(curves, price)

@@ -99,7 +99,7 @@ class Knapsack(NamedTuple):
             return enough, enough, 0.0, enough[1].sum()
         if (leader := self.improve(base, base))[1].sum() >= NEARLY * self.target:
             enough = leader
-        for _ in range(8):
+        for _ in range(8 if len(rows) > 2 else 5):
             rise = enough[1].sum() - short[1].sum()
             price = rise / max(enough[0].sum() - short[0].sum(), TINY)
             plan = buy(price)
