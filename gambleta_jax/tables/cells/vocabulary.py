@@ -71,6 +71,7 @@ STATISTICS = AVERAGES | _words(
     "min minimum max maximum best worst fastest slowest count std sd score rank all overall vws "
     "oracle"
 )
+SPREADS = _words("std sd stdev stddev dev err stderr se sem var variance ci")
 _SUMMARY = re.compile(  # names that no instance has
     r"(grand|sub)?totals?(time|runtime|solved)?|(mean|avg|average)?par(1|2|10+)(score)?|"
     r"(n|no|num|number)?(of)?(instances)?(solved|unsolved|timeouts|memouts|failures|errors|wins)"
@@ -106,6 +107,7 @@ SECONDS_IN = {
 }
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$|[\s_-]+(in[\s_])?(s|ms|us|ns|sec|secs|seconds)$")
 _FILLER = re.compile(r"[\s_./#<>+–—-]+")
+GAP = re.compile(r"\s*\(|[\s_.:/-]+|(?<=[a-z\d])(?=[A-Z][a-z])")  # between a header's parts
 _UNITS = "|".join(sorted(SECONDS_IN, key=len, reverse=True))
 _TIME_UNIT = re.compile(  # m, h and d end too many names to count without brackets
     rf"\s*(?:[(\[]\s*(?:in )?({_UNITS})\s*[)\]]|[\s_-](?:in[\s_])?(?![mhd]$)({_UNITS}))$",
@@ -132,6 +134,11 @@ def word(cell: str) -> str:
 def header_word(header: str) -> str:
     """As ``word``, ignoring a unit such as ``(s)``."""
     return word(_UNIT.sub("", header.casefold()))
+
+
+def parts_of(header: str) -> set[str]:
+    """Return the words of ``kissatTime`` or ``time_mean (s)``, in lower case."""
+    return {own.strip("()[]").casefold() for own in GAP.split(header)}
 
 
 def role_of(header: str) -> str | None:

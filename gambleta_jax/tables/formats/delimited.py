@@ -23,6 +23,7 @@ _DELIMITERS = "\t;|,"  # a tie goes to the earlier one, as commas also occur in 
 _SAMPLE = 1_000_000  # characters; a longer file is parsed by Arrow, if it is regular
 # Cells that stand two spaces apart may hold single ones.
 _GAPS = r"  +", r" +"
+_QUOTED_LINE = re.compile(r'(?m)^ *"((?=.*[,;\t].*")(?:[^"\n]|"")*+)"[,;]*$')
 
 
 def read_delimited(source: str, text: str, options: ReadOptions, log: ReadLog) -> Sheet:
@@ -30,9 +31,10 @@ def read_delimited(source: str, text: str, options: ReadOptions, log: ReadLog) -
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)  # Excel's hint
     if declared:
         text = text[declared.end() - 1 :]
-    if re.match(r'(\s*"(?:[^"\n]|"")*[,;\t](?:[^"\n]|"")*"[,;]*(\n|$)){2}', text[:_SAMPLE]):
-        log.notes.append(f"{source}: each line was saved as one quoted cell, and is split again")
-        text = re.sub(r'(?m)^"(.*)"[,;]*$', lambda line: line[1].replace('""', '"'), text)
+    sample = text[: _SAMPLE // 10]
+    if len(_QUOTED_LINE.findall(sample)) > max(1, sample.count("\n") / 4):
+        log.notes.append(f"{source}: lines were saved as one quoted cell, and are split again")
+        text = _QUOTED_LINE.sub(lambda line: line[1].replace('""', '"'), text)
     delimiter = options.delimiter or (declared[1] if declared else _detect_delimiter(text))
     log.honoured.add("delimiter")
     log.notes.append(f"{source}: cells separated by {delimiter!r}")

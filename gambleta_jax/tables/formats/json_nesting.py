@@ -12,20 +12,18 @@ def find_records(node: Any, depth: int = 0) -> list[Any]:
     """Return a row for each record below a node, with what the nodes above it say."""
     if isinstance(node, list):
         return [row for item in node for row in find_records(item, depth + 1)]
-    if not isinstance(node, dict) or not (
-        nested := {key: own for key, own in node.items() if _is_nested(own)}
-    ):
+    if not isinstance(node, dict):
         return [node]
+    nested = {key: own for key, own in node.items() if _is_nested(own)}
+    if not nested and node and all(own and isinstance(own, list) for own in node.values()):
+        return _from_lists(node, depth)
     if any(vocabulary.is_time(key) for key in node.keys() - nested.keys()) and depth:
-        # This is a run, and its lists are details, unless it is only the winner of their runs.
-        labels = {
-            own for own in node.values() if isinstance(own, str) and not vocabulary.is_value(own)
-        }
-        nested = {
-            key: own
-            for key, own in nested.items()
-            if isinstance(own, list) and any(labels & _texts(item) for item in own)
-        }
+        # This is a run, and its objects are details, unless it is only the winner of their runs.
+        labels = {own for own in _texts(node) if not vocabulary.is_value(own)}
+        nested = {key: own for key, own in nested.items() if labels & _names_of_runs(own)}
+        named = set().union(*map(_names_of_runs, nested.values()))
+        if any(isinstance(own, dict) for own in nested.values()):
+            node = {key: own for key, own in node.items() if str(own) not in named}
     rows = _alike({key: find_records(own, depth + 1) for key, own in nested.items()}, nested)
     if not rows or (len(rows) == 1 < len(nested) and len(rows[min(rows)]) == 1):
         return [node]  # its objects are groups of fields
@@ -47,6 +45,23 @@ def pandas_rows(document: Any) -> list[Any] | None:
             )
             return [dict(zip(names, (name, *row), strict=True)) for name, row in rows]
     return None
+
+
+def _from_lists(node: dict[str, list[Any]], depth: int) -> list[Any]:
+    """Lists are the columns of a table, or else the repeated times of what their keys name."""
+    if len(set(map(len, node.values()))) == 1 and (not depth or any(map(vocabulary.role_of, node))):
+        return [dict(zip(node, row, strict=True)) for row in zip(*node.values(), strict=True)]
+    return [
+        {f"{KEY} {depth + 1}": key, "repetition": str(number), "time": time}
+        for key, times in node.items()
+        for number, time in enumerate(times, 1)
+    ]
+
+
+def _names_of_runs(runs: list[Any] | dict[str, Any]) -> set[str]:
+    if isinstance(runs, list):
+        return set().union(*map(_texts, runs))
+    return {key for key, own in runs.items() if isinstance(own, dict)}
 
 
 def _is_nested(value: Any) -> bool:

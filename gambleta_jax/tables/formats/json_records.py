@@ -18,6 +18,7 @@ from gambleta_jax.tables.formats.json_nesting import KEY, find_records, pandas_r
 from gambleta_jax.tables.options import ReadLog
 
 _STARTS_AS_JSON = re.compile(r'(\s*(//|```).*\n)*\s*(\[\s*[\[\]{]|\{\s*["}])')
+_PRINTED = re.compile(r"\s*(\w+\((<.*?>, )?)?[\[{][\s\[{(]*('|(?<={)\d+\s*:)")
 _SPACE = re.compile(r"\s*")
 # Numbers stay as they were written, so that an id keeps its digits.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
@@ -25,9 +26,9 @@ _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 def read_json(source: str, text: str, log: ReadLog) -> Sheet | None:
     """Give each record a row, and each key a column."""
-    if re.match(r"\s*(\[\s*)?\{\s*('|\d+\s*:)", text):
+    if _PRINTED.match(text):
         raise InputError(
-            f"{source}: a Python dict as print shows it, not JSON. Save it with json.dump."
+            f"{source}: a Python dict or list as print shows it, not JSON. Save it with json.dump."
         )
     if not _STARTS_AS_JSON.match(text):
         return None
@@ -111,7 +112,9 @@ def _named(names: list[str], columns: list[Column]) -> dict[int, str]:
         places = keys[-2:]  # there is just one solver
     renamed = dict(zip(reversed(places), ("inner key", "outer key", "top key"), strict=False))
     if len(places) == 1:  # it names the rows, or else what they lack
-        repeats = len(columns[places[0]].texts) < len(columns[places[0]])
-        renamed[places[0]] = min({"instance", "algorithm"} - roles, default=KEY) if repeats else ""
+        count, lacking = len(columns[places[0]].texts), {"instance", "algorithm"} - roles
+        if "name" in names and len(columns[names.index("name")].texts) < count:
+            lacking = set()  # those may be the solvers' names, so the grid decides
+        renamed[places[0]] = min(lacking, default=KEY) if count < len(columns[0]) else ""
     kept = (own for own in range(len(names)) if own in places or own not in keys)
     return {own: renamed.get(own, names[own]) for own in kept}

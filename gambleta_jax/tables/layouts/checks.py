@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from gambleta_jax.tables.cells.vocabulary import MEASURES, SECONDS_IN, is_time
+from gambleta_jax.tables.cells.vocabulary import INSTANCE_FILE, MEASURES, SECONDS_IN, is_time
 from gambleta_jax.tables.layouts.runs import Runs
 from gambleta_jax.tables.options import ReadLog, ReadOptions
 from gambleta_jax.tables.table import RuntimeTable
@@ -24,7 +24,7 @@ def check_table(
         (table.algorithms, values.T, "--ignore-algorithm"),
     ):
         for place, kind in _counts_and_totals(own, cutoff, at_ends=own is values):
-            if names[place] not in kept:
+            if names[place] not in kept and not INSTANCE_FILE.search(names[place]):
                 log.doubt(
                     f"{table.name}: the times of {names[place]!r} look like {kind}",
                     "a summary",
@@ -38,13 +38,17 @@ def check_table(
                 f"{table.name}: {len(runs.sheet):,} rows give only one {kind}, {names[0]!r}. If "
                 f"there are more, name the column that tells them apart with --{kind}-column."
             )
+    if all(map(INSTANCE_FILE.search, table.algorithms)):
+        log.warnings.append(
+            f"{table.name}: the algorithms, such as {table.algorithms[0]!r}, are named like "
+            "instances. If they are, give --transpose, or --instance-column and --algorithm-column."
+        )
     if measure := _other_measure(table.instances):
         log.warnings.append(
             f"{table.name}: names such as {measure!r} seem to give another measure than time. "
             "Remove those rows, or give the measure a column of its own."
         )
-    if not runs.has_statuses:
-        _check_hidden_timeouts(table, cutoff, log)
+    _check_hidden_timeouts(table, cutoff, log)
     check_times = _check_solved_in_time if runs.has_statuses else _check_scale
     if cutoff and (warning := check_times(table, cutoff)):
         log.warnings.append(f"{table.name}: {warning}")
@@ -57,9 +61,10 @@ def check_table(
 
 def _check_hidden_timeouts(table: RuntimeTable, cutoff: float | None, log: ReadLog) -> None:
     """A run that was stopped may be written as a time just under the cutoff, or as 0."""
-    times = table.runtimes[table.runtimes < (cutoff or np.inf)]
-    heap, below = (times[times >= part * (cutoff or np.inf)] for part in (0.99, 0.9))
-    if len(heap) > max(1, len(below) / 2):
+    times = table.runtimes[table.runtimes < (limit := cutoff or np.inf)]
+    top = times.max(initial=0)
+    heap, below = (times[times >= part * top] for part in (0.99, 0.9))
+    if top >= 0.9 * limit and len(heap) > max(1 if top >= 0.99 * limit else 2, len(below) / 2):
         said = f"{table.name}: {len(heap):,} runs end just under the cutoff, and count as solved"
         log.doubt(said, "their limit", "--unfinished-word", f">={heap.min():.12g}")
     positive = times[times > 0]
@@ -82,6 +87,7 @@ def _counts_and_totals(
     finite = np.where(np.isfinite(values) & (values != cutoff), values, 0)
     sums = finite.sum(axis=0)
     fractions = np.count_nonzero(finite % 1) / (np.count_nonzero(finite) or 1)
+    ones = np.isin(finite, (1, 100))  # as a baseline's ratio to itself is, and hardly any time
     places, found = list(range(len(values))), []
     for place in dict.fromkeys(places[:_ENDS] + places[-_ENDS:]) if at_ends else places[:1000]:
         own, rest = values[place], sums - finite[place]
@@ -91,17 +97,8 @@ def _counts_and_totals(
             found.append((place, "counts"))
         elif rest.all() and np.all(own >= 0.98 * rest) and (at_ends or np.all(own <= 1.02 * rest)):
             found.append((place, "totals"))
-        elif at_ends and rest.all() and (ones := np.isin(own, (1, 100))).any():
-            ratios = (
-                own / own[ones][0]
-            )  # to a baseline's total or its geometric mean, either way up
-            means = np.exp(np.log(np.delete(finite, place, 0) + 1e-9).mean(axis=0))
-            fits = (
-                np.allclose(ratios**sign, each / each[ones][0], rtol=0.1)
-                for each in (rest, means)
-                for sign in (1, -1)
-            )
-            found += [(place, "ratios")] * (own.all() and any(fits))
+        elif at_ends and ones[place].any() and own.all() and ones.any(axis=1).sum() <= _ENDS - 1:
+            found += [(place, "ratios")] * bool(fractions > 0.6 or np.any(own % 1))
     return found
 
 

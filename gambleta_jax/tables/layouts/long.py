@@ -63,9 +63,9 @@ def find_key(sheet: Sheet, options: ReadOptions, log: ReadLog) -> tuple[Sheet, K
     )
     parts = [own for own in spare if could_name(sheet, own)]
     seed = grid.with_named_parts(seed, parts, [role for role in Key._fields if getattr(seed, role)])
-    is_vague = len(seed.instance) == 1 and vocabulary.word(sheet.header[instance[0]]) in VAGUE_NAMES
-    if is_vague and not algorithm:
-        seed, spare = seed._replace(instance=()), [*spare, *seed.instance]  # it may be the solver's
+    is_vague = len(instance) == 1 and vocabulary.word(sheet.header[instance[0]]) in VAGUE_NAMES
+    if is_vague and not algorithm and (len(seed.instance) == 1 or with_role(sheet, "runtime")):
+        seed, spare = seed._replace(instance=()), [*spare, *instance]  # it may be the solver's
     spare = [own for own in spare if own not in seed.columns]
     found = grid.readings(seed, spare)
     if not algorithm and not seed.instance and sheet.has("outer key", "inner key"):

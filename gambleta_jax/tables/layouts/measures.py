@@ -17,7 +17,9 @@ Headers = dict[str, dict[str, int]]  # by one part of the header and then by the
 _MOST_COMPARED = 100
 _NO_NAME = "default"  # for the solver whose columns have only their measure's name
 _TELLING = vocabulary.MEASURES - {"n", "m"} | vocabulary.EXIT_CODES | vocabulary.AVERAGES
-_TELLING |= vocabulary.FLAG_MEANS_SOLVED.keys() | {"verdict", "res", "real", "user", "sys"}
+_TELLING |= vocabulary.FLAG_MEANS_SOLVED.keys() | vocabulary.SPREADS
+_TELLING |= {"verdict", "res", "real", "user", "sys"}
+_TIMES = vocabulary.RARER_RUNTIMES | vocabulary.AVERAGES | {""}
 
 
 def unpaired(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet | None:
@@ -31,7 +33,7 @@ def unpaired(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet | None:
     medians, is_told = _medians(sheet, grid), max(scores)[:-1] > min(scores)[:-1]
     if not is_told and not any(re.fullmatch(r"v?[\d.]+", own) for own in (*grid, *medians)):
         said = f"{sheet.source}: each column, such as {some!r}, is read as an algorithm"
-        time = max(filter(None, medians), key=medians.__getitem__)
+        time = max(medians, key=medians.__getitem__) or "runtime"
         log.doubt(said, f"one of the measures {list(medians)}", "--runtime-column", time)
     if is_told and not any(max(scores)[:2]):
         log.doubt(f"{sheet.source}: {list(medians)} are read as measures", "not so", "--keep", some)
@@ -43,10 +45,9 @@ def _splits(sheet: Sheet) -> Headers:
     spelled: dict[str, str] = {}
     found: Headers = collections.defaultdict(dict)
     for column, header in enumerate(sheet.header):
-        gaps = re.finditer(r"\s*\(|[\s_.:/-]+", header)
         cuts = [
             (header[: own.start()], header[own.end() :].removesuffix(")" * ("(" in own[0])))
-            for own in gaps
+            for own in vocabulary.GAP.finditer(header)
         ]
         for left, right in (*cuts, (header, ""), ("", header)):
             first, second = (spelled.setdefault(own.casefold(), own) for own in (left, right))
@@ -84,23 +85,21 @@ def _largest_grid(splits: Headers) -> Headers | None:
 def _likeness(sheet: Sheet, grid: Headers, options: ReadOptions) -> tuple[bool, int, bool, float]:
     """Say how far the inner parts are measures: by the user's word, their names and their cells."""
     measures, medians = _turned(grid), list(_medians(sheet, grid).values())
+    words = [{vocabulary.header_word(own), *vocabulary.parts_of(own)} for own in measures]
+    roles = [set(map(vocabulary.role_of, own)) for own in words]
     named = sum(
-        vocabulary.role_of(own) in ("runtime", "status")
-        or vocabulary.is_time(own)
-        or vocabulary.header_word(own) in _TELLING
-        for own in measures
+        bool(own & _TELLING or role & {"runtime", "status"} or any(map(vocabulary.is_time, own)))
+        for own, role in zip(words, roles, strict=True)
     )
-    times = vocabulary.RARER_RUNTIMES | vocabulary.AVERAGES | {""}
-    named *= any(
-        vocabulary.is_time(own) or vocabulary.header_word(own) in times for own in measures
-    )
+    named *= any(map(_TIMES.intersection, words)) or any("runtime" in own for own in roles)
     # Times have fractions, and counts and statuses do not.
     kinds = {
         frozenset(bool(np.any(sheet.columns[own].plain % 1 > 0)) for own in row.values())
         for row in measures.values()
     }
     differ = kinds == {frozenset([True]), frozenset([False])}
-    return options.runtime_column in measures, named, differ, max(medians) / (min(medians) or 1e-9)
+    is_chosen = options.runtime_column in [own or "runtime" for own in measures]
+    return is_chosen, named, differ, max(medians) / (min(medians) or 1e-9)
 
 
 def _medians(sheet: Sheet, grid: Headers) -> dict[str, float]:

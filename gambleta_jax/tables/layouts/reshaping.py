@@ -115,39 +115,25 @@ def one_measure(sheet: Sheet, options: ReadOptions, log: ReadLog) -> tuple[Sheet
 
 
 def without_derived(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet:
-    """Leave out a column that names each row's winner, or is the running total of another."""
-    given = {
-        *options.keep,
-        *(own for own in vars(options).values() if isinstance(own, str)),
-        *sheet.roles.values(),
-    }
-    cells = {
-        name: own.take(slice(_SAMPLE))
-        for name, own in zip(sheet.header[:_MOST_COMPARED], sheet.columns, strict=False)
-    }
+    """Leave out each row's winner and its time, and the running total of another column."""
+    given = {own for own in vars(options).values() if isinstance(own, str)}
+    given |= {*options.keep, *sheet.roles.values()}
+    pairs = zip(sheet.header[:_MOST_COMPARED], sheet.columns, strict=False)
+    cells = {name: own.take(slice(_SAMPLE)) for name, own in pairs}
     numbers = {
         name: own.plain[own.codes]
         for name, own in cells.items()
         if own.plain.size > 4 and np.isfinite(own.plain).all()
     }
-    for name in cells.keys() - given:
+    for name in (own for own in cells if own not in given):
         texts = set(cells[name].texts[:]) - {""}
-        if (
-            len(sheet) > 1
-            and texts
-            and texts <= cells.keys() - {name}
-            and len(cells.keys() & texts) > 1
-        ):
-            log.notes.append(
-                f"{sheet.source}: column {name!r} names other columns, and is not used"
-            )
-            sheet = sheet.without([name])
-        elif name in numbers and (
-            part := next(
-                (own for own in numbers if own != name and _adds_up(numbers[own], numbers[name])),
-                None,
-            )
-        ):
+        parts = (own for own in numbers if own != name and _adds_up(numbers[own], numbers[name]))
+        if len(texts) > 1 and texts <= cells.keys() - {name}:
+            log.notes.append(f"{sheet.source}: {name!r} names other columns, and is not used")
+            won = [(row, cells[own][row]) for row, own in enumerate(cells[name].cells()) if own]
+            copies = [own for own in cells if all(cells[own][row] == time for row, time in won)]
+            sheet = sheet.without([name, *{*copies} - texts - given])
+        elif name in numbers and (part := next(parts, None)):
             said = f"{sheet.source}: column {name!r} is left out, as the running total of {part!r}"
             log.doubt(said, "a run's time", "--keep", name)
             sheet = sheet.without([name])
@@ -155,16 +141,14 @@ def without_derived(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet:
 
 
 def _adds_up(parts: np.ndarray, totals: np.ndarray) -> bool:
-    """A total may start again, or be kept for each of some solvers that take turns."""
+    """A total may start again, include a pause, or be kept for each of solvers that take turns."""
     slack = 0.02 * parts + 1e-4 * totals + 0.011 * np.any(totals % 1)
-    starts = np.abs(totals - parts) <= slack
-    for lag in (
-        range(1, min(len(totals) // 3, 12) + 1)
-        if starts.mean() < 0.5 and np.ptp(parts) > 10 * slack.min()
-        else ()
-    ):
-        follows = np.abs(totals[lag:] - totals[:-lag] - parts[lag:]) <= slack[lag:]
-        if np.all(follows | starts[lag:]):
+    if np.mean(np.abs(totals - parts) <= slack) >= 0.5 or np.ptp(parts) <= 10 * slack.min():
+        return False
+    for lag in range(1, min(len(totals) // 3, 12) + 1):
+        excess = np.stack([totals[lag:] - totals[:-lag], totals[lag:]]) - parts[lag:]
+        pause = np.clip(np.median(excess[0]), 0, np.median(parts) / 10)
+        if np.all(np.any(np.abs(excess - pause) <= slack[lag:] + pause, axis=0)):
             return True
     return False
 

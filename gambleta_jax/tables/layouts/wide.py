@@ -75,7 +75,8 @@ def _check_not_long(sheet: Sheet, names: tuple[str, ...], options: ReadOptions) 
     for name in (*given, *names):
         role = vocabulary.role_of(name)
         is_flag = role == "status" and sheet.has(name) and not _holds_no_runs(sheet[name], options)
-        if name in given or is_flag or (role == "runtime" and len(names) > 1):
+        is_alone = sum(name.casefold() in own.casefold() for own in names) < 2  # no `time_b` too
+        if name in given or is_flag or (role == "runtime" and len(names) > 1 and is_alone):
             raise InputError(
                 f"{sheet.source}: column {name!r} belongs in a long table, but no column is "
                 "called 'algorithm'. Name that with --algorithm-column."
@@ -124,15 +125,14 @@ def _timed(
     whole = np.all(np.where(finite, values, 0) % 1 == 0, axis=0)
     counts = whole & ~np.isinf(values).any(axis=0) & np.any(values != values[0], axis=0)
     counts &= len(values) >= _ENOUGH_ROWS and not whole.all()
-    timed, says_time = [], [bool(re.search(r"[\W_]time\b", own.casefold())) for own in sheet.header]
+    timed, unmarked = [], _unmarked(sheet.names(columns), values)
     for place, name in enumerate(sheet.names(columns)):
         word = re.sub(r"^(num|number|nr|n)(of)?(?=.{4})", "", vocabulary.header_word(name))
         named = word in vocabulary.MEASURES or vocabulary.header_word(name) in vocabulary.MEASURES
         is_size = _SIZE_UNIT.search(name) or (
             named and (counts[place] or re.search("mem.|.rss", word))
         )
-        is_size = is_size or (sum(says_time) > 1 and not says_time[columns[place]])
-        if name not in options.keep and is_size and len(columns) > 1:
+        if name not in options.keep and (is_size or unmarked[place]) and len(columns) > 1:
             log.doubt(
                 f"{sheet.source}: column {name!r} is left out, as it holds no times",
                 "an algorithm",
@@ -150,3 +150,16 @@ def _timed(
     if not timed:
         raise InputError(f"{sheet.source}: there is no column of runtimes.")
     return timed
+
+
+def _unmarked(names: tuple[str, ...], values: np.ndarray) -> np.ndarray:
+    """If several headers say that they are times, find the others that do not stop at a limit."""
+    marked = np.array([any(map(_marks_time, vocabulary.parts_of(own))) for own in names])
+    if marked.sum() < 2:
+        return np.zeros(len(names), bool)
+    stops = np.isinf(values) | (values == np.nanmax(values[:, marked], initial=0))
+    return ~marked & ~stops.any(axis=0)
+
+
+def _marks_time(word: str) -> bool:
+    return vocabulary.is_time(word) or word in ("t", "s", "sec", "ms")

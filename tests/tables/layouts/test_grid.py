@@ -59,6 +59,56 @@ class Case:
     def baseline_without_suffix(self):
         return self.measures("{1} {0}", unnamed=True)
 
+    def measures_in_camel_case(self):
+        self.limited.columns = self.limited.columns.str.capitalize()
+        header, _, body = self.measures("{0}_{1}").partition("\n")
+        return re.sub("_(.)", lambda own: own[1].upper(), header) + "\n" + body
+
+    def times_among_other_columns(self):
+        others = {name: self.random.uniform(0, 9, len(self.times)) for name in self.words(2)}
+        return self.limited.add_prefix("t_").assign(**others).to_csv()
+
+    def solver_under_name(self):
+        runs = self.runs.set_axis(["path", "name", "elapsed"], axis=1)
+        return runs.rename_axis("id").to_csv()
+
+    def lists_as_columns(self):
+        return json.dumps(self.limited.reset_index(names=self.words(1)).to_dict("list"))
+
+    def lists_of_repetitions(self):
+        return json.dumps(self.limited.map(lambda time: [time]).to_dict())
+
+    def some_lines_quoted(self):
+        return re.sub(r"\n(.+)", r'\n"\1"', self.limited.to_csv())
+
+    def winner_above_an_object_of_runs(self):
+        instance, runs = self.words(2)
+        return json.dumps(
+            [
+                {instance: name, "solver": own.idxmin(), "time": own.min()}
+                | {runs: {key: {"time": value} for key, value in own.items()}}
+                for name, own in self.limited.iterrows()
+            ]
+        )
+
+    def winner_under_the_key_of_its_instance(self):
+        winner, runs = self.words(2)
+        return json.dumps(
+            {
+                name: {winner: own.idxmin(), "time": own.min()}
+                | {runs: [{"name": key, "time": value} for key, value in own.items()]}
+                for name, own in self.limited.iterrows()
+            }
+        )
+
+    def winner_and_its_time_in_columns(self):
+        best = {"solver": self.limited.idxmin(axis=1), "time": self.limited.min(axis=1)}
+        return self.limited.assign(**best).to_csv()
+
+    def running_total_with_pauses(self):
+        totals = (self.runs.iloc[:, 2] + 0.2).cumsum().round(2)
+        return self.runs.assign(time=totals).to_csv(index=False)
+
     def nested(self):
         (time,), families = self.words(1), self.words(2)
         halves = dict(zip(families, np.array_split(self.times.index, 2), strict=True))
@@ -111,9 +161,18 @@ def test_it_is_read_right_or_the_first_suggestion_is(layout, write):
         assert is_right(table, case.times), (seed, messages)
 
 
-RATIOS = TIMES.replace(np.inf, 90.5)
+RATIOS, MOSTLY = TIMES.replace(np.inf, 90.5), TIMES.mask(TIMES > 30, np.inf)
 TO_MEND = {
     "just under the limit": (as_wide(TIMES).replace("timeout", "99.96"), TIMES),
+    "under a lower limit": (as_wide(MOSTLY).replace("timeout", "97.5"), MOSTLY),
+    "solved just under the limit": (
+        as_long(TIMES.replace(np.inf, 99.96)).to_csv(index=False),
+        TIMES,
+    ),
+    "means of ratios": (
+        as_wide(pd.concat([RATIOS, RATIOS.div(RATIOS["fox"], axis=0).mean().to_frame("x").T])),
+        RATIOS,
+    ),
     "zero for a timeout": (as_wide(TIMES).replace("timeout", "0.00"), TIMES),
     "ratios": (
         as_wide(
@@ -142,14 +201,13 @@ def test_lines_in_quotes_versions_and_times_at_a_cutoff_in_the_files_unit(write)
         tuple(versions),
         [],
     )
-    mostly = TIMES.mask(TIMES > 30, np.inf)
     text = (
-        as_long(mostly)
+        as_long(MOSTLY)
         .drop(columns="status")
         .rename(columns={"time": "time_ms"})
         .to_csv(index=False)
     )
-    assert is_right(read(write(text))[0], mostly)
+    assert is_right(read(write(text))[0], MOSTLY)
 
 
 @pytest.mark.parametrize("corner", ["", "a"])
@@ -163,6 +221,8 @@ def test_benchexec_answers_are_held_to_a_column_of_expected_verdicts(write, corn
     ("content", "cause"),
     [
         ("{'a': {'p': 1.5}}", "Python dict"),
+        ("[('a', 'p', 1.5)]", "Python dict or list"),
+        ("defaultdict(<class 'dict'>, {'a': {'p': 1.5}})", "Python dict"),
         (b"PK\x03\x04mimetypeapplication/vnd.oasis.opendocument", "OpenDocument"),
     ],
 )
@@ -182,3 +242,14 @@ def test_nested_runs_need_no_full_grid(write, levels, solvers):
     }
     table, messages = read(write(json.dumps(nested)))
     assert is_right(table, times), messages
+
+
+def test_a_bare_column_beside_its_spread_is_the_time(write):
+    wide = pd.concat([RATIOS, (RATIOS / 50).add_suffix("_std")], axis=1)
+    table, messages = read(write(as_wide(wide)))
+    assert (is_right(table, RATIOS), messages) == (True, [])
+
+
+def test_algorithms_that_are_named_like_instances_get_a_warning(write):
+    runs = as_long(TIMES.add_suffix(".cnf")).to_csv(index=False)
+    assert "named like instances" in read(write(runs))[1][0]
