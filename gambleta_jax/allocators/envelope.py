@@ -99,7 +99,9 @@ def allot(task: Task, always: bool = False) -> tuple[Allotment, Bool[Array, ""]]
         best = repeat(2, walk_again, best, is_open)
     else:
         best = when(is_open(best), lambda: _better(task, best, jump, _adjust(task, jump)), best)
-    return optax.tree.where(best.gain > 0, best, nothing), ~is_open(best)
+    # A step often ends just where a curve levels off. What rounding leaves of it is no gain.
+    gains = best.gain > (1 - _NEARLY) * task.outlook.hazard_so_far
+    return optax.tree.where(gains, best, nothing), ~is_open(best)
 
 
 def _improve(task: Task, best: Allotment, base: Allotment) -> tuple[Allotment, Walk]:

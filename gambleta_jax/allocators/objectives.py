@@ -175,7 +175,8 @@ def _most_likely_in_time(
     time: Array, problem: Problem, outlook: Outlook, progress: Progress, descent: Descent
 ) -> _Planned:
     cpus = problem.cpus
-    horizon = jnp.where(progress.elapsed < time, time - progress.elapsed, progress.elapsed)
+    is_over = progress.elapsed >= 0.9999 * time  # the third step ends on it, up to rounding
+    horizon = jnp.where(is_over, progress.elapsed, time - progress.elapsed)
     horizon = jnp.minimum(horizon, time_left(problem, progress))
 
     def minus_log_hazard(share: Float[Array, " K"], _: object = None) -> Float[Array, ""]:

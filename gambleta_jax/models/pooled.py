@@ -100,7 +100,8 @@ def lag_discount(
     Solvers find the same instances hard. After one has run for ``T`` in vain, another is less
     likely to finish at ``t < T`` than on a fresh instance, here by about ``(t / T) ** lag``.
     """
-    behind = jnp.maximum(grid.bin_of(spent.max()) - jnp.arange(grid.bins), 0)
+    # A step often ends on a bin's edge, and rounding must not decide on which side.
+    behind = jnp.maximum(grid.bin_of(1.0001 * spent.max()) - jnp.arange(grid.bins), 0)
     return _LOWEST_DISCOUNT + (1 - _LOWEST_DISCOUNT) * jnp.exp(-lag * grid.log_ratio * behind)
 
 

@@ -21,7 +21,8 @@ _ERROR = (
     rb"(unable to|cannot|could not) (open|read|parse)|usage:|bad image|not valid)(?!\w|\W+0\b)"
 )
 # How FlatZinc, MaxSAT, pseudo-Boolean and ASP solvers show a solution on the way to the best.
-_SOLUTION = rb"(?m)^(----------|o -?\d|v |Answer: )"
+_SOLUTION = rb"(?m)^(----------|v |Answer: )"
+_COST = rb"(?m)^(?:o|Optimization:) (-?\d+)\s"  # the last three always minimise it
 PATIENCE = 0.25  # seconds for which a solver that has answered may still end by itself
 
 
@@ -63,25 +64,17 @@ class SolverRun(Run):
             self._has_answered = self._is_whole(self.process.state is State.HUNG)
         return bool(self._has_answered) or not self.process.is_alive
 
-    def unfinished_rank(self) -> tuple[bool, float] | None:
+    def unfinished_rank(self) -> tuple[bool, float, float] | None:
         """Say how worthwhile its output is at the cutoff, or None if it is not to be shown."""
-        has_file = os.path.isfile(self.solution)
-        if self._solver.answers and not self._is_whole(is_silent=False):
-            with _mapped(self.output) as output:
-                if self._solver.answers == "smt" or not re.search(
-                    rb"(?m)^(o -?\d|Answer: )", output
-                ):
-                    return None
+        has_file, kind = os.path.isfile(self.solution), self._solver.answers
         with _mapped(self.output) as output:
-            has_solution, has_line = (
-                has_file or re.search(_SOLUTION, output),
-                output.find(b"\n") >= 0,
-            )
-            return (
-                (bool(has_solution), os.path.getmtime(self.output))
-                if has_line or has_file
-                else None
-            )
+            costs = re.findall(_COST, output)
+            is_optimiser = kind == "sat" and (costs or re.search(rb"(?m)^Answer: ", output))
+            has_solution = has_file or bool(costs or re.search(_SOLUTION, output))
+            has_line = output.find(b"\n") >= 0
+        if not (has_line or has_file) or (kind and not (is_optimiser or self._is_whole(False))):
+            return None
+        return has_solution, -float(costs[-1] if costs else "inf"), os.path.getmtime(self.output)
 
     def keep_unfinished(self) -> Waiting:
         """Drop a line that was cut short, and return whether the checker, if any, approves."""

@@ -158,6 +158,8 @@ def best_share(curves: Curves, target: float) -> tuple[float, float]:
     for algorithm in range(2):
         curves.so_far[algorithm] = hazard_at(curves, algorithm, curves.spent[algorithm])[0]
     (first, second, first_gain, second_gain), is_proved = _start(curves, target)
+    first *= first_gain > (1 - NEARLY) * curves.so_far[0]
+    second *= second_gain > (1 - NEARLY) * curves.so_far[1]
     if first + second == 0:
         return 0.5, TINY
     best = (first / (first + second) + FLOOR / 2) / (1 + FLOOR)

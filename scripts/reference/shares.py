@@ -68,7 +68,8 @@ class Knapsack(NamedTuple):
             if not is_proved(best):
                 best = self.improve(best, base)
                 best = self.improve(best, self.walk(base)[0]) if size > 2 else best
-        return (best[0] * (best[1] > 0), best[1]), is_proved(best)
+        gains = best[1] > (1 - NEARLY) * self.curves.so_far
+        return (best[0] * gains, best[1] * gains), is_proved(best)
 
     def adjust(self, plan: Plan) -> Plan:
         """What each algorithm alone would need, to meet the target or the budget exactly."""

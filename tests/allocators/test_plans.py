@@ -38,6 +38,21 @@ def test_the_quick_chance_goes_first_and_is_dropped_once_it_has_failed(allocator
     assert plan(20, 0, 0).share.min() > 0
 
 
+@pytest.mark.parametrize(
+    ("allocator", "spent"),
+    [
+        (allocators.quantile(0.5), [1, 100, 0]),
+        (allocators.contract(20.0), [20, 0, 0]),
+        (allocators.index(), [0, 10, 0]),
+    ],
+    ids=["the end of a curve", "the end of a contract", "the edge of a bin"],
+)
+def test_rounding_does_not_decide_a_plan_where_steps_usually_end(allocator, spent):
+    below, above = (planner(allocator)(*np.multiply(spent, 1 + own)) for own in (-1e-6, 1e-6))
+    np.testing.assert_allclose(below.share, above.share, atol=1e-3)
+    np.testing.assert_allclose(below.duration, above.duration, rtol=1e-3)
+
+
 def test_dynamic_shares_hold_until_the_time_doubles_and_static_ones_for_ever():
     assert planner(allocators.quantile(0.5))(3, 4, 0).duration == 7
     assert planner(allocators.quantile(0.5, static=True))().duration == np.inf

@@ -70,7 +70,8 @@ def test_own_code_compiles_again_only_if_it_has_changed(compiled):
 
     assert regret() == regret() == (0, before := len(compiled))
     chances = np.array([0.0, 1.0])
-    assert regret() == (5, before + 1)
+    assert regret()[0] == 5
+    assert len(compiled) > before  # JAX 0.8 reports two compilations here, and later ones one
 
 
 def test_a_large_constant_of_own_code_is_never_stale():

@@ -43,6 +43,12 @@ def test_an_optimisers_solution_is_passed_on_at_the_cutoff(shell_solvers, progra
     assert call(*program(solvers), problem)[:2] == (124, "x = 3;\n----------\n")
 
 
+def test_the_cheapest_solution_is_passed_on_at_the_cutoff(shell_solvers, program, problem):
+    early, late = 'printf "o 30\\no 7\\n"; sleep 9', 'sleep 0.1; printf "o 12\\no 1"; sleep 9'
+    solvers = shell_solvers('cutoff = 0.6\nclock = "wall"', a=early, b=late)
+    assert call(*program(solvers), problem)[:2] == (124, "o 30\no 7\n")
+
+
 def test_an_answer_counts_although_its_solver_hangs(shell_solvers, program, problem, command):
     solvers = shell_solvers(SMT.replace("2", "60"), a="echo unsat; sleep 600")
     assert call(*program(solvers), problem)[:2] == (0, "unsat\n")
