@@ -48,13 +48,11 @@ def collect(
     with open_site(solvers, jobs) as (site, idle):
         instances = opened(found, site.scratch, described.suffix)
         with open_journal(out, described, instances, budget) as (journal, named):
-            before, chooser = (
-                len(journal.of_kind("run")),
-                (
-                    Everything(journal, solvers, named, repetitions)
-                    if budget is None
-                    else WithinBudget(journal, solvers, named, budget, jobs)
-                ),
+            before = len(journal.of_kind("run"))
+            chooser = (
+                Everything(journal, solvers, named, repetitions)
+                if budget is None
+                else WithinBudget(journal, solvers, named, budget, jobs)
             )
             progress(*chooser.progress())
             for entry in _run_all(chooser.ask, site, idle, out):
@@ -111,10 +109,8 @@ def _describe(site: Site, process: Process, job: Job, _: Path) -> Waiting:
 
 def _solve(site: Site, process: Process, job: Job, out: Path) -> Waiting:
     instance, name, repetition, cap = job
-    run, solver = (
-        SolverRun(site, process, name or "", instance, repetition),
-        site.solvers.solvers[name or ""],
-    )
+    run = SolverRun(site, process, name or "", instance, repetition)
+    solver = site.solvers.solvers[name or ""]
     while True:  # with pauses, to see if it lingers after an answer
         is_watched = solver.answers or solver.pattern
         run.run_until(cap, max(PATIENCE, process.wall / 4) if is_watched else math.inf)

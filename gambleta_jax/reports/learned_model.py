@@ -50,10 +50,8 @@ class LearnedModel:
             raise InputError(
                 f"expected the {len(names)} features {names}, not {len(values)} values."
             )
-        forecast, times = (
-            self._predict(neighbours_of(self._setting.sites, values)),
-            np.asarray(time, float),
-        )
+        forecast = self._predict(neighbours_of(self._setting.sites, values))
+        times = np.asarray(time, float)
         return np.asarray(jax.vmap(forecast.probability)(times.ravel())).reshape(*times.shape, -1)
 
     @styled()

@@ -73,10 +73,8 @@ def _first_fault(losses: Float[np.ndarray, "M N"]) -> tuple[int, int, str] | Non
 def _is_counter(sheet: Sheet, column: int, options: ReadOptions, log: ReadLog) -> bool:
     """Whether a column only numbers the trials: whole numbers with a constant step."""
     name, cells = sheet.header[column], sheet.columns[column]
-    values, is_named = (
-        cells.plain[cells.codes],
-        not column and vocabulary.word(name) in _COUNTER_NAMES,
-    )
+    values = cells.plain[cells.codes]
+    is_named = not column and vocabulary.word(name) in _COUNTER_NAMES
     steps = np.diff(values)
     counts = np.all(values % 1 == 0) and np.all(steps == steps[:1]) and steps.all()
     if name in options.keep or not (counts and (is_named or len(values) >= _ENOUGH)):

@@ -39,10 +39,8 @@ def pandas_rows(document: Any) -> list[Any] | None:
     """Read what pandas writes with ``orient="split"``."""
     if isinstance(document, dict) and document.keys() == {"columns", "index", "data"}:
         with contextlib.suppress(TypeError, ValueError):
-            rows, names = (
-                zip(document["index"], document["data"], strict=True),
-                ("", *map(str, document["columns"])),
-            )
+            rows = zip(document["index"], document["data"], strict=True)
+            names = ("", *map(str, document["columns"]))
             return [dict(zip(names, (name, *row), strict=True)) for name, row in rows]
     return None
 

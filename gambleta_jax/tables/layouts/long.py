@@ -57,10 +57,8 @@ def find_key(sheet: Sheet, options: ReadOptions, log: ReadLog) -> tuple[Sheet, K
     _check_one_role_each(sheet, [*seed.columns, *taken])
     if algorithm and instance:
         sheet = without_other_rows(sheet, instance[0], options, log)
-    grid, spare = (
-        Grid(sheet, options, log),
-        [own for own in _spare(sheet, seed) if own not in taken],
-    )
+    grid = Grid(sheet, options, log)
+    spare = [own for own in _spare(sheet, seed) if own not in taken]
     parts = [own for own in spare if could_name(sheet, own)]
     seed = grid.with_named_parts(seed, parts, [role for role in Key._fields if getattr(seed, role)])
     is_vague = len(instance) == 1 and vocabulary.word(sheet.header[instance[0]]) in VAGUE_NAMES

@@ -113,10 +113,8 @@ def _medians(sheet: Sheet, grid: Headers) -> dict[str, float]:
 
 def _with_every_solver(sheet: Sheet, grid: Headers, splits: Headers) -> Headers:
     """Add the solvers that have a time, but lack another measure."""
-    measures, used = (
-        list(next(iter(grid.values()))),
-        {column for own in grid.values() for column in own.values()},
-    )
+    measures = list(next(iter(grid.values())))
+    used = {column for own in grid.values() for column in own.values()}
     times = [own for own in measures if vocabulary.role_of(own) == "runtime"]
     for name, own in splits.items():
         if name in grid or not any(own.get(time, min(used)) not in used for time in times):

@@ -95,10 +95,8 @@ def one_measure(sheet: Sheet, options: ReadOptions, log: ReadLog) -> tuple[Sheet
         if not times or len(measures) < 2 or are_units or any(map(vocabulary.is_value, measures)):
             continue
         if options.runtime_column in times:
-            times, options = (
-                [options.runtime_column],
-                dataclasses.replace(options, runtime_column=None),
-            )
+            times = [options.runtime_column]
+            options = dataclasses.replace(options, runtime_column=None)
             log.honoured.add("runtime_column")
         if len(times) > 1 or "status" in map(vocabulary.role_of, measures):
             advice = (
