@@ -1,6 +1,6 @@
 """The runtime distribution of a portfolio, and its quantile."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
@@ -114,17 +114,11 @@ def log_quantile_near(
         trusted = (proposal > low) & (proposal <= jnp.minimum(high * (1 + _TOLERANCE), 2 * time))
         return low, high, jnp.where(trusted, proposal, fallback), rate
 
-    start: tuple[Array, ...] = (
-        jnp.zeros_like(guess),
-        jnp.full_like(guess, jnp.inf),
-        guess,
-        jnp.zeros_like(fixed),
-    )
-    _, high, _, rate = repeat(
-        steps,
-        newton_step,
-        start,
-        lambda search: (search[0] < guess) & (search[2] < _NEAR * search[1]),
-    )
+    def goes_on(search: tuple[Array, ...]) -> Array:
+        low, high, time, _rate = search
+        return (low < guess) & (time < _NEAR * high)
+
+    start: Any = jnp.zeros_like(guess), jnp.full_like(guess, jnp.inf), guess, jnp.zeros_like(fixed)
+    _, high, _, rate = repeat(steps, newton_step, start, goes_on)
     gradient = -rate / jnp.maximum(total(rate * fixed), TINY)
     return jnp.log(high) + total(gradient * (share - fixed))

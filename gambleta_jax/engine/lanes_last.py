@@ -76,8 +76,6 @@ def _apply(equation: Any, operands: list[tuple[Any, bool]], size: int) -> list[t
 
 
 def _with_lanes(value: Any, has_lanes: bool, size: int) -> Array:
-    return (
-        value
-        if has_lanes
-        else jnp.broadcast_to(jnp.expand_dims(value, -1), (*jnp.shape(value), size))
-    )
+    if has_lanes:
+        return value
+    return jnp.broadcast_to(jnp.expand_dims(value, -1), (*jnp.shape(value), size))

@@ -56,17 +56,14 @@ def play_ordering(
     size = problem.num_instances
     trajectory = empty_trajectory(problem, player, size - warm, traces)
     if not fold_ends:
-        return play(
-            ordering.study(0, warm, size) if warm else ordering.init(), trajectory, warm, size
-        )[1]
+        state = ordering.study(0, warm, size) if warm else ordering.init()
+        return play(state, trajectory, warm, size)[1]
 
     def play_fold(trajectory: Trajectory, fold: Int[Array, "3"]) -> tuple[Trajectory, None]:
         return play(ordering.study(*fold), trajectory, *fold[1:])[1], None
 
-    folds = jnp.array(
-        [tuple(range(len(fold_ends))), (warm, *fold_ends[:-1]), fold_ends], jnp.int32
-    ).T
-    return lax.scan(play_fold, trajectory, folds)[0]
+    folds = range(len(fold_ends)), (warm, *fold_ends[:-1]), fold_ends
+    return lax.scan(play_fold, trajectory, jnp.array(list(map(list, folds)), jnp.int32).T)[0]
 
 
 @dataclasses.dataclass(frozen=True)

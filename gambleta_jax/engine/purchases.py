@@ -14,13 +14,10 @@ from gambleta_jax.protocols.baselines import drawn_runtimes
 def blank_purchase(setting: Setting, size: int) -> Purchase:
     """Make room for each training set of so many orderings."""
     shape = size, max(len(setting.fold_ends), 1), *setting.table.runtimes.shape[:2]
-    kinds = (
-        (shape[:3], np.int32),
-        (shape[:2], np.int32),
-        (shape, float_type()),
-        (shape[:2], np.float32),
-    )
-    return Purchase._make(np.zeros(*own) for own in kinds)
+    rows, sets = shape[:3], shape[:2]
+    instances, count = np.zeros(rows, np.int32), np.zeros(sets, np.int32)
+    runtimes, cost = np.zeros(shape, float_type()), np.zeros(sets, np.float32)
+    return Purchase._make([instances, count, runtimes, cost])
 
 
 def with_purchase(setting: Setting, draws: Draws, count: int) -> Draws:

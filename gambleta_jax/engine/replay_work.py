@@ -37,9 +37,8 @@ _ACCELERATOR_RUNS, _ACCELERATOR_STATES = 16_384, 3 * 2**28
 # On a CPU, a long table has few orderings in a chunk, so that all cores get their share. Under
 # `vmap` it cannot, as each kernel needs many to be worth starting.
 _CPU_RUNS, _FEW_CPU_RUNS, _LONG_TABLE = 64, 16, 256
-_FOLD_STATES = (
-    2**19
-)  # in folds the kernels go through all training instances, so large states need few
+# In folds the kernels go through all training instances, so large states need few orderings.
+_FOLD_STATES = 2**19
 _BYTES_PER_INSTANCE = 48  # for the order, the costs and their float64 copies
 _WORKSPACE_PER_ALGORITHM = 4096  # numbers, for neighbours and planning
 # For 4,096 orderings, rewriting this much takes an A100 about as long as a step's launches.
@@ -79,14 +78,9 @@ def method_work(
     own_bytes += 20 * len(player.arms) * len(setting.table.instances) * bool(single)
     buy = functools.partial(with_purchase, setting) if setting.rules.budget else None
     own_bytes += 2 * size_in_bytes(blank_purchase(setting, 1)) if buy else 0
-    options = {
-        "warm": setting.num_given,
-        "fold_ends": setting.fold_ends,
-        "traces": TRACES * traces
-        + (ARM_COSTS,) * bool(single)
-        + (CANDIDATE,) * bool(method.candidates),
-        "stagger": stagger,
-    }
+    kept = TRACES * traces + (ARM_COSTS,) * bool(single) + (CANDIDATE,) * bool(method.candidates)
+    protocol = {"warm": setting.num_given, "fold_ends": setting.fold_ends}
+    options = protocol | {"traces": kept, "stagger": stagger}
     for needs_vmap in (False, True):
         draw, run_bytes = _drawing(setting, hardware, own_bytes, size_in_bytes(state), needs_vmap)
         purchase = blank_purchase(setting, len(draw.arguments[0])) if buy else None

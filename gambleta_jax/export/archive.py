@@ -66,22 +66,10 @@ def write_equal_shares(
     names = list(solvers.definitions)
     cpus = min(cpus, len(names))
     rules = {"algorithms": names, "cutoff": solvers.solvers.budget(cpus), "cpus": cpus}
-    policy = {
-        "method": method,
-        **rules,
-        "opening": 0,
-        "distances": [0],
-        "features": [],
-        "points": [""],
-    }
+    blind = {"opening": 0, "distances": [0], "features": [], "points": [""]}
     plan = [{"until": rules["cutoff"], "share": [cpus / len(names)] * len(names)}]
-    _write(
-        out,
-        solvers,
-        policy,
-        [(plans.ROWS.format(0), _readable([{"plans": [plan]}], 4).encode())],
-        log,
-    )
+    rows = [(plans.ROWS.format(0), _readable([{"plans": [plan]}], 4).encode())]
+    _write(out, solvers, {"method": method, **rules, **blind}, rows, log)
 
 
 def _write(

@@ -132,11 +132,8 @@ def _solve(site: Site, process: Process, job: Job, out: Path) -> Waiting:
     verdict = yield from run.judge()
     if verdict.status == "ok" and is_late:
         verdict = verdict._replace(status="timeout")
-    if (
-        verdict.status == "timeout"
-        and verdict.ending is State.STOPPED
-        and cap < site.solvers.cutoff
-    ):
+    was_stopped = verdict.status == "timeout" and verdict.ending is State.STOPPED
+    if was_stopped and cap < site.solvers.cutoff:
         verdict, entry["cap"] = verdict._replace(status="capped"), cap
     if verdict.answer:
         entry["answer"] = verdict.answer

@@ -57,15 +57,8 @@ class Task:
                 jnp.zeros((1, 1), jnp.float32),
             )
         rules = self.algorithms, self.cpus, self.cutoff, self.penalty, span_up_to(self.cutoff)
-        return Problem(
-            size,
-            *rules,
-            jnp.asarray(view.features),
-            neighbours,
-            Nearby(view.points, nearest),
-            self.warm,
-            self.horizon,
-        )
+        features, nearby = jnp.asarray(view.features), Nearby(view.points, nearest)
+        return Problem(size, *rules, features, neighbours, nearby, self.warm, self.horizon)
 
     def player(self, view: View) -> Any:
         """Set the method up."""

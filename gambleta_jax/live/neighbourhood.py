@@ -72,13 +72,8 @@ class Neighbourhood:
         order = np.argsort(apart, kind="stable")[:NUM_CANDIDATES]
         padding = 0, NUM_CANDIDATES - len(order)
         nearest = np.pad(order, padding, constant_values=self.size - 1).astype(np.int32)
-        return View(
-            np.array(slot, np.int32),
-            self._features,
-            self._given_points,
-            nearest,
-            np.pad(apart[order], padding),
-        )
+        distance = np.pad(apart[order], padding)
+        return View(np.array(slot, np.int32), self._features, self._given_points, nearest, distance)
 
     def _num_known(self) -> int:
         return self._num_given + min(self._num_added, REMEMBERED)

@@ -119,16 +119,9 @@ class Portfolio:
         self.status: str | None = None
         warm = len(stored.given.runtimes) > 0
         made = make_method(method)
-        task = Task(
-            recipe_of(made).as_arrays(),
-            self.algorithms,
-            self.cpus,
-            self.cutoff,
-            settings["penalty"],
-            warm,
-            settings["seed"],
-            settings.get("horizon") and settings["horizon"] + len(stored.given.runtimes),
-        )
+        horizon = settings.get("horizon") and settings["horizon"] + len(stored.given.runtimes)
+        rules = self.algorithms, self.cpus, self.cutoff, settings["penalty"]
+        task = Task(recipe_of(made).as_arrays(), *rules, warm, settings["seed"], horizon)
         self._learner = Learner(made, task, stored.given, stored.played, stored.learned)
         self._open: OpenInstance | None = None
         self._request: Request | None = None

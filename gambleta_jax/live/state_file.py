@@ -41,14 +41,13 @@ def read_state(folder: Path) -> Stored:
         header = json.loads(arrays["header"].item())
         check_format(header, path, FORMAT, FORMAT_VERSION)
         learned = with_prefix(arrays, "learned")
-        return Stored(
-            header["settings"],
+        given, played = (
             Given(**with_prefix(arrays, "given")),
             Played(**with_prefix(arrays, "played")),
-            [learned[str(index)] for index in range(len(learned))]
-            if header.get("source") == SOURCE
-            else None,
         )
+        leaves = [learned[str(index)] for index in range(len(learned))]
+        is_current = header.get("source") == SOURCE
+        return Stored(header["settings"], given, played, leaves if is_current else None)
     except InputError:
         raise
     except (EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:

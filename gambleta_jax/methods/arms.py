@@ -113,10 +113,7 @@ class Arms:
 
 def _checked_step(plan: Plan, problem: Problem, forecast: Forecast, progress: Progress) -> Step:
     step = plan(problem, forecast, progress)
-    if not isinstance(step, Step) or (np.shape(step.share), np.shape(step.duration)) != (
-        (problem.num_algorithms,),
-        (),
-    ):
+    if not isinstance(step, Step) or list(map(np.shape, step)) != [(problem.num_algorithms,), ()]:
         raise InputError(
             f"an allocator must return a Step with {problem.num_algorithms} shares and one "
             f"duration, not {step!r}."

@@ -125,14 +125,8 @@ def start_run(
 ) -> Run:
     """Play the opening, if any. Then compute the features if they are wanted and still needed."""
     progress = Progress(jnp.zeros_like(truth.runtimes), jnp.zeros(()))
-    run = Run(
-        progress,
-        jnp.int32(Status.RUNNING.value),
-        jnp.int32(-1),
-        jnp.int32(0),
-        jnp.array(False),
-        jnp.zeros(()),
-    )
+    running, no_winner = jnp.int32(Status.RUNNING.value), jnp.int32(-1)
+    run = Run(progress, running, no_winner, jnp.int32(0), jnp.array(False), jnp.zeros(()))
     if opening is not None:
         uniform = jnp.full(problem.num_algorithms, problem.cpus / problem.num_algorithms)
         opened = advance(problem, truth, run, Step(uniform, opening))
@@ -174,12 +168,8 @@ def advance(problem: Problem, truth: Truth, run: Run, step: Step) -> Run:
 
     won = solved & (jnp.arange(len(spent)) == winner)
     progress = Progress(jnp.where(won, runtimes, spent + share * passed), elapsed + passed)
-    return run._replace(
-        progress=progress,
-        status=status.astype(jnp.int32),
-        winner=jnp.where(solved, winner, -1),
-        num_steps=run.num_steps + 1,
-    )
+    status, winner = status.astype(jnp.int32), jnp.where(solved, winner, -1)
+    return Run(progress, status, winner, run.num_steps + 1, run.has_features, run.feature_cost)
 
 
 def observe(problem: Problem, instance: Int[Array, ""], run: Run) -> Observation:

@@ -76,13 +76,10 @@ def thompson(ridge: float = 0.5, sigma: float = 1.0) -> Method:
         own = noise[: problem.num_algorithms]
         return Scores(mean + spread * own, own, imputed)
 
-    return _selector(
-        "thompson",
-        score,
-        lambda time: jnp.log(jnp.where(time > 0, time, _ZERO_RUNTIME)),
-        ridge,
-        intercept=False,
-    )
+    def log_time(time: Array) -> Array:
+        return jnp.log(jnp.where(time > 0, time, _ZERO_RUNTIME))
+
+    return _selector("thompson", score, log_time, ridge, intercept=False)
 
 
 @built_in
@@ -170,14 +167,11 @@ def _selector(
             context = context_of(state, given.instance)
             if_stopped = score(problem, state.regressions, context, key).target_if_stopped
             targets = jnp.where(jnp.isfinite(given.runtimes), transform(given.runtimes), if_stopped)
-            regressions = lax.fori_loop(
-                0,
-                num_algorithms,
-                lambda algorithm, so_far: so_far.update(
-                    algorithm, context, row(targets, algorithm)
-                ),
-                state.regressions,
-            )
+
+            def update(algorithm: Int[Array, ""], so_far: Regressions) -> Regressions:
+                return so_far.update(algorithm, context, row(targets, algorithm))
+
+            regressions = lax.fori_loop(0, num_algorithms, update, state.regressions)
             feature_means = state.feature_means.update(row(features, given.instance))
             return State(regressions, feature_means, jnp.ones_like(state.tried))
 

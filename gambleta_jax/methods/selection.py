@@ -88,9 +88,8 @@ def gambleta(
             return arms.decide(problem, choice, state.means, probabilities)._replace(note=trail)
 
         def plan(choice: Choice, trail: Any, progress: Progress) -> tuple[Step, Any]:
-            return arms.plan_one(choice.arm, problem, choice.forecast, progress), learner.follow(
-                trail, progress.spent
-            )
+            step = arms.plan_one(choice.arm, problem, choice.forecast, progress)
+            return step, learner.follow(trail, progress.spent)
 
         def learn(state: State, choice: Choice, trail: Any, observation: Observation) -> State:
             observation = observation._replace(trail=learner.follow(trail, observation.spent))

@@ -118,9 +118,8 @@ def _counts_by_site(problem: Problem, bins: int) -> Ledger:
     def add(state: Any, instance: Array, has_features: Array, record: Record) -> Any:
         seen, counts = state
         own, known = row(site, instance), jnp.asarray(has_features).astype(seen.dtype)
-        return put(seen, own, row(seen, own) + known), put(
-            counts, own, row(counts, own) + known * jnp.stack(counts_of(record, bins))
-        )
+        more = known * jnp.stack(counts_of(record, bins))
+        return put(seen, own, row(seen, own) + known), put(counts, own, row(counts, own) + more)
 
     def near(state: Any, instance: Int[Array, ""], kernel: Kernel) -> Counts:
         seen, counts = state

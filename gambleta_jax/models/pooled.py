@@ -224,9 +224,5 @@ def _refine(
     factor = (
         (counts.events.sum(axis=1) + priors.algorithm) / (expected.sum(axis=1) + priors.algorithm)
     )[:, None]
-    return (
-        hazard
-        * factor
-        * (events + priors.cell)
-        / (factor * matmul(expected, smoother) + priors.cell)
-    )
+    smoothed = factor * matmul(expected, smoother)
+    return hazard * factor * (events + priors.cell) / (smoothed + priors.cell)

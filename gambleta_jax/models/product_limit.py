@@ -74,12 +74,8 @@ def kaplan_meier(problem: Problem, bins: int = 32, shrinkage: float = 1.0) -> Mo
 
     def update(state: KaplanMeierState, seen: Observation) -> KaplanMeierState:
         won = jnp.arange(problem.num_algorithms) == seen.winner
-        return add(
-            state,
-            seen.instance,
-            seen.has_features,
-            make_record(grid, seen.spent, won, problem.warm),
-        )
+        record = make_record(grid, seen.spent, won, problem.warm)
+        return add(state, seen.instance, seen.has_features, record)
 
     def study(state: KaplanMeierState, given: CompleteRow) -> KaplanMeierState:
         record = make_record(grid, given.runtimes, jnp.isfinite(given.runtimes), problem.warm)

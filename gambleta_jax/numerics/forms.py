@@ -30,9 +30,7 @@ class Mode(enum.Enum):
 
     ONE_LOOP = "one loop"  # on a CPU, as one compiled function, in which a branch is cheap
     BATCHED = "batched"  # under vmap; also for code that is called outside the engine
-    ACCELERATED = (
-        "accelerated"  # under vmap, where each kernel and each wait for the host is expensive
-    )
+    ACCELERATED = "accelerated"  # under vmap, where kernels and waits for the host are expensive
 
 
 _mode = contextvars.ContextVar("mode", default=Mode.BATCHED)
@@ -150,9 +148,8 @@ def matmul(left: ArrayLike, right: ArrayLike) -> Array:
         # XLA would call a library for this product, which one compiled loop cannot do.
         size = np.shape(left)[0]
         blocks = jnp.pad(left, ((0, -size % _BLOCK), (0, 0))).reshape(-1, _BLOCK, np.shape(left)[1])
-        return lax.map(lambda block: matmul(block, right), blocks).reshape(-1, np.shape(right)[1])[
-            :size
-        ]
+        products = lax.map(lambda block: matmul(block, right), blocks)
+        return products.reshape(-1, np.shape(right)[1])[:size]
     return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
 
 

@@ -176,12 +176,8 @@ def solver_time_figure(result: ReplayResult) -> Figure:
         for index in order[:_MAX_ALGORITHMS]
     ]
     if len(order) > _MAX_ALGORITHMS:
-        rows.append(
-            (
-                f"({len(order) - _MAX_ALGORITHMS} others)",
-                parts[:, order[_MAX_ALGORITHMS:]].sum(axis=1),
-            )
-        )
+        others = order[_MAX_ALGORITHMS:]
+        rows.append((f"({len(others)} others)", parts[:, others].sum(axis=1)))
     if parts[:, -1].any():
         rows.append(("(features)", parts[:, -1]))
     figure, axes = _dot_plot(

@@ -68,15 +68,8 @@ class TextTable(NamedTuple):
             " & ".join(map(_escape_latex, row)) + r" \\" for row in (self.header, *self.rows)
         )
         columns = "l" * self.num_labels + "r" * (len(self.header) - self.num_labels)
-        lines = [
-            rf"\begin{{tabular}}{{{columns}}}",
-            r"\toprule",
-            header,
-            r"\midrule",
-            *rows,
-            r"\bottomrule",
-            r"\end{tabular}",
-        ]
+        body = [r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
+        lines = [rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}"]
         return "\n".join(lines) + "\n"
 
 

@@ -69,13 +69,8 @@ class Results:
         summary = self.table_summary().drop("oracle", level="method")
         names = summary.index.unique("method")
         costs = summary["mean_cost"].unstack("method")[names]
-        shared = (
-            summary["solved"]
-            .notna()
-            .unstack("method", fill_value=False)
-            .drop(columns="single_best")
-            .all(axis=1)
-        )
+        has_run = summary["solved"].notna().unstack("method", fill_value=False)
+        shared = has_run.drop(columns="single_best").all(axis=1)
         costs = _with_ties(costs[shared].astype(float).fillna(float("inf")))
         gaps = summary["gap_closed"].unstack("method")[names][shared]
         columns = {

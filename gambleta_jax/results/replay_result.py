@@ -259,19 +259,12 @@ class ReplayResult:
             for place, arm in enumerate(own.arms)
         ]
         arms = dict(zip(names, own.arm_cost.mean(axis=0).tolist(), strict=True))
-        return {
-            "mean": mean,
-            "ci95": ci95,
-            "bound": None if np.isnan(bound) else bound,
-            "arms": arms,
-        }
+        proved = None if np.isnan(bound) else bound
+        return {"mean": mean, "ci95": ci95, "bound": proved, "arms": arms}
 
     def _mean_cost(self, baseline: str) -> float | None:
-        return (
-            interval(self._costs(self.baselines[baseline]))[0]
-            if baseline in self.baselines
-            else None
-        )
+        own = self.baselines.get(baseline)
+        return None if own is None else interval(self._costs(own))[0]
 
     def _by_family(self, values: Float[np.ndarray, " M"] | float) -> Float[np.ndarray, " families"]:
         """Add up a figure over each family that was played. Without families, an instance is one.

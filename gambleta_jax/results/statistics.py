@@ -19,9 +19,8 @@ def mean_and_margin(samples: Float[np.ndarray, "R *shape"]) -> tuple[Any, Any]:
     count, mean = len(samples), samples.mean(axis=0, dtype=np.float64)
     if count < 2:
         return mean, mean * np.nan
-    return mean, stdtrit(count - 1, 0.975) * samples.std(
-        axis=0, ddof=1, dtype=np.float64
-    ) / math.sqrt(count)
+    deviation = samples.std(axis=0, ddof=1, dtype=np.float64)
+    return mean, stdtrit(count - 1, 0.975) * deviation / math.sqrt(count)
 
 
 def interval(samples: Float[np.ndarray, " R"]) -> tuple[float, list[float] | None]:
@@ -98,13 +97,6 @@ def paired_differences(
     for first, second in itertools.combinations(samples, 2) if pairs is None else pairs:
         differences = difference(samples[first], samples[second], rounding)
         mean, ci95 = interval(differences)
-        rows.append(
-            {
-                "first": first,
-                "second": second,
-                "difference": mean,
-                "ci95": ci95,
-                "first_wins": float(np.mean(differences < 0)),
-            }
-        )
+        pair, wins = {"first": first, "second": second}, float(np.mean(differences < 0))
+        rows.append(pair | {"difference": mean, "ci95": ci95, "first_wins": wins})
     return frame(rows, ["first", "second", "difference", "ci95_low", "ci95_high", "first_wins"])

@@ -170,10 +170,8 @@ def write_results(results: Results, folder: Path, replaced: dict[str, Any] | Non
     """Write into a claimed folder, in place of the results that it held."""
     notes = {"failures": results.failures, "recipe": results.recipe}
     write_manifest(folder, {"complete": False, "entries": [], **notes})
-    for place in {
-        folder,
-        *(_inside(folder, entry) for entry in (replaced or {}).get("entries", [])),
-    }:
+    earlier = (replaced or {}).get("entries", [])
+    for place in {folder, *(_inside(folder, entry) for entry in earlier)}:
         for name in _OWN_FILES:
             (place / name).unlink(missing_ok=True)
     remove_report(folder)

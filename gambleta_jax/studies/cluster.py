@@ -70,9 +70,8 @@ def _wait_for_workers(client: Any, checked: set[str]) -> None:
     while not (workers := set(client.nthreads())):
         time.sleep(_CHECK_EVERY / 4)
     if new := sorted(workers - checked):
-        for address, missing in client.run(
-            eval, _PROBE, {}, workers=new, on_error="ignore"
-        ).items():
+        replies = client.run(eval, _PROBE, {}, workers=new, on_error="ignore")
+        for address, missing in replies.items():
             if missing:
                 raise UnfitWorkerError(
                     f"the Dask worker at {address} lacks {', '.join(missing)}. Install the same "

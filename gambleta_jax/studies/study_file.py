@@ -29,16 +29,8 @@ Builder = Callable[[Hardware], Experiment]
 _RULES = [field.name for field in dataclasses.fields(Rules)]
 _PROTOCOLS = "warm", "folds", "test"
 _TABLE_DEFAULTS = [*_RULES, "families", "test", "orderings", "cutoff", "drop_unsolvable", "regret"]
-_TABLE_KEYS = [
-    "path",
-    "generate",
-    "grid",
-    "name",
-    "features",
-    "unit",
-    *_TABLE_DEFAULTS,
-    *READ_OPTION_NAMES,
-]
+_TABLE_KEYS = ["path", "generate", "grid", "name", "features", "unit"]
+_TABLE_KEYS += [*_TABLE_DEFAULTS, *READ_OPTION_NAMES]
 _GAME_KEYS = ["env", "losses", "arms", "trials", "scale", "shuffle", "loss_bound", "name"]
 _GAME_KEYS += ["bandits", "sweep", "runs", "seed", *READ_OPTION_NAMES]
 
@@ -111,13 +103,10 @@ def _named_sources(
             raise InputError(
                 "a table's 'grid' varies a generated scenario, so it needs 'generate'."
             )
-        return [
-            (
-                _text(item, "name", table_name(path) if path else BUNDLED_NAME),
-                functools.partial(load_table, path, **options),
-            )
-            for path in _sources(base, item)
-        ], sweep
+        paths = _sources(base, item)
+        names = [_text(item, "name", table_name(own) if own else BUNDLED_NAME) for own in paths]
+        loaders = [functools.partial(load_table, own, **options) for own in paths]
+        return list(zip(names, loaders, strict=True)), sweep
     if extra := item.keys() & {"path", *options} - {"cutoff"}:
         raise InputError(f"a generated scenario takes no {min(extra)!r}.")
     spec = format_spec(
@@ -214,13 +203,8 @@ def _sources(base: Path, item: dict[str, Any]) -> list[Any]:
     """A glob gives a table for each match, and a list gives one table of all its files."""
     if not isinstance(item.get("path"), list):
         return _paths(base, _text(item, "path"))
-    return [
-        [
-            path
-            for pattern in item["path"]
-            for path in _paths(base, _text({"path": pattern}, "path"))
-        ]
-    ]
+    patterns = (_text({"path": pattern}, "path") for pattern in item["path"])
+    return [[path for pattern in patterns for path in _paths(base, pattern)]]
 
 
 def _paths(base: Path, pattern: str) -> list[Path | None]:

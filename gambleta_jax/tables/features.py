@@ -10,7 +10,7 @@ from gambleta_jax.errors import InputError
 from gambleta_jax.tables.cells import vocabulary
 from gambleta_jax.tables.cells.numbers import infinity, read_numbers
 from gambleta_jax.tables.cells.sheet import Sheet
-from gambleta_jax.tables.layouts.columns import find_instance_columns, holds_names, is_row_index
+from gambleta_jax.tables.layouts.columns import find_instance_columns, holds_names, other_columns
 from gambleta_jax.tables.options import ReadLog, ReadOptions
 from gambleta_jax.tables.table import RuntimeTable
 
@@ -38,21 +38,13 @@ def join_features(
     has_given = given is not None and (sheet.has(given) or sheet.has(*given.split("+")))
     log.honoured |= {"instance_column"} if has_given else set()
     instance = find_instance_columns(sheet, given if has_given else None)
-    spare = [
-        own
-        for own in range(len(sheet.header))
-        if own not in instance and holds_names(sheet.columns[own])
-    ]
+    spare = [own for own in other_columns(sheet, instance) if holds_names(sheet.columns[own])]
     parts = [
         own for own in spare if vocabulary.word(sheet.header[own]) in vocabulary.INSTANCE_PARTS
     ]
     if parts and sheet.labels(*sorted([*instance, *parts]))[0] in table.instances:
         instance = sorted([*instance, *parts])  # as in the table, a name takes several columns
-    columns = [
-        column
-        for column in range(len(sheet.header))
-        if column not in instance and not is_row_index(sheet, column)
-    ]
+    columns = other_columns(sheet, instance)
     ids = pd.Index(sheet.labels(*instance).cells())
     if ids.has_duplicates:
         row = int(np.argmax(ids.duplicated()))

@@ -43,14 +43,8 @@ def read_bytes(path: Path) -> bytes:
     try:
         limits.check_size(what, path.stat().st_size, limits.MAX_FILE_BYTES)
         with path.open("rb") as file:
-            kind = next(
-                (
-                    name
-                    for name, (mark, _) in _COMPRESSIONS.items()
-                    if re.match(mark, file.peek(10))
-                ),
-                None,
-            )
+            marks = _COMPRESSIONS.items()
+            kind = next((name for name, (mark, _) in marks if re.match(mark, file.peek(10))), None)
             if kind is None and path.is_file():
                 return file.read()
             stream = _COMPRESSIONS[kind][1](file) if kind else file
@@ -110,11 +104,8 @@ def decode(content: bytes, source: str, encoding: str | None, log: ReadLog) -> s
     if "\x1b" in text:
         text = re.sub(r"\x1b\[[\d;]*m", "", text)  # colours, from captured terminal output
     if "\r" in text:
-        text = (
-            re.sub(r"\r+\n?", "\n", text)
-            if "\r\r" in text
-            else text.replace("\r\n", "\n").replace("\r", "\n")
-        )
+        text = re.sub(r"\r+", "\r", text) if "\r\r" in text else text
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     # Joined files carry marks in the middle, and DOS tools end a file with Ctrl-Z.
     return text.replace("\ufeff", "").rstrip("\x1a")
 
@@ -129,9 +120,7 @@ def _detect(content: bytes, source: str, log: ReadLog) -> str:
             content.decode("utf-8")
     except UnicodeDecodeError as error:
         if _is_mostly_utf8(content):
-            return (
-                "utf-8"  # damaged or mixed: any code page would garble the rest, so it is refused
-            )
+            return "utf-8"  # it is damaged, and is refused: a code page would garble the rest
         matches = charset_normalizer.from_bytes(content, cp_isolation=_CODE_PAGES)
         plausible = [name for match in matches for name in match.could_be_from_charset]
         guess = "cp1252" if "cp1252" in plausible or not plausible else plausible[0]

@@ -173,13 +173,8 @@ def _without_ignored(table: RuntimeTable, options: ReadOptions) -> RuntimeTable:
     check_names("instance", options.ignore_instances, table.instances)
     if not options.ignore_algorithms and not options.ignore_instances:
         return table
-    rows, columns = (
-        ~np.isin(names, list(map(str, ignored)))
-        for names, ignored in (
-            (table.instances, options.ignore_instances),
-            (table.algorithms, options.ignore_algorithms),
-        )
-    )
+    rows = ~np.isin(table.instances, list(map(str, options.ignore_instances)))
+    columns = ~np.isin(table.algorithms, list(map(str, options.ignore_algorithms)))
     if not rows.any() or not columns.any():
         raise InputError(f"{table.name}: no run is left.")
     algorithms = tuple(itertools.compress(table.algorithms, columns))

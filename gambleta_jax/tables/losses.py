@@ -14,7 +14,7 @@ from gambleta_jax.tables.cells import vocabulary
 from gambleta_jax.tables.cells.numbers import infinity, read_numbers
 from gambleta_jax.tables.cells.sheet import Sheet
 from gambleta_jax.tables.formats.catalogue import read_sheet
-from gambleta_jax.tables.layouts.columns import check_has_header, is_row_index
+from gambleta_jax.tables.layouts.columns import check_has_header, other_columns
 from gambleta_jax.tables.layouts.reading import check_names
 from gambleta_jax.tables.load import read_options
 from gambleta_jax.tables.options import ReadLog, ReadOptions
@@ -47,7 +47,7 @@ def load_losses(source: object, **options: Any) -> Float[np.ndarray, "M N"]:
     log.honoured.add("keep")
     log.check_honoured(reading, sheet.source)
     check_names("column to keep", reading.keep, sheet.header)
-    columns = [own for own in range(len(sheet.header)) if not is_row_index(sheet, own)]
+    columns = other_columns(sheet, ())
     columns = [own for own in columns if not _is_counter(sheet, own, reading, log)] or columns
     if not sheet.names(columns):
         raise InputError(f"{sheet.source}: there is no column of losses.")

@@ -87,11 +87,9 @@ class RuntimeTable:
         self, time: Float[np.ndarray, "*shape"], penalty: float
     ) -> Float[np.ndarray, "*shape"]:
         """Apply the cutoff and its penalty to wall-clock times."""
-        return (
-            time
-            if self.cutoff is None
-            else np.where(time < self.cutoff, time, penalty * self.cutoff)
-        )
+        if self.cutoff is None:
+            return time
+        return np.where(time < self.cutoff, time, penalty * self.cutoff)
 
     def select(self, keep: Bool[np.ndarray, " M"]) -> "RuntimeTable":
         """Return the table of the instances where ``keep`` is true."""

@@ -55,9 +55,8 @@ def read_numbers(
     ]
 
     def locate(cell: str) -> str:
-        row, place = np.argwhere(np.column_stack([cells.equals(cell) for cells in own]) & counted)[
-            0
-        ]
+        matches = np.column_stack([cells.equals(cell) for cells in own])
+        row, place = np.argwhere(matches & counted)[0]
         return f"{sheet.where(row, columns[place])}: {cell[:60]!r}"
 
     # Plain numbers need a look only where a point may be a thousands separator.
@@ -83,13 +82,8 @@ def read_numbers(
 
 
 def _texts(columns: list[Column], wanted: list[np.ndarray]) -> list[str]:
-    return list(
-        dict.fromkeys(
-            cell
-            for cells, own in zip(columns, wanted, strict=True)
-            for cell in cells.texts[own].tolist()
-        )
-    )
+    chosen = (cells.texts[own].tolist() for cells, own in zip(columns, wanted, strict=True))
+    return list(dict.fromkeys(cell for texts in chosen for cell in texts))
 
 
 def _read_cell(

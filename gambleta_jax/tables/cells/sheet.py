@@ -158,13 +158,8 @@ def from_columns(
     kept = [
         index for index, name in enumerate(header) if name or not columns[index].equals("").all()
     ]
-    return Sheet(
-        source,
-        tuple(header[index] for index in kept),
-        tuple(columns[index] for index in kept),
-        lines,
-        delimiter,
-    )
+    names, cells = tuple(header[own] for own in kept), tuple(columns[own] for own in kept)
+    return Sheet(source, names, cells, lines, delimiter)
 
 
 def stack(sheets: Sequence[Sheet]) -> Sheet:

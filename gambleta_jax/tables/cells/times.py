@@ -81,12 +81,8 @@ def _read_time(cell: str, decimal: str) -> float | None:
 
 
 def _note_units(sheet: Sheet, columns: Sequence[int], runtimes: np.ndarray, log: ReadLog) -> None:
-    durations = [
-        cell
-        for column in columns
-        for cell in sheet.columns[column].words.texts[:1000]
-        if vocabulary.is_duration(cell)
-    ]
+    words = (cell for own in columns for cell in sheet.columns[own].words.texts[:1000])
+    durations = list(filter(vocabulary.is_duration, words))
     if not durations:
         return
     log.notes.append(f"{sheet.source}: times such as {durations[0]!r} are converted to seconds")
@@ -102,9 +98,5 @@ def _note_units(sheet: Sheet, columns: Sequence[int], runtimes: np.ndarray, log:
 
 def stated_limit(sheet: Sheet, columns: Sequence[int]) -> str | None:
     """Return the limit in a cell like ``>3600``, as it is written."""
-    bounds = (
-        _LOWER_BOUND.fullmatch(cell)
-        for column in columns
-        for cell in sheet.columns[column].words.texts
-    )
-    return next((bound[1].strip() for bound in bounds if bound), None)
+    words = (cell for column in columns for cell in sheet.columns[column].words.texts)
+    return next((bound[1].strip() for bound in map(_LOWER_BOUND.fullmatch, words) if bound), None)

@@ -155,11 +155,9 @@ def is_time(name: str) -> bool:
 def time_unit(header: str) -> tuple[str, float | None]:
     """Split ``ash (ms)`` into the name and the seconds in its unit, if it has one."""
     found = _TIME_UNIT.search(header)
-    return (
-        (header[: found.start()], SECONDS_IN.get((found[1] or found[2]).lower()))
-        if found
-        else (header, None)
-    )
+    if not found:
+        return header, None
+    return header[: found.start()], SECONDS_IN.get((found[1] or found[2]).lower())
 
 
 def is_summary(name: str) -> bool:

@@ -37,11 +37,8 @@ def read_arff(path: Path, encoding: str | None, log: ReadLog) -> Sheet:
     ]
     sheet = from_columns(str(path), header, columns, np.array(data_lines[: len(rows)], int), ",")
     kinds = [line[found.end() :].strip() for line in given if (found := _ATTRIBUTE.match(line))]
-    return sheet.with_roles(
-        categorical=[
-            name for name, kind in zip(header, kinds, strict=True) if not _NUMERIC.match(kind)
-        ]
-    )
+    named = zip(header, kinds, strict=True)
+    return sheet.with_roles(categorical=[name for name, kind in named if not _NUMERIC.match(kind)])
 
 
 def _as_text_column(line: str) -> str:

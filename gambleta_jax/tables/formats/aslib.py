@@ -36,11 +36,8 @@ def read_scenario(folder: Path, options: ReadOptions, log: ReadLog) -> RuntimeTa
     table = _read_runs(
         read_arff(folder / "algorithm_runs.arff", encoding, log), measure, statuses, log
     )
-    table = dataclasses.replace(
-        table,
-        cutoff=_cutoff(description, path),
-        folds=_folds(folder / "cv.arff", table, encoding, log),
-    )
+    folds = _folds(folder / "cv.arff", table, encoding, log)
+    table = dataclasses.replace(table, cutoff=_cutoff(description, path), folds=folds)
     if not (folder / "feature_values.arff").exists():
         log.notes.append(f"{folder}: no feature_values.arff, so no features and no feature costs")
         return table

@@ -1,6 +1,7 @@
 """BenchExec: the XML of a run set, and the CSV of its table generator."""
 
 import dataclasses
+import itertools
 import re
 from collections.abc import Iterable
 from xml.parsers import expat
@@ -13,6 +14,7 @@ from gambleta_jax.tables.formats.text_rows import text_rows
 from gambleta_jax.tables.options import ReadLog
 
 _HEADER = ["task", "properties", "algorithm", "cputime", "walltime", "status"]
+_RUN_KEYS = "name", "properties", "expectedVerdict"
 _TABLE_START = re.compile(r'(?im)^[" ]*tool[" ]*([\t,;]).*\n[\s,;"]*run set[" ]*[\t,;]')
 _SEARCHED = 100_000  # characters
 _TIME = re.compile(r"(cpu|wall)time")
@@ -33,19 +35,10 @@ def read_xml(source: str, text: str, log: ReadLog) -> Sheet | None:
     block = root.get("block", "")  # one run set may be written as a file for each block
     name = root.get("name", "").removesuffix(block).rstrip(".") or root.get("benchmarkname", "")
     algorithm = " ".join(filter(None, (root.get("tool"), root.get("version"), name))) or "run set"
-    rows = (
-        (
-            line,
-            _cells(
-                run.get("name", ""),
-                run.get("properties", ""),
-                run.get("expectedVerdict", ""),
-                algorithm,
-                columns,
-            ),
-        )
-        for line, run, columns in runs
-    )
+    rows = []
+    for line, run, columns in runs:
+        task, properties, expected = (run.get(key, "") for key in _RUN_KEYS)
+        rows.append((line, _cells(task, properties, expected, algorithm, columns)))
     return _sheet(source, rows, log)
 
 
@@ -97,11 +90,7 @@ def read_table(source: str, text: str, log: ReadLog) -> Sheet | None:
     limits.check_cells(source, len(body) * len(titles))
     stated = [place for place, own in enumerate(titles) if own.casefold().startswith("expected")]
     first = next((place for place, own in enumerate(tools) if place not in (0, *stated) and own), 1)
-    blocks = _blocks(
-        zip(
-            range(first, len(titles)), tools[first:], run_sets[first:], titles[first:], strict=False
-        )
-    )
+    blocks = _blocks(list(zip(itertools.count(), tools, run_sets, titles))[first:])
     runs = []
     for line, cells in body:
         if is_comment(cells):
@@ -140,23 +129,11 @@ def _blocks(columns: Iterable[tuple[int, str, str, str]]) -> dict[str, dict[str,
 def _cells(
     task: str, properties: str, expected: str, algorithm: str, columns: dict[str, str]
 ) -> list[str]:
-    times = [
-        next(
-            (
-                _with_unit(title, value)
-                for title, value in columns.items()
-                if title.partition(" (")[0] == name
-            ),
-            "",
-        )
-        for name in ("cputime", "walltime")
-    ]
-    status = columns.get("status")
-    outcome = (
-        "solved"
-        if status is None
-        else _outcome(task, properties, expected, status, columns.get("category", ""))
-    )
+    titles = {title.partition(" (")[0]: title for title in reversed(columns)}
+    found = map(titles.get, ("cputime", "walltime"))
+    times = [_with_unit(title, columns[title]) if title else "" for title in found]
+    status, category = columns.get("status"), columns.get("category", "")
+    outcome = "solved" if status is None else _outcome(task, properties, expected, status, category)
     return [clean(task), clean(properties), algorithm, *times, outcome]
 
 
@@ -194,8 +171,5 @@ def _sheet(source: str, rows: Iterable[Row], log: ReadLog) -> Sheet:
     timed = [name for name in ("cputime", "walltime") if not sheet[name].equals("").all()]
     if not timed:
         raise InputError(f"{source}: BenchExec's results, but with no cputime or walltime.")
-    return dataclasses.replace(
-        sheet,
-        roles={"runtime_column": timed[0], "algorithm_column": "algorithm"},
-        means_solved=_means_solved,
-    )
+    sheet = sheet.with_roles(runtime_column=timed[0], algorithm_column="algorithm")
+    return dataclasses.replace(sheet, means_solved=_means_solved)

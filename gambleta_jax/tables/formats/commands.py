@@ -58,13 +58,11 @@ def explain_joblog(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet | 
 
 def _with_names(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet:
     """Take the instance and the algorithm from parameters, or else from the command."""
-    roles = {
-        f"{vocabulary.role_of(name.removeprefix(_PARAMETER))}_column": name
-        for name in sheet.header
-        if name.startswith(_PARAMETER) and _occurs_in_commands(sheet, name)
-    }
-    instance = options.instance_column or roles.get("instance_column")
-    algorithm = options.algorithm_column or roles.get("algorithm_column")
+    parameters = [name for name in sheet.header if name.startswith(_PARAMETER)]
+    used = (name for name in parameters if _occurs_in_commands(sheet, name))
+    roles = {vocabulary.role_of(name.removeprefix(_PARAMETER)): name for name in used}
+    instance = options.instance_column or roles.get("instance")
+    algorithm = options.algorithm_column or roles.get("algorithm")
     if "command" in (instance, algorithm) and not (instance and algorithm):
         sheet = sheet.with_columns(all=Column.filled("all", len(sheet)))
         instance, algorithm = instance or "all", algorithm or "all"
@@ -75,11 +73,7 @@ def _with_names(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet:
         names = {"algorithm": Column.of([_without(command, value) for command, value in pairs])}
     else:
         names = _split_commands(sheet, log)
-    parameters = [
-        name
-        for name in sheet.header
-        if name.startswith(_PARAMETER) and name not in (instance, algorithm)
-    ]
+    parameters = [name for name in parameters if name not in (instance, algorithm)]
     named = sheet.without(["command", *parameters]).with_columns(**names)
     return named.with_roles(instance_column=instance or "instance", algorithm_column="algorithm")
 
@@ -142,12 +136,8 @@ def _split_at(commands: list[list[str]], place: int) -> tuple[list[str], list[st
     """What names the instance again, such as its log file, is not part of the algorithm."""
     instances = [words[place] for words in commands]
     rests = [
-        [
-            word
-            for word in words
-            if word != instance and not (len(instance) > 3 and instance in word)
-        ]
-        for words, instance in zip(commands, instances, strict=True)
+        [own for own in words if not (name in own if len(name) > 3 else name == own)]
+        for words, name in zip(commands, instances, strict=True)
     ]
     return instances, list(map(" ".join, rests))
 

@@ -84,15 +84,8 @@ def _detect_delimiter(text: str) -> str:
         return " " if 2 * sum(" " in row for row in rows) > len(rows) else ","
     # Between spaces, commas may be decimal marks or parts of names; the header then has none.
     widths = {len(row.split()) for row in rows}
-    return (
-        " "
-        if best == ","
-        and "," not in rows[0]
-        and len(widths) == 1
-        and min(widths) > 1
-        and len(rows) > 2
-        else best
-    )
+    is_spaced = len(widths) == 1 and min(widths) > 1 and len(rows) > 2
+    return " " if best == "," and "," not in rows[0] and is_spaced else best
 
 
 def _with_tabs(text: str) -> str:
@@ -105,11 +98,8 @@ def _with_tabs(text: str) -> str:
 
     gap = max(_GAPS, key=agreeing)
     text = re.sub(r"(?m)^ +| +$", "", text)
-    if (
-        len(lines) > 1
-        and lines[0].startswith("#")
-        and len(lines[0][1:].split()) == len(lines[-1].split())
-    ):
+    is_comment = len(lines) > 1 and lines[0].startswith("#")
+    if is_comment and len(lines[0][1:].split()) == len(lines[-1].split()):
         text = re.sub(r"# *", "", text, count=1)  # a header that is written as a comment
     if '"' not in text:
         return re.sub(gap, "\t", text)

@@ -37,12 +37,8 @@ def read_frame(source: str, frame: pd.DataFrame) -> Sheet:
         list(map(as_text, frame.columns.get_level_values(own)))
         for own in range(frame.columns.nlevels)
     ]
-    names = (
-        labels[0]
-        if len(labels) == 1
-        else len(labels) == 2 and join_levels(*(["", *own] for own in labels))
-    )
-    if not names:
+    joined = len(labels) == 2 and join_levels(*(["", *own] for own in labels))
+    if not (names := labels[0] if len(labels) == 1 else joined):
         raise InputError(f"{source}: the columns' levels are not solver and measure. Keep one.")
     header = [*map(as_text, frame.index.names), *names[-frame.shape[1] :]]
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]

@@ -74,15 +74,10 @@ def _texts(item: Any) -> set[str]:
 
 def _alike(rows: dict[str, list[Any]], nested: dict[str, Any]) -> dict[str, list[Any]]:
     """Keep the branches that are like the largest. Others describe the machine, or the set-up."""
+    records = {key: [row for row in own[:20] if isinstance(row, dict)] for key, own in rows.items()}
     fields = {
-        key: {
-            name
-            for row in own[:20]
-            if isinstance(row, dict)
-            for name in row
-            if not name.startswith(f"{KEY} ")
-        }
-        for key, own in rows.items()
+        key: {name for row in own for name in row if not name.startswith(f"{KEY} ")}
+        for key, own in records.items()
     }
     largest = max(rows, key=lambda key: (len(rows[key]), len(fields[key])), default="")
     return {

@@ -13,12 +13,8 @@ def text_rows(source: str, text: str, delimiter: str) -> Iterator[Row]:
     """Split text into rows of cells."""
     # Strict parsing catches a stray quote, but would also refuse padding after a closing one.
     padding = " " if delimiter == "\t" else " \t"
-    text = re.sub(
-        rf'(?<=[^"{re.escape(delimiter)}\n])"[{padding}]+(?={re.escape(delimiter)}|$)',
-        '"',
-        text,
-        flags=re.MULTILINE,
-    )
+    mark = re.escape(delimiter)
+    text = re.sub(rf'(?m)(?<=[^"{mark}\n])"[{padding}]+(?={mark}|$)', '"', text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     line = 1
     try:

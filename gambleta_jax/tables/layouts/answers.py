@@ -97,13 +97,8 @@ def _verified(
     rejected = cells.where(is_refusal)
     for text in cells.texts_in(solved):
         word = vocabulary.word(text)
-        is_clear = (
-            word in _APPROVED
-            or text.casefold() in vocabulary.TRUE
-            or is_rejection(word)
-            or _UNDECIDED.search(word)
-            or text.casefold() in marks
-        )
+        is_listed = word in _APPROVED or text.casefold() in vocabulary.TRUE | marks
+        is_clear = is_listed or is_rejection(word) or _UNDECIDED.search(word)
         if not is_clear:
             unclear[is_refusal(text)].append(text)
     for refused, texts in unclear.items():

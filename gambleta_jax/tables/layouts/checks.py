@@ -25,12 +25,8 @@ def check_table(
     ):
         for place, kind in _counts_and_totals(own, cutoff, at_ends=own is values):
             if names[place] not in kept and not INSTANCE_FILE.search(names[place]):
-                log.doubt(
-                    f"{table.name}: the times of {names[place]!r} look like {kind}",
-                    "a summary",
-                    flag,
-                    names[place],
-                )
+                said = f"{table.name}: the times of {names[place]!r} look like {kind}"
+                log.doubt(said, "a summary", flag, names[place])
     for kind, names in (("instance", table.instances), ("algorithm", table.algorithms)):
         is_named = getattr(options, f"{kind}_column") or runs.sheet.roles.get(f"{kind}_column")
         if len(names) == 1 and len(runs.sheet) >= _MANY and not is_named:

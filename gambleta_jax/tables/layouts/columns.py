@@ -1,6 +1,7 @@
 """Which column holds what."""
 
 import re
+from collections.abc import Container
 
 import numpy as np
 
@@ -74,6 +75,12 @@ def is_row_index(sheet: Sheet, column: int) -> bool:
     unnamed = re.fullmatch(r"|unnamed: \d+|index|#", sheet.header[column].casefold())
     leading = all(is_row_index(sheet, earlier) for earlier in range(column)) if unnamed else False
     return leading and all(cell.isdecimal() for cell in sheet.columns[column].texts)
+
+
+def other_columns(sheet: Sheet, used: Container[int | None]) -> list[int]:
+    """Return the columns that have no role yet, and are no row number."""
+    places = range(len(sheet.header))
+    return [own for own in places if own not in used and not is_row_index(sheet, own)]
 
 
 def check_has_header(sheet: Sheet) -> None:

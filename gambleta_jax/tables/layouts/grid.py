@@ -92,11 +92,8 @@ class Grid:
     def choose(self, seed: Key, found: list[Key], *others: str) -> Key:
         """Take the one reading that fits, or refuse with all of them. ``others`` are described."""
         first, source = found[0], self.sheet.source
-        rivals = [
-            own
-            for own in found[1:]
-            if self._unlikeliness(seed, own)[0] <= self._unlikeliness(seed, first)[0]
-        ]
+        against = {own: self._unlikeliness(seed, own)[0] for own in found}
+        rivals = [own for own in found[1:] if against[own] <= against[first]]
         is_turned = rivals == [first._replace(instance=first.algorithm, algorithm=first.instance)]
         if is_turned and self.count(first.instance) > self.count(first.algorithm) and not others:
             said = f"{source}: read as {self._shape(first)}. If it is the other way round"
@@ -127,20 +124,12 @@ class Grid:
     def _labels(self, spare: list[int]) -> list[int]:
         """Of columns that say the same, keep one, and a name before a number."""
         cells = self.sheet.columns
-        repeated = [
-            own
-            for own in spare
-            if cells[own].has_at_most(len(self.sheet) // 2) and not cells[own].has_at_most(1)
-        ]
+        repeated = [own for own in spare if cells[own].has_at_most(len(self.sheet) // 2)]
+        named = [own for own in repeated if self.count((own,)) > 1 and could_name(self.sheet, own)]
         kept: list[int] = []
-        for column in sorted(
-            (own for own in repeated if could_name(self.sheet, own)),
-            key=lambda own: not holds_names(cells[own]),
-        ):
-            if not any(
-                self.count((column,)) == self.count((own,)) == self.count((column, own))
-                for own in kept
-            ):
+        for column in sorted(named, key=lambda own: not holds_names(cells[own])):
+            size = self.count((column,))
+            if not any(size == self.count((own,)) == self.count((column, own)) for own in kept):
                 kept.append(column)
         return sorted(kept[:_MOST_LABELS])
 
@@ -163,23 +152,15 @@ class Grid:
                 lambda own, pair: own.extended(*pair), zip(roles, columns, strict=True), seed
             )
             cells = np.prod([self._usual(part) for part in key if part], dtype=float)
-            if (
-                key.instance
-                and key.algorithm
-                and len(key.repetition) < 2
-                and self.count(key.columns) >= _FILL * cells
-            ):
+            is_whole = key.instance and key.algorithm and len(key.repetition) < 2
+            if is_whole and self.count(key.columns) >= _FILL * cells:
                 found.append(key)
         return found
 
     def _unlikeliness(self, seed: Key, key: Key) -> tuple[int, bool, int]:
         """Only the first number rules a reading out. The others order the suggestions."""
-        added = [
-            (role, own)
-            for role in Key._fields
-            for own in getattr(key, role)
-            if own not in seed.columns
-        ]
+        roles = ((role, own) for role, part in key._asdict().items() for own in part)
+        added = [(role, own) for role, own in roles if own not in seed.columns]
         against = sum(
             role not in self._roles_of(own, bool(getattr(seed, role))) for role, own in added
         )
@@ -188,11 +169,8 @@ class Grid:
         apart += sum(
             holds_names(self.sheet.columns[own]) != (role == "instance") for role, own in added
         )
-        return (
-            against,
-            self.count(key.instance) <= self.count(key.algorithm),
-            apart + 4 * len(key.repetition),
-        )
+        has_few_instances = self.count(key.instance) <= self.count(key.algorithm)
+        return against, has_few_instances, apart + 4 * len(key.repetition)
 
     def _roles_of(self, column: int, is_part: bool) -> tuple[str, ...]:
         """Return the roles that a column's cells and name leave open."""

@@ -15,9 +15,9 @@ from gambleta_jax.tables.layouts.columns import (
     find_column,
     find_instance_columns,
     holds_names,
-    is_row_index,
     likeliest_times,
     named_columns,
+    other_columns,
     with_role,
 )
 from gambleta_jax.tables.layouts.grid import Grid, Key, algorithm_names
@@ -48,12 +48,8 @@ def find_key(sheet: Sheet, options: ReadOptions, log: ReadLog) -> tuple[Sheet, K
     instance = find_instance_columns(sheet, options.instance_column) if is_named else []
     repetition = find_column(sheet, "repetition", options.repetition_column)
     seed = Key(tuple(instance), tuple(algorithm), () if repetition is None else (repetition,))
-    taken = [
-        own
-        for name in (options.status_column, options.runtime_column)
-        if name
-        for own in named_columns(sheet, name)
-    ]
+    given = filter(None, (options.status_column, options.runtime_column))
+    taken = [own for name in given for own in named_columns(sheet, name)]
     _check_one_role_each(sheet, [*seed.columns, *taken])
     if algorithm and instance:
         sheet = without_other_rows(sheet, instance[0], options, log)
@@ -67,10 +63,7 @@ def find_key(sheet: Sheet, options: ReadOptions, log: ReadLog) -> tuple[Sheet, K
     spare = [own for own in spare if own not in seed.columns]
     found = grid.readings(seed, spare)
     if not algorithm and not seed.instance and sheet.has("outer key", "inner key"):
-        keys = (
-            sheet.column("outer key"),
-            sheet.column("inner key"),
-        )  # nesting shows a sparse grid too
+        keys = sheet.column("outer key"), sheet.column("inner key")  # these show a sparse grid too
         found = found or grid.ranked(
             seed, [Key((one,), (other,), seed.repetition) for one, other in (keys, keys[::-1])]
         )
@@ -155,12 +148,8 @@ def _runtime_column(sheet: Sheet, key: Key, cutoff: float | None, given: str | N
 
 
 def _spare(sheet: Sheet, key: Key, runtime: int | None = None) -> list[int]:
-    used = [*key.columns, runtime]
-    return [
-        column
-        for column in range(len(sheet.header))
-        if not (column in used or is_row_index(sheet, column) or stated_units(sheet, column))
-    ]
+    others = other_columns(sheet, [*key.columns, runtime])
+    return [own for own in others if not stated_units(sheet, own)]
 
 
 def _check_one_role_each(sheet: Sheet, columns: list[int]) -> None:

@@ -39,9 +39,8 @@ def read_layouts(
     runs = _in_unit_of_cutoff(_without(runs, options.ignore_instances, []), cutoff, log)
     for mark in (re.fullmatch(r"(>=)?\s*(\d+\.?\d*)", own) for own in options.marks):
         if mark:  # such a number counts however it is written
-            runs.runtime[
-                (np.greater_equal if mark[1] else np.equal)(runs.runtime, float(mark[2]))
-            ] = np.inf
+            compare = np.greater_equal if mark[1] else np.equal
+            runs.runtime[compare(runs.runtime, float(mark[2]))] = np.inf
     source = runs.sheet.source
     instance = one_spelling(runs.instance, runs.algorithm, keep, source, log, paths=True)
     algorithm = one_spelling(runs.algorithm, instance, keep, source, log, paths=False)
@@ -103,16 +102,9 @@ def _read_runs(
     sheet = reshaping.upright(reshaping.without_derived(sheet, options, log), options, log)
     sheet, options = reshaping.one_measure(sheet, options, log)
     log.honoured |= _ANY_LAYOUT
-    if not (
-        options.algorithm_column
-        or "algorithm_column" in sheet.roles
-        or with_role(sheet, "algorithm")
-    ):
-        sheet = (
-            unpaired(sheet, options, log)
-            or (several and reshaping.named_by_file(sheet, several, options, log))
-            or sheet
-        )
+    if not (_settled(sheet, options).algorithm_column or with_role(sheet, "algorithm")):
+        long = unpaired(sheet, options, log)
+        sheet = long or (several and reshaping.named_by_file(sheet, several, options, log)) or sheet
     if (found := find_key(sheet, settled := _settled(sheet, options), log)) is None:
         if not (named := reshaping.named_by_file(sheet, several, options, log)):
             return read_wide(sheet, options, log)

@@ -24,28 +24,16 @@ def upright(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet:
         raise InputError(f"{sheet.source}: its format is fixed, so transpose cannot apply.")
     log.honoured.add("transpose")
     first = int(is_row_index(sheet, 0) and len(sheet.header) > 2 and holds_names(sheet.columns[1]))
-    if (
-        options.transpose is None and _is_transposed(sheet, first, options, log)
-    ) or options.transpose:
+    is_told = options.transpose is not None
+    if options.transpose if is_told else _is_transposed(sheet, first, options, log):
         log.notes.append(
             f"{sheet.source}: transposed, as its rows are algorithms and its columns instances"
         )
         columns = list(range(first + 1, len(sheet.header)))
-        cells = np.array(
-            [
-                sheet.names(columns),
-                *zip(*(sheet.columns[own].cells() for own in columns), strict=True),
-            ],
-            dtype=object,
-        )
+        rows = zip(*(sheet.columns[own].cells() for own in columns), strict=True)
+        cells = [Column.of(own) for own in (sheet.names(columns), *rows)]
         header = ["instance", *sheet.labels(first).cells()]
-        turned = from_columns(
-            sheet.source,
-            header,
-            list(map(Column.of, cells)),
-            np.array(columns) + 1,
-            sheet.delimiter,
-        )
+        turned = from_columns(sheet.source, header, cells, np.array(columns) + 1, sheet.delimiter)
         return dataclasses.replace(turned, counts="column")
     return sheet
 
@@ -160,12 +148,7 @@ def named_by_file(sheet: Sheet, several: bool, options: ReadOptions, log: ReadLo
         return None
     files = sheet.files or Column.filled(sheet.source, len(sheet))
     by_stem = files.mapped(lambda file: stem(Path(file)))
-    names = (
-        by_stem
-        if len(by_stem.texts) == len(files.texts)
-        else files.mapped(lambda file: str(Path(file).parent))
-    )
+    by_folder = files.mapped(lambda file: str(Path(file).parent))
+    names = next(own for own in (by_stem, by_folder, files) if len(own.texts) == len(files.texts))
     log.notes.append(f"{sheet.source}: each file is one algorithm, named as the file")
-    return sheet.with_columns(
-        algorithm=names if len(names.texts) == len(files.texts) else files
-    ).with_roles(algorithm_column="algorithm")
+    return sheet.with_columns(algorithm=names).with_roles(algorithm_column="algorithm")

@@ -115,9 +115,8 @@ def _repetition_slots(
     if runs.repetition is not None:
         labels = pd.DataFrame({"label": runs.repetition.texts})
         labels["number"] = pd.to_numeric(labels["label"], errors="coerce")
-        rank = np.argsort(labels.sort_values(["number", "label"]).index.to_numpy())[
-            runs.repetition.codes
-        ]
+        rising = labels.sort_values(["number", "label"]).index.to_numpy()
+        rank = np.argsort(rising)[runs.repetition.codes]
     keys = pair * (rank.max() + 1) + rank
     order = np.argsort(keys, kind="stable")
     if len(repeated := order[1:][np.diff(keys[order]) == 0]):

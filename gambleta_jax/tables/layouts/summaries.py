@@ -76,12 +76,8 @@ def summary_rows(
             log.decide(named[row] and proved[row], said, "an instance", "--keep", name)
             found.append(name)
         elif _is_plain_word(name) or not top < row < bottom:
-            log.doubt(
-                f"{table.name}: {name!r} is read as an instance",
-                "a summary",
-                "--ignore-instance",
-                name,
-            )
+            said = f"{table.name}: {name!r} is read as an instance"
+            log.doubt(said, "a summary", "--ignore-instance", name)
     return found
 
 
@@ -127,12 +123,8 @@ def _statistics(values: Values, cutoff: float | None, named: bool) -> list[np.nd
     """What a summary may be, with unfinished runs left out, or counted in the usual ways."""
     finished = values < (cutoff or np.inf)
     stand_ins = [np.nan, *(penalty * cutoff for penalty in (1, 2, 10) if cutoff)]
-    own = np.array(
-        [
-            np.where(np.isinf(values), np.nan, values),
-            *(np.where(finished, values, other) for other in stand_ins),
-        ]
-    )
+    counted = (np.where(finished, values, other) for other in stand_ins)
+    own = np.array([np.where(np.isinf(values), np.nan, values), *counted])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # a column may have no finished run
         found = [np.nansum(own, axis=1), np.nanmean(own, axis=1)]
@@ -170,21 +162,14 @@ def summary_columns(
             raw[rows, column], _statistics(raw[rows][:, ~named].T, cutoff, True), True
         )
         # The virtual best of more solvers than the file has is below its minimum.
-        if proved or (vocabulary.is_virtual(name) and np.mean(values[:, column] <= best) >= 0.8):
+        is_virtual = vocabulary.is_virtual(name)
+        if proved or (is_virtual and np.mean(values[:, column] <= best) >= 0.8):
             said = f"{table.name}: {name!r} is a virtual best or a summary, and is left out"
             log.decide(proved, said, "an algorithm", "--keep", name)
             found.append(name)
-        elif (
-            vocabulary.word(name) in vocabulary.STATISTICS
-            or vocabulary.is_summary(name)
-            or vocabulary.is_virtual(name)
-        ):
-            log.doubt(
-                f"{table.name}: column {name!r} is read as an algorithm",
-                "none",
-                "--ignore-algorithm",
-                name,
-            )
+        elif vocabulary.word(name) in vocabulary.STATISTICS or _is_plain_word(name) or is_virtual:
+            said = f"{table.name}: column {name!r} is read as an algorithm"
+            log.doubt(said, "none", "--ignore-algorithm", name)
     real = ~np.isin(names, found)
     for name in names[real][_ties_with_every_winner(values[:, real]) & free[real]]:
         said = f"{table.name}: {name!r} is left out, as it always equals the best of the others"

@@ -64,9 +64,6 @@ def in_one_unit(
 
 def _spread(values: np.ndarray) -> float:
     """Return the ratio of the highest median of a column to the lowest."""
-    medians = [
-        np.median(own)
-        for column in values.T
-        if len(own := column[(column > 0) & np.isfinite(column)])
-    ]
+    positive = (column[(column > 0) & np.isfinite(column)] for column in values.T)
+    medians = [np.median(own) for own in positive if len(own)]
     return max(medians, default=1) / min(medians, default=1)

@@ -18,6 +18,7 @@ from gambleta_jax.tables.options import ReadLog, ReadOptions
 Rows = Bool[np.ndarray, " rows"]
 _MOST_STATUSES = 60
 _SAT_CODES = 10, 20, 30
+_CODES = vocabulary.EXIT_CODES | vocabulary.SIGNALS
 _VERDICTS = "valid", "verified", "validated", "checked"
 
 
@@ -36,6 +37,8 @@ class Jury:
         self.options, self.log = options, log
         self.solved: Rows = np.ones(len(sheet), bool)
         self.heard: list[int] = []
+        self._words = list(map(vocabulary.word, sheet.header))
+        self._wanted = {str(name).casefold() for name in options.solved_statuses}
 
     def hear(self, spare: list[int], named: list[int]) -> None:
         """Judge the runs; ``named`` are the columns that the user gave for the status."""
@@ -45,20 +48,12 @@ class Jury:
         ]
         statuses = named or [column for column in by_role if not self._is_limit(column)]
         listed = self._listed(named, statuses, few)
-        wanted = {str(name).casefold() for name in self.options.solved_statuses}
         for column in listed:
-            self._enter(
-                column, self.sheet.columns[column].where(lambda cell: cell.casefold() in wanted)
-            )
-        self._hear_statuses(
-            [column for column in statuses if column not in listed],
-            required=bool(named) or not listed,
-        )
-        checks = [
-            column
-            for column in few
-            if column not in self.heard and answers.is_check(self.sheet.header[column])
-        ]
+            self._enter(column, self._is_wanted(column))
+        unlisted = [column for column in statuses if column not in listed]
+        self._hear_statuses(unlisted, required=bool(named) or not listed)
+        unheard = [column for column in few if column not in self.heard]
+        checks = [column for column in unheard if answers.is_check(self.sheet.header[column])]
         rest = [column for column in spare if column not in (*self.heard, *checks, *statuses)]
         checks, rest = (
             [own for own in kind if not self._is_setting(own)] for kind in (checks, rest)
@@ -90,26 +85,20 @@ class Jury:
         self.solved = self.solved & accepted
         self.heard.append(column)
 
+    def _is_wanted(self, column: int) -> Rows:
+        return self.sheet.columns[column].where(lambda cell: cell.casefold() in self._wanted)
+
     def _listed(self, named: list[int], statuses: list[int], few: list[int]) -> list[int]:
         """Find the columns that --solved-status is meant for."""
-        wanted = {str(name).casefold() for name in self.options.solved_statuses}
-        if not wanted:
+        if not self._wanted:
             return []
-        exits = [
-            column
-            for column in few
-            if vocabulary.word(self.sheet.header[column]) in vocabulary.EXIT_CODES
-        ]
+        exits = [column for column in few if self._words[column] in vocabulary.EXIT_CODES]
         for candidates in (statuses, exits, [] if named or len(statuses) == 1 else few):
-            found = [
-                column
-                for column in candidates
-                if self.sheet.columns[column].where(lambda cell: cell.casefold() in wanted).any()
-            ]
+            found = [column for column in candidates if self._is_wanted(column).any()]
             if found and (candidates is not few or len(found) == 1):
                 return found
         raise InputError(
-            f"{self.sheet.source}: no column of statuses has {min(wanted)!r}. Check "
+            f"{self.sheet.source}: no column of statuses has {min(self._wanted)!r}. Check "
             "--solved-status, or name the column with --status-column."
         )
 
@@ -152,15 +141,11 @@ class Jury:
         unknown = cells.texts_in(open_rows)[:12]
         if required:
             known = [text for text, meaning in meanings.items() if meaning]
-            also = (
-                f" That includes the known ones: {flags('--solved-status', known)}."
-                if known
-                else ""
-            )
+            also = known and f" That includes the known ones: {flags('--solved-status', known)}."
             raise InputError(
                 f"{self.sheet.where(int(open_rows.argmax()), column)}: "
                 f"does the status {' or '.join(map(repr, unknown))} mean "
-                f"solved? List every status that does with --solved-status.{also}"
+                f"solved? List every status that does with --solved-status.{also or ''}"
             )
         if unknown and len(meanings) <= _MOST_STATUSES:
             self._warn(
@@ -187,15 +172,9 @@ class Jury:
     def _hear_words(self, column: int) -> None:
         """Hear a column of any name in which runs are said to have failed."""
         cells = self.sheet.columns[column]
-        said = [
-            text
-            for text in cells.words.texts[:1000]
-            if vocabulary.is_unfinished(text) and not infinity(text)
-        ]
-        describes = said and any(
-            self._describes(cells, own) for own in (self.instance, self.algorithm)
-        )
-        if not said or (describes and not cells.where(said.__contains__).all()):
+        words = cells.words.texts[:1000]
+        said = [text for text in words if vocabulary.is_unfinished(text) and not infinity(text)]
+        if not said or (self._is_label(cells) and not cells.where(said.__contains__).all()):
             return
         meanings = self._meanings(column)
         has_answers = any(meanings.values())
@@ -203,11 +182,8 @@ class Jury:
             lambda text: meanings[text] is not False or not (has_answers or text in said)
         )
         if self.heard and (self.solved & cells.where(said.__contains__)).any():
-            self._warn(
-                column,
-                f"says {said[0]!r} of runs that count as solved. If they are not, "
-                "add it to --status-column",
-            )
+            finding = f"says {said[0]!r} of runs that count as solved"
+            self._warn(column, f"{finding}. If they are not, add it to --status-column")
         elif not self.heard and any(meanings[own] is None for own in cells.words.texts):
             raise InputError(
                 f"{self.sheet.source}: column {self.sheet.header[column]!r} seems to hold "
@@ -219,8 +195,8 @@ class Jury:
             self._enter(column, accepted)
 
     def _hear_exit_code(self, column: int) -> None:
-        cells, name = self.sheet.columns[column], vocabulary.word(self.sheet.header[column])
-        if name not in vocabulary.EXIT_CODES | vocabulary.SIGNALS or not cells.has_at_most(512):
+        cells, name = self.sheet.columns[column], self._words[column]
+        if name not in _CODES or not cells.has_at_most(512):
             return
         codes = cells.plain[cells.codes]
         if name in vocabulary.SIGNALS:
@@ -230,54 +206,39 @@ class Jury:
             answered = np.isin(codes, _SAT_CODES)
             like_sat = np.bincount(self.algorithm.codes, answered)[self.algorithm.codes] > 0
             accepted = np.where(like_sat, answered, codes == 0)
-        by_status = any(
-            vocabulary.word(self.sheet.header[own])
-            not in vocabulary.EXIT_CODES | vocabulary.SIGNALS
-            for own in self.heard
-        )
+        by_status = {self._words[own] for own in self.heard} - _CODES
         if by_status or not accepted.any():
             crashed = (codes >= 124) | cells.where(lambda text: re.fullmatch(r"-\d+", text))
             if (crashed & self.solved).any():
-                self._warn(
-                    column,
-                    "shows crashes in runs that count as solved. If they are not, "
-                    "name it with --status-column",
-                )
+                finding = "shows crashes in runs that count as solved"
+                self._warn(column, f"{finding}. If they are not, name it with --status-column")
             return
         if (self.solved & ~accepted).any():
             good, bad = (cells.texts_in(rows) for rows in (accepted, ~accepted))
-            self._warn(
-                column,
-                f"is read as success for {good} and failure for {bad}. If that is wrong, "
-                "list the good ones with --solved-status",
-            )
+            read = f"is read as success for {good} and failure for {bad}"
+            self._warn(column, f"{read}. If that is wrong, list the good ones with --solved-status")
         self._enter(column, accepted)
 
     def _doubt(self, column: int) -> None:
         """A column of few values that goes by neither instance nor algorithm may be the verdict."""
         cells, header = self.sheet.columns[column], self.sheet.header[column]
         values = cells.texts_in(self.solved)
-        is_code = vocabulary.word(header) in vocabulary.EXIT_CODES
+        is_code = self._words[column] in vocabulary.EXIT_CODES
         suspicious = polarity_of(header) is not None or (
             (len(values) == 2 or (len(values) < 6 and len(cells.words.texts) > 2))
             and (not self.heard or is_flag(cells))
         )
-        if (
-            len(values) > 1
-            and suspicious
-            and not is_code
-            and not self._is_limit(column)
-            and not any(self._describes(cells, names) for names in (self.instance, self.algorithm))
-        ):
+        is_explained = is_code or self._is_limit(column) or self._is_label(cells)
+        if len(values) > 1 and suspicious and not is_explained:
             self._warn_of_verdict(column, f"has {values[:4]}")
 
     def _warn_of_verdict(self, column: int, what: str) -> None:
         names = "+".join(self.sheet.header[own] for own in (*self.heard, column))
-        self._warn(
-            column,
-            f"{what}, and is not used. If it says which runs were solved, "
-            f"give --status-column {shlex.quote(names)} and --solved-status",
-        )
+        advice = f"give --status-column {shlex.quote(names)} and --solved-status"
+        self._warn(column, f"{what}, and is not used. If it says which runs were solved, {advice}")
+
+    def _is_label(self, cells: Column) -> bool:
+        return self._describes(cells, self.instance) or self._describes(cells, self.algorithm)
 
     def _describes(self, cells: Column, names: Column) -> bool:
         return 1 < len(names.texts) < len(names) and cells.follows(names)

@@ -14,7 +14,7 @@ from gambleta_jax.tables.layouts.columns import (
     doubt_header,
     find_column,
     find_instance_columns,
-    is_row_index,
+    other_columns,
 )
 from gambleta_jax.tables.layouts.grid import Grid, Key
 from gambleta_jax.tables.layouts.runs import Runs
@@ -32,17 +32,9 @@ def read_wide(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Runs:
     sheet = without_other_rows(sheet, instance[0], options, log)
     repetition = find_column(sheet, "repetition", options.repetition_column)
     key = Key(tuple(instance), (), () if repetition is None else (repetition,))
-    spare = [
-        own
-        for own in range(len(sheet.header))
-        if own not in key.columns and not is_row_index(sheet, own)
-    ]
+    spare = other_columns(sheet, key.columns)
     _check_not_long(sheet, sheet.names(spare), options)
-    labels = (
-        [own for own in spare if _holds_no_runs(sheet.columns[own], options)]
-        if len(spare) > 1
-        else []
-    )
+    labels = [own for own in spare if spare[1:] and _holds_no_runs(sheet.columns[own], options)]
     grid = Grid(sheet, options, log)
     key = grid.with_named_parts(key, labels, ["instance"])
     grid.doubt_repetitions(key, labels)
@@ -133,12 +125,8 @@ def _timed(
             named and (counts[place] or re.search("mem.|.rss", word))
         )
         if name not in options.keep and (is_size or unmarked[place]) and len(columns) > 1:
-            log.doubt(
-                f"{sheet.source}: column {name!r} is left out, as it holds no times",
-                "an algorithm",
-                "--keep",
-                name,
-            )
+            said = f"{sheet.source}: column {name!r} is left out, as it holds no times"
+            log.doubt(said, "an algorithm", "--keep", name)
             continue
         is_doubtful = (
             (named and len(word) > 1) or counts[place] or vocabulary.role_of(name) == "instance"
