@@ -57,7 +57,8 @@ def check_table(
 
 def _check_hidden_timeouts(table: RuntimeTable, cutoff: float | None, log: ReadLog) -> None:
     """A run that was stopped may be written as a time just under the cutoff, or as 0."""
-    times = table.runtimes[table.runtimes < (limit := cutoff or np.inf)]
+    first, limit = table.runtimes[..., 0], cutoff or np.inf  # one run's repetitions are a heap too
+    times = first[first < limit]
     top = times.max(initial=0)
     heap, below = (times[times >= part * top] for part in (0.99, 0.9))
     if top >= 0.9 * limit and len(heap) > max(1 if top >= 0.99 * limit else 2, len(below) / 2):

@@ -253,3 +253,9 @@ def test_a_bare_column_beside_its_spread_is_the_time(write):
 def test_algorithms_that_are_named_like_instances_get_a_warning(write):
     runs = as_long(TIMES.add_suffix(".cnf")).to_csv(index=False)
     assert "named like instances" in read(write(runs))[1][0]
+
+
+def test_repetitions_of_one_slow_run_are_no_heap_under_the_cutoff(write):
+    runs = as_long(TIMES.replace(TIMES.iloc[0, 0], 98.5))
+    repeated = pd.concat([runs.assign(seed=own) for own in range(4)])
+    assert read(write(repeated.to_csv(index=False)))[1] == []
