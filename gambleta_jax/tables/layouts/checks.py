@@ -61,7 +61,7 @@ def _check_hidden_timeouts(table: RuntimeTable, cutoff: float | None, log: ReadL
     times = first[first < limit]
     top = times.max(initial=0)
     heap, below = (times[times >= part * top] for part in (0.99, 0.9))
-    if top >= 0.9 * limit and len(heap) > max(1 if top >= 0.99 * limit else 2, len(below) / 2):
+    if top > 0.95 * limit and len(heap) > max(1 if top >= 0.99 * limit else 2, len(below) / 2):
         said = f"{table.name}: {len(heap):,} runs end just under the cutoff, and count as solved"
         log.doubt(said, "their limit", "--unfinished-word", f">={heap.min():.12g}")
     positive = times[times > 0]
