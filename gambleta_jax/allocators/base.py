@@ -4,11 +4,12 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
-from gambleta_jax.errors import check_number
+from gambleta_jax.errors import InputError, check_number
 from gambleta_jax.models import Problem, Progress
 from gambleta_jax.numerics import TINY, highest, total
 
@@ -76,3 +77,17 @@ def with_floor(weights: Float[Array, " K"]) -> Float[Array, " K"]:
 def time_left(problem: Problem, progress: Progress) -> Float[Array, ""]:
     """Return what is left of the cutoff, which may be infinite."""
     return jnp.maximum(problem.cutoff - progress.elapsed, TINY)
+
+
+@jax.custom_jvp
+def searched(values: Float[Array, " K"]) -> Float[Array, " K"]:
+    """Mark what a search has found. Its derivative would be wrong or NaN, and is refused."""
+    return values
+
+
+@searched.defjvp
+def _refuse(*_: Any) -> Any:
+    raise InputError(
+        "no derivative can be taken through an allocator that searches for its share, as those of "
+        "all GambleTA variants do. Use a sweep, or jax.vmap over the values."
+    )

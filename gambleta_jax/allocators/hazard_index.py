@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax.tree_util import Partial
 from jaxtyping import Array, Float
 
-from gambleta_jax.allocators.base import Allocator, Step, spread, time_left, with_floor
+from gambleta_jax.allocators.base import Allocator, Step, searched, spread, time_left, with_floor
 from gambleta_jax.errors import check_number
 from gambleta_jax.models import Forecast, Problem, Progress
 from gambleta_jax.models.pooled import LAG, lag_discount
@@ -78,4 +78,4 @@ def _best_slices(
     hazard = running_sum(forecast.rate * lag_discount(grid, spent, lag) * lengths)
     ratios = hazard / jnp.maximum(ends + _SLICE_CHARGE * progress.elapsed, TINY)
     last_bin = near_argmax(ratios)
-    return pick(ratios, last_bin), pick(ends, last_bin) + spent * 0.0001
+    return searched(pick(ratios, last_bin)), pick(ends, last_bin) + spent * 0.0001

@@ -11,7 +11,7 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, ArrayLike, Float
 
-from gambleta_jax.allocators.base import Allocator, Step, spread, time_left
+from gambleta_jax.allocators.base import Allocator, Step, searched, spread, time_left
 from gambleta_jax.allocators.descent import (
     DEFAULT_STEPS,
     Descent,
@@ -123,11 +123,12 @@ class _Planner:
     def _step(
         self, problem: Problem, forecast: Forecast, progress: Progress, planned: _Planned
     ) -> Step:
+        share = searched(planned.share)
         if self.static:
-            return Step(planned.share)
+            return Step(share)
         running = progress.spent.sum() / problem.cpus
         first = jnp.maximum(FIRST_UPDATE * planned.horizon, forecast.grid.low)
-        return Step(planned.share, jnp.where(running > 0, running, first))
+        return Step(share, jnp.where(running > 0, running, first))
 
 
 def _allocator(

@@ -7,7 +7,7 @@ import optax
 from jaxtyping import Array, Float, Int
 
 from gambleta_jax.allocators import Descent, Step
-from gambleta_jax.allocators.base import spread, time_left
+from gambleta_jax.allocators.base import searched, spread, time_left
 from gambleta_jax.allocators.joint import cheapest_share, finite_limit, smoothed_cost
 from gambleta_jax.models import Problem, Progress
 from gambleta_jax.models.rows import Kernel, WeightedRows, runtimes_of, weigh_rows
@@ -69,6 +69,7 @@ def plan_on_rows(
     blank = jnp.zeros(problem.num_algorithms)
     share = when(~is_single, lambda: joint_share(problem, weighted, progress, tuned, steps), blank)
     share = when(is_single, lambda: single_best(problem, weighted, tuned), share)
+    share = searched(share)
     if static:
         return Step(share)
     duration = _duration(problem, weighted, progress, share, tuned)

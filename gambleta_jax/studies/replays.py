@@ -16,7 +16,7 @@ from gambleta_jax.engine.scenario import Scenario, generate, read_scenario, tabl
 from gambleta_jax.engine.setting import Rules, Setting
 from gambleta_jax.engine.trajectory import checkpoints
 from gambleta_jax.engine.work import Arrays
-from gambleta_jax.errors import check_flag, check_integer
+from gambleta_jax.errors import InputError, check_flag, check_integer
 from gambleta_jax.methods import Player
 from gambleta_jax.methods.catalogue import MethodChoice, make_method, method_name, vary_method
 from gambleta_jax.numerics import float_type
@@ -95,6 +95,11 @@ def replay(
     """
     rules = Rules(seed, penalty, cpus, presolve, warm, folds, budget)
     table, scenario = table_of(table)
+    if scenario and (own := read_sweep(sweep).keys() & scenario.settings.keys()):
+        raise InputError(
+            f"sweeping {min(own)!r} makes several scenarios, and replay returns the result of one. "
+            "Loop over generate, or use a study file or gambleta run --generate."
+        )
     setting = Setting(table, rules, read_split(table, families, test, folds), scenario)
     methods = default_methods(bool(warm or setting.fold_ends)) if methods is None else methods
     orderings = default_orderings(bool(setting.fold_ends)) if orderings is None else orderings

@@ -199,6 +199,17 @@ def test_the_forward_derivative_of_a_cost(never):
         jax.grad(cost)(0.5)
 
 
+@pytest.mark.parametrize("method", ["quantile:0.5", "index", "gambleta4", "gambleta-warm"])
+def test_a_derivative_through_an_optimised_share_is_refused(method):
+    arrays = gj.prepare(gj.load_table([[2.0, 30.0], [9.0, 3.0]]))
+
+    def cost(scale):
+        return gj.play(method, arrays, jax.random.key(0), runtimes=scale * arrays.runtimes).cost
+
+    with pytest.raises(gj.InputError, match="no derivative"):
+        jax.eval_shape(jax.jacfwd(cost), 1.0)
+
+
 def test_shard_map_on_four_devices_gives_what_vmap_gives(python):
     code = """
 import jax, numpy as np, gambleta_jax as gj

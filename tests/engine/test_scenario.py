@@ -81,3 +81,8 @@ def test_a_useless_feature_does_no_harm(method, rules, optimised):
         for own in (gj.load_table(table.runtimes[..., 0]), table)
     )
     assert misled < 1.1 * blind
+
+
+def test_replay_says_where_a_scenarios_settings_can_be_swept():
+    with pytest.raises(gj.InputError, match="makes several scenarios"):
+        gj.replay(gj.generate(instances=5), sweep={"signal": [0, 1]})
