@@ -20,7 +20,7 @@ from scripts.aslib_warm import with_mean
 from scripts.pages import RESULTS, load_scenarios, made_by, warning_parts, write_page
 
 OUT, PAPER = RESULTS / "regret", "exp3light-a"
-ORDERINGS, RIVAL_ORDERINGS, SCENARIO_ORDERINGS = 2048, 256, 64
+ORDERINGS, RIVAL_ORDERINGS, SCENARIO_ORDERINGS = 2048, 256, 512
 # None of these needs a bound on the losses.
 BANDITS = PAPER, "exp3light-a-anytime", "scale-free", "epsilon-greedy", "random"
 ALONE = "the best arm alone"
