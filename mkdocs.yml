@@ -10,7 +10,7 @@ validation: { anchors: warn, omitted_files: warn, unrecognized_links: warn }
 theme:
   name: material
   font: false
-  features: [navigation.sections, content.code.copy]
+  features: [navigation.sections, toc.integrate, content.code.copy]
 
 markdown_extensions:
   - pymdownx.highlight
