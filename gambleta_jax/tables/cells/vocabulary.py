@@ -71,7 +71,7 @@ STATISTICS = AVERAGES | _words(
     "min minimum max maximum best worst fastest slowest count std sd score rank all overall vws "
     "oracle"
 )
-SPREADS = _words("std sd stdev stddev dev err stderr se sem var variance ci")
+SPREADS = _words("std sd stdev stddev err stderr sem variance")
 _SUMMARY = re.compile(  # names that no instance has
     r"(grand|sub)?totals?(time|runtime|solved)?|(mean|avg|average)?par(1|2|10+)(score)?|"
     r"(n|no|num|number)?(of)?(instances)?(solved|unsolved|timeouts|memouts|failures|errors|wins)"

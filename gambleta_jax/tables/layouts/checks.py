@@ -1,5 +1,6 @@
 """A table that has been read, checked against itself. A misreading usually shows in its numbers."""
 
+import collections
 import re
 
 import numpy as np
@@ -18,13 +19,13 @@ def check_table(
     table: RuntimeTable, runs: Runs, cutoff: float | None, options: ReadOptions, log: ReadLog
 ) -> None:
     """Warn of all that looks like a misreading, before the cutoff is applied."""
-    values, kept = table.runtimes[..., 0], {*options.keep}
+    values, kept = table.runtimes[..., 0], {*options.keep, *_like_others(table.instances)}
     for names, own, flag in (
         (table.instances, values, "--ignore-instance"),
         (table.algorithms, values.T, "--ignore-algorithm"),
     ):
         for place, kind in _counts_and_totals(own, cutoff, at_ends=own is values):
-            if names[place] not in kept and not INSTANCE_FILE.search(names[place]):
+            if names[place] not in kept:
                 said = f"{table.name}: the times of {names[place]!r} look like {kind}"
                 log.doubt(said, "a summary", flag, names[place])
     for kind, names in (("instance", table.instances), ("algorithm", table.algorithms)):
@@ -55,13 +56,24 @@ def check_table(
             log.doubt(said, "no algorithm", "--ignore-algorithm", name)
 
 
+def _like_others(instances: tuple[str, ...]) -> list[str]:
+    """Find names at the ends that are a file's, or differ from another only by their numbers."""
+    ends = {*instances[:100], *instances[-100:]}
+    shapes = {name: re.sub(r"\d+", "0", name) for name in ends}
+    counts = collections.Counter(shapes.values())
+    return [name for name in ends if counts[shapes[name]] > 1 or INSTANCE_FILE.search(name)]
+
+
 def _check_hidden_timeouts(table: RuntimeTable, cutoff: float | None, log: ReadLog) -> None:
     """A run that was stopped may be written as a time just under the cutoff, or as 0."""
     first, limit = table.runtimes[..., 0], cutoff or np.inf  # one run's repetitions are a heap too
     times = first[first < limit]
     top = times.max(initial=0)
     heap, below = (times[times >= part * top] for part in (0.99, 0.9))
-    if top > 0.95 * limit and len(heap) > max(1 if top >= 0.99 * limit else 2, len(below) / 2):
+    # Further from the cutoff, it takes more runs, and a table that shows no timeout otherwise.
+    is_whole = len(times) == first.size
+    is_near = top >= 0.99 * limit or (top > 0.95 * limit and len(heap) > 2 and is_whole)
+    if is_near and len(heap) > max(1, len(below) / 2):
         said = f"{table.name}: {len(heap):,} runs end just under the cutoff, and count as solved"
         log.doubt(said, "their limit", "--unfinished-word", f">={heap.min():.12g}")
     positive = times[times > 0]

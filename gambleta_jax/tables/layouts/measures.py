@@ -15,10 +15,11 @@ from gambleta_jax.tables.options import ReadLog, ReadOptions
 
 Headers = dict[str, dict[str, int]]  # by one part of the header and then by the other
 _MOST_COMPARED = 100
+_FAR_APART = 5  # times, between the medians of two measures
 _NO_NAME = "default"  # for the solver whose columns have only their measure's name
 _TELLING = vocabulary.MEASURES - {"n", "m"} | vocabulary.EXIT_CODES | vocabulary.AVERAGES
 _TELLING |= vocabulary.FLAG_MEANS_SOLVED.keys() | vocabulary.SPREADS
-_TELLING |= {"verdict", "res", "real", "user", "sys"}
+_TELLING |= {"verdict", "res", "real", "user", "sys", "min", "max"}
 _TIMES = vocabulary.RARER_RUNTIMES | vocabulary.AVERAGES | {""}
 
 
@@ -31,7 +32,9 @@ def unpaired(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet | None:
     scores = [_likeness(sheet, own, options) for own, _ in sides]
     (grid, splits), some = sides[scores.index(max(scores))], min(_headers(sheet, grid))
     medians, is_told = _medians(sheet, grid), max(scores)[:-1] > min(scores)[:-1]
-    if not is_told and not any(re.fullmatch(r"v?[\d.]+", own) for own in (*grid, *medians)):
+    are_versions = any(re.fullmatch(r"v?[\d.]+", own) for own in (*grid, *medians))
+    has_hint = any(_TELLING & vocabulary.parts_of(own) for own in (*grid, *medians))
+    if not (is_told or are_versions) and (has_hint or not _stop_alike(sheet, grid)):
         said = f"{sheet.source}: each column, such as {some!r}, is read as an algorithm"
         time = max(medians, key=medians.__getitem__) or "runtime"
         log.doubt(said, f"one of the measures {list(medians)}", "--runtime-column", time)
@@ -98,8 +101,18 @@ def _likeness(sheet: Sheet, grid: Headers, options: ReadOptions) -> tuple[bool, 
         for row in measures.values()
     }
     differ = kinds == {frozenset([True]), frozenset([False])}
+    apart = max(medians) / (min(medians) or 1e-9)
+    named *= named == len(measures) or differ or apart > _FAR_APART  # `cpu` and `gpu` are solvers
     is_chosen = options.runtime_column in [own or "runtime" for own in measures]
-    return is_chosen, named, differ, max(medians) / (min(medians) or 1e-9)
+    return is_chosen, named, differ, apart
+
+
+def _stop_alike(sheet: Sheet, grid: Headers) -> bool:
+    """Whether every measure has unfinished runs, or stops at one limit, as only times do."""
+    measures = [[sheet.columns[own] for own in row.values()] for row in _turned(grid).values()]
+    tops = {max(np.nanmax(own.plain, initial=0) for own in columns) for columns in measures}
+    words = ([text for own in columns for text in own.words.texts[:100]] for columns in measures)
+    return len(tops) == 1 or all(any(map(vocabulary.is_unfinished, own)) for own in words)
 
 
 def _medians(sheet: Sheet, grid: Headers) -> dict[str, float]:

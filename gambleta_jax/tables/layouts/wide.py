@@ -142,12 +142,13 @@ def _timed(
 
 def _unmarked(names: tuple[str, ...], values: np.ndarray) -> np.ndarray:
     """If several headers say that they are times, find the others that do not stop at a limit."""
-    marked = np.array([any(map(_marks_time, vocabulary.parts_of(own))) for own in names])
+    marked = np.array(list(map(_says_time, names)))
     if marked.sum() < 2:
         return np.zeros(len(names), bool)
     stops = np.isinf(values) | (values == np.nanmax(values[:, marked], initial=0))
     return ~marked & ~stops.any(axis=0)
 
 
-def _marks_time(word: str) -> bool:
-    return vocabulary.is_time(word) or word in ("t", "s", "sec", "ms")
+def _says_time(header: str) -> bool:
+    has_word = any(map(vocabulary.is_time, vocabulary.parts_of(header) - {"cpu"}))
+    return has_word or bool(re.search(r"^t[_ ]|[(\[]m?s[)\]]$|_ms$", header))

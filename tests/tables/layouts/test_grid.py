@@ -259,3 +259,18 @@ def test_repetitions_of_one_slow_run_are_no_heap_under_the_cutoff(write):
     runs = as_long(TIMES.replace(TIMES.iloc[0, 0], 98.5))
     repeated = pd.concat([runs.assign(seed=own) for own in range(4)])
     assert read(write(repeated.to_csv(index=False)))[1] == []
+
+
+@pytest.mark.parametrize(
+    "names", ["cpu_a cpu_b gpu_a gpu_b", "z3 z3-s cvc cvc-s", "OldSat OldMip NewSat NewMip"]
+)
+def test_solvers_whose_names_make_a_grid_stay_solvers(write, names):
+    times = pd.concat([TIMES, TIMES * 0.9], axis=1).iloc[:, :4].set_axis(names.split(), axis=1)
+    table, messages = read(write(as_wide(times)))
+    assert (is_right(table, times), messages) == (True, [])
+
+
+def test_a_numbered_instance_that_takes_one_second_is_no_row_of_ratios(write):
+    times = RATIOS.set_axis([f"queens-{own}" for own in range(len(RATIOS))])
+    times.iloc[-1, 0] = 1.0
+    assert read(write(as_wide(times)))[1] == []
