@@ -1,5 +1,6 @@
 """Everything random about run ``i``, from the seed and ``i`` alone."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -69,8 +70,25 @@ def draw_ordering(
     elif repetitions is not None:
         bits = jax.random.bits(repetition_key, repetitions.shape, jnp.uint32)
         repetition = (bits % jnp.asarray(repetitions, jnp.uint32)).astype(jnp.int32)
-    order = jax.random.permutation(order_key, num_instances).astype(jnp.int32)
+    order = _permutation(order_key, num_instances).astype(jnp.int32)
     return Draws(order, repetition, jax.random.key_data(method_key), runtimes)
+
+
+def _permutation(key: PRNGKeyArray, size: int) -> Int[Array, " size"]:
+    """Return ``jax.random.permutation(key, size)``, which sorts by random numbers a few times.
+
+    A CPU sorts one array several times faster than a pair. So each half of those numbers is sorted
+    in turn, with the places in the other half.
+    """
+    if size > 2**16:
+        return jax.random.permutation(key, size)
+    order = places = jnp.arange(size, dtype=jnp.uint32)
+    for _ in range(math.ceil(3 * math.log(size) / math.log(2**32 - 1))):
+        key, own = jax.random.split(key)
+        bits = jax.random.bits(own, (size,), jnp.uint32)
+        by_low = jnp.sort(bits << 16 | places) & 0xFFFF
+        order = order[by_low[jnp.sort(bits[by_low] >> 16 << 16 | places) & 0xFFFF]]
+    return order
 
 
 def draw_orderings(

@@ -149,7 +149,7 @@ print(tagged(*np.ones((2, 3), int), np.ones(0))[0])
     assert python(code) == "[3 3 3]\n"
 
 
-@pytest.mark.parametrize("size", [1, 1700])
+@pytest.mark.parametrize("size", [1, 300, 2**16, 2**16 + 1])
 def test_the_draws_are_those_of_jax(size):
     ours = draw_orderings(3, size, np.full((size, 2), 5), seed=7)
 
