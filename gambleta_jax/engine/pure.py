@@ -177,12 +177,30 @@ def _call(function: Callable[..., Any], recipe: Recipe, *arguments: Any, **optio
     """Call a function of a recipe. A built-in one compiles once, even in a Python loop."""
     call = _jitted(function, *options) if recipe.is_built_in else function
     call = functools.partial(call, **options)
-    if jax.sharding.get_abstract_mesh().manual_axes:
-        # Under `shard_map`, each loop would have to start from values that are marked as varying.
-        whole = jax.sharding.PartitionSpec()
-        call = jax.jit(jax.shard_map(call, in_specs=whole, out_specs=whole, check_vma=False))
     with tracing_for(vmap_mode(jax.default_backend())):
+        if jax.sharding.get_abstract_mesh().manual_axes:
+            return _call_on_shard(call, recipe, *arguments)
         return call(recipe, *arguments)
+
+
+def _call_on_shard(call: Callable[..., Any], *arguments: Any) -> Any:
+    """Under ``shard_map``, each loop would have to start from values that are marked as varying.
+
+    An inner ``shard_map`` turns that check off. JAX 0.12 refuses one, so there the caller must.
+    """
+    whole = jax.sharding.PartitionSpec()
+    try:
+        unchecked = jax.shard_map(call, in_specs=whole, out_specs=whole, check_vma=False)
+        return jax.jit(unchecked)(*arguments)
+    except ValueError as error:
+        if "already manual" not in str(error):
+            raise
+    try:
+        return call(*arguments)
+    except (TypeError, ValueError) as error:
+        if "varying" not in str(error):
+            raise
+        raise InputError("with this version of JAX, give check_vma=False to shard_map.") from None
 
 
 @functools.cache

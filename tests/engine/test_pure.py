@@ -221,7 +221,12 @@ def study(key, weight):
     return jax.numpy.stack([*costs, gj.play_game("exp3", np.eye(3), key).regret])
 inputs = jax.random.split(jax.random.key(0), 8), np.linspace(0.2, 0.8, 8)
 spec, mesh = jax.sharding.PartitionSpec("runs"), jax.sharding.Mesh(jax.devices(), ("runs",))
-spread = jax.jit(jax.shard_map(jax.vmap(study), mesh=mesh, in_specs=spec, out_specs=spec))(*inputs)
+rules = dict(mesh=mesh, in_specs=spec, out_specs=spec)
+try:
+    spread = jax.jit(jax.shard_map(jax.vmap(study), **rules))(*inputs)
+except gj.InputError as error:
+    assert jax.__version_info__ >= (0, 11) and "check_vma=False" in str(error)
+    spread = jax.jit(jax.shard_map(jax.vmap(study), **rules, check_vma=False))(*inputs)
 print(len(spread.devices()), np.allclose(spread, jax.jit(jax.vmap(study))(*inputs)))
 """
     assert python(code, JAX_NUM_CPU_DEVICES="4") == "4 True\n"
