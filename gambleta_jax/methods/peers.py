@@ -55,7 +55,8 @@ def thompson(ridge: float = 0.5, sigma: float = 1.0) -> Method:
     Each algorithm has a Bayesian linear regression on log runtime, and the lowest posterior
     sample runs. A timeout is learned as the first of 20 posterior draws that is above the cutoff,
     or else as the cutoff. ``sigma`` scales the standard deviation. The authors' σ scales the
-    covariance, so it is our ``sigma²``; the defaults agree.
+    covariance, so it is our ``sigma²``; the defaults agree. As in their code, a feature vector
+    of zeros becomes the first unit vector.
 
     >>> import gambleta_jax as gj
     >>> table = gj.load_table([[1.0, 9.0]] * 8, cutoff=5)
@@ -119,7 +120,10 @@ def _selector(
 
         def context_of(state: State, instance: Index) -> Float[Array, " F"]:
             context = unit_vector(row(features, instance), state.feature_means.value)
-            return jnp.append(context, 1.0) if intercept else context
+            if intercept:
+                return jnp.append(context, 1.0)
+            # Zeros would predict 0 for ever. The authors' code takes the first unit vector too.
+            return jnp.where(context.any(), context, jax.nn.one_hot(0, len(context)))
 
         def begin(state: State, instance: Index, key: PRNGKeyArray) -> Decision:
             context = context_of(state, instance)

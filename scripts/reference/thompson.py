@@ -23,7 +23,9 @@ def thompson(
     noise = random.standard_normal((len(order), num_algorithms + 20))
     for step, instance in enumerate(order):
         context = np.where(known[instance], features[instance], sums / np.maximum(counts, 1))
-        context /= math.sqrt(context @ context) or 1
+        if not context.any():
+            context[0] = 1
+        context /= math.sqrt(context @ context)
         directions = (stacked @ context).reshape(num_algorithms, size)
         means, variances = weights @ context, np.maximum(directions @ context, 0)
         samples = means + np.sqrt(variances) * noise[step, :num_algorithms]

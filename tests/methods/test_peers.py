@@ -45,6 +45,20 @@ def test_greedy_choices_are_those_of_least_squares(small):
         assert arms[step] == np.argmin(weights @ design[step])
 
 
+@pytest.mark.parametrize("method", ["thompson", "epsilon-greedy:0"])
+@pytest.mark.parametrize("zeros", [[0.0], [0.0, 0.0], [np.nan]])
+def test_a_peer_learns_on_a_feature_vector_of_zeros(method, zeros):
+    """Trying the slow algorithm once makes the mean 1.245. Guessing would make it 25.5."""
+    table = gj.load_table([[50, 1]] * 200, cutoff=100, features=[zeros] * 200)
+    assert gj.replay(table, method, 16).means[method] < 1.5
+
+
+def test_epsilon_greedy_tells_a_feature_of_zero_from_one():
+    """Its intercept learns from zeros, so they need not become the first unit vector."""
+    table = gj.load_table([[50, 1], [1, 50]] * 200, cutoff=100, features=[[0], [1]] * 200)
+    assert gj.replay(table, "epsilon-greedy", 16).means["epsilon-greedy"] < 8
+
+
 def test_with_as_many_cpus_as_algorithms_a_peer_is_the_oracle():
     assert (
         gj.replay(gj.load_table([[1, 9], [8, 2], [3, 7]]), "thompson", 2, cpus=2).summary()[
