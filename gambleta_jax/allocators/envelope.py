@@ -121,10 +121,11 @@ def allot(goal: Goal, always: bool = False, shortlist: bool = False) -> tuple[Al
 
 
 def _search_shortlist(goal: Goal, alone: Allotment) -> tuple[Allotment, Bool[Array, ""]]:
-    (grid, *curves), *progress = goal.outlook
+    forecast, *progress = goal.outlook
+    curves = forecast.cumulative_hazard, forecast.rate
     shortlist = Shortlist.of(goal.outlook, *alone)
     curves, progress, own = shortlist.narrow((curves, progress, alone))
-    few = goal._replace(outlook=Outlook(Forecast(grid, *curves), *progress))
+    few = goal._replace(outlook=Outlook(Forecast(forecast.grid, *curves), *progress))
     plan, is_proved = _search(few, own, always=False)
     best = jax.tree.map(shortlist.widen, plan)
 
@@ -178,7 +179,8 @@ def _is_proved(goal: Goal, found: Walk, plan: Allotment) -> Bool[Array, ""]:
 def _adjust(goal: Goal, start: Allotment) -> Allotment:
     """Change each algorithm's time alone, to meet the target or to gain most in the budget."""
     outlook, grid = goal.outlook, goal.outlook.forecast.grid
-    _, cumulative, rate = outlook.forecast
+    cumulative = outlook.forecast.cumulative_hazard
+    rate = outlook.forecast.rate
     limit = jnp.maximum(start.time + (goal.budget - total(start.time)), 0)
     if isinstance(goal.budget, float):
         reach = jnp.maximum(cumulative[:, -1] - outlook.hazard_so_far, 0)

@@ -58,7 +58,8 @@ def _shortest(forecast: Forecast, progress: Progress) -> Scalar:
 
 
 def _plan(lag: Any, problem: Problem, forecast: Forecast, progress: Progress) -> Step:
-    lag = getattr(forecast, "lag", LAG) if lag is None else lag
+    if lag is None:
+        lag = LAG if forecast.lag is None else forecast.lag
     indices, slices = _best_slices(forecast, progress, time_left(problem, progress), lag)
     best = near_argmax(indices)
     if problem.cpus == 1:

@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from gambleta_jax.errors import is_traced
 from gambleta_jax.models.distributions import Distributions
+from gambleta_jax.models.grid import Forecast
 from gambleta_jax.models.neighbours import Nearby, Neighbours
 from gambleta_jax.numerics import Index, Scalar
 
@@ -137,7 +138,8 @@ class Model(NamedTuple):
         predict: ``(state, instance, key) -> Forecast``, or whatever your own allocators plan on.
         update: ``(state, observation) -> state``.
         follow: ``(trail, spent) -> trail``, for a model that needs to know in which order time
-            was spent. It is called with ``trail=None`` at the start, and again after each step.
+            was spent. It is called after each step, and with ``trail=None`` at the start unless
+            the forecast has a ``trail``.
         study: ``(state, complete row) -> state``, for a model that can be given a warm start.
     """
 
@@ -151,18 +153,11 @@ class Model(NamedTuple):
 ModelFactory = Callable[[Problem], Model]
 
 
-@dataclass(frozen=True)
-class PredictWithTrail:
-    """A ``predict`` that also starts the trail, so that ``update`` can judge the forecast."""
-
-    both: Callable[[Any, Index, Array], tuple[Any, Any]]
-
-    def __call__(self, state: Any, instance: Index, key: Array) -> Any:
-        return self.both(state, instance, key)[0]
-
-
-def forecast_and_trail(problem: Problem, model: Model, *arguments: Any) -> tuple[Any, Any]:
+def forecast_and_trail(
+    problem: Problem, model: Model, state: Any, instance: Index, key: Array
+) -> tuple[Any, Any]:
     """Call ``predict``, and start the instance's trail."""
-    if isinstance(model.predict, PredictWithTrail):
-        return model.predict.both(*arguments)
-    return model.predict(*arguments), model.follow(None, jnp.zeros(problem.num_algorithms))
+    forecast = model.predict(state, instance, key)
+    if isinstance(forecast, Forecast) and forecast.trail is not None:
+        return forecast._replace(trail=None), forecast.trail
+    return forecast, model.follow(None, jnp.zeros(problem.num_algorithms))

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from gambleta_jax.errors import InputError, check_integer, check_number, is_traced
-from gambleta_jax.numerics import pick, running_sum, take
+from gambleta_jax.numerics import Scalar, pick, running_sum, take
 from gambleta_jax.numerics.forms import interval_of
 
 _CUTOFF_OVER_LOW = 10**5  # runs that are so much shorter than the cutoff share the first bin
@@ -111,11 +111,17 @@ class Forecast(NamedTuple):
         grid: The bins of time.
         cumulative_hazard: ``H_k`` at the end of each bin.
         rate: Its slope in each bin.
+        lag: How strongly one algorithm's long failure lowers the others' early hazards, if the
+            model has learned that. See ``allocators.index``.
+        trail: The first value for the model's ``follow``, if that depends on the forecast.
+            Allocators are not given it.
     """
 
     grid: TimeGrid
     cumulative_hazard: Float[Array, "K G"]
     rate: Float[Array, "K G"]
+    lag: Scalar | None = None
+    trail: Any = None
 
     @classmethod
     def from_hazards(cls, grid: TimeGrid, hazard: Float[ArrayLike, "K G"]) -> "Forecast":
@@ -145,7 +151,9 @@ def forecasts_in(briefing: Any) -> list[Forecast]:
 def has_valid_hazards(briefing: Any) -> Bool[Array, ""]:
     """Whether no forecast in it has a hazard that is negative, infinite or NaN."""
     valid = jnp.array(True)
-    for grid, cumulative, rate in forecasts_in(briefing):
-        least = jnp.minimum(rate / grid.inverse_widths, cumulative)
+    for forecast in forecasts_in(briefing):
+        cumulative = forecast.cumulative_hazard
+        rate = forecast.rate
+        least = jnp.minimum(rate / forecast.grid.inverse_widths, cumulative)
         valid &= jnp.all(jnp.isfinite(cumulative + rate) & (least >= -_ROUNDING * (1 + cumulative)))
     return valid

@@ -2,32 +2,15 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from gambleta_jax.models.grid import Forecast, TimeGrid
+from gambleta_jax.models.grid import TimeGrid
 from gambleta_jax.numerics import CompensatedSum, Scalar, quotient
 
 LAG = 0.68  # that of very similar solvers, and the highest that is learned
 _LOWEST_DISCOUNT = 0.02
 _REACH = 3.0  # in log time; being further behind than this says no more
-
-
-@jax.tree_util.register_pytree_node_class
-class LaggedForecast(Forecast):
-    """A forecast that also says which ``lag`` its model has learned."""
-
-    lag: Any = LAG
-
-    def tree_flatten(self) -> tuple[Any, None]:
-        return (Forecast(*self), self.lag), None
-
-    @classmethod
-    def tree_unflatten(cls, _: None, parts: Any) -> "LaggedForecast":
-        made = cls(*parts[0])
-        made.lag = parts[1]
-        return made
 
 
 def behind(grid: TimeGrid, longest: Scalar) -> Float[Array, " G"]:

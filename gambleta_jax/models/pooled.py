@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from gambleta_jax.errors import check_flag, check_number
-from gambleta_jax.models.base import CompleteRow, Model, Observation, PredictWithTrail, Problem
+from gambleta_jax.models.base import CompleteRow, Model, Observation, Problem
 from gambleta_jax.models.grid import Forecast, TimeGrid, grid_over
-from gambleta_jax.models.lag import LaggedForecast, LagSums, covariate, lag_discount
+from gambleta_jax.models.lag import LagSums, covariate, lag_discount
 from gambleta_jax.models.ledger import NUM_NEIGHBOURS, Counts, Record, Totals, make_ledger
 from gambleta_jax.numerics import CompensatedSum, Scalar, matmul, power, quotient, row
 
@@ -147,16 +147,16 @@ def pooled_hazards(
         blank = jnp.zeros((3, size, bins))
         return Trail(blank[0], blank[0, :, 0], both, own_lag, blank[1:], blank[0, 0])
 
-    def predict(state: PooledState, instance: Array, key: PRNGKeyArray) -> tuple[Forecast, Trail]:
+    def predict(state: PooledState, instance: Array, key: PRNGKeyArray) -> Forecast:
         shared = _shared_curve(grid, state.overall, smoother)
         hazard = _refine(shared, state.overall, _OVERALL, smoother)
         width = sampling / jnp.sqrt(state.overall.events.sum(axis=1) + _OVERALL.algorithm)
         noise = jnp.exp(width * jax.random.normal(key, (size,), jnp.float32))[:, None]
         overall, local = both = forecasts(state, instance, hazard * noise)
         hazard = overall + state.evidence.trust() * (local - overall) + bonus(state, shared)
-        forecast: Any = LaggedForecast.from_hazards(grid, jnp.minimum(hazard, _HIGHEST_HAZARD))
-        forecast.lag = state.lag_sums.lag(state.overall.events) if lag is None else fixed_lag
-        return forecast, start_trail(both, forecast.lag)
+        forecast = Forecast.from_hazards(grid, jnp.minimum(hazard, _HIGHEST_HAZARD))
+        current_lag = state.lag_sums.lag(state.overall.events) if lag is None else fixed_lag
+        return forecast._replace(lag=current_lag, trail=start_trail(both, current_lag))
 
     def follow(trail: Trail | None, spent: Float[Array, " K"]) -> Trail:
         if trail is None:  # as `predict` was not asked, nothing learned is known
@@ -193,7 +193,7 @@ def pooled_hazards(
         trail = Trail(exposure, example.runtimes, both, jnp.zeros(()), moments, behind)
         return add(state, (example.instance, True), jnp.isfinite(example.runtimes), trail)
 
-    return Model(init, PredictWithTrail(predict), update, follow, study)
+    return Model(init, predict, update, follow, study)
 
 
 def _kernel(nearer: Float[Array, " n"], distance: Float[Array, " n"]) -> Float[Array, " n"]:
