@@ -3,8 +3,11 @@
     python -m scripts.mutate [--seed S] [--count N] [--seconds T] [--only NUMBER ...]
 
 The nearest tests run first, and none starts after T CPU seconds, so the score errs on the low side.
-A survivor needs a test, unless it changes no behaviour. This is a script of our own because each
-mutant needs a process in which JAX has compiled nothing, and the whole suite would be too slow.
+A survivor needs a test, unless it changes no behaviour. The snapshot of the released numbers is
+left out, as it notices any change and shows nothing to be right.
+
+This is a script of our own because each mutant needs a process in which JAX has compiled nothing,
+and the whole suite would be too slow.
 """
 
 import argparse
@@ -30,7 +33,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PACKAGES = "allocators", "bandits", "methods", "models", "protocols", "results", "export"
 _ENDLESS = 30  # CPU seconds, after which one test counts as stuck
-_NUMBERS, _INTERFACE = "tests/test_released_numbers.py", "tests/test_released_interface.py"
+_SNAPSHOT = ROOT / "tests/test_released_numbers.py"
 _PRELOADED = ["jax", "optax", "pandas", "scipy.stats", "pytest", "hypothesis", "matplotlib.figure"]
 _OPPOSITES: dict[Any, Any] = {
     ast.Add: ast.Sub, ast.Mult: ast.Div, ast.BitAnd: ast.BitOr, ast.And: ast.Or, ast.Lt: ast.GtE,
@@ -89,7 +92,7 @@ def _changed(node: Any) -> str | None:
 
 
 def nearest_tests(path: Path) -> list[str]:
-    """The module's own tests, the released numbers, its package's, and others that name it."""
+    """The module's own tests, its package's, and others that name it."""
     source = (ROOT / path).read_text()
     names = "|".join([path.stem, *re.findall(r"(?m)^(?:def|class) ([A-Za-z]\w+)", source)])
     package = ROOT / "tests" / path.parent.name
@@ -99,12 +102,8 @@ def nearest_tests(path: Path) -> list[str]:
         return test != package / f"test_{path.name}", test.parent != package, -mentions
 
     files = sorted(ROOT.glob("tests/**/test_*.py"), key=distance)
-    near = [own for own in files if own.parent == package or distance(own)[2]]
-    tests = [str(own.relative_to(ROOT)) for own in near if "released" not in own.name]
-    own = int((package / f"test_{path.name}").exists())
-    kind = path.stem if path.stem == "candidates" else path.parent.name
-    numbers = f"{_NUMBERS}::test_{'methods' if kind in ('allocators', 'models') else kind}"
-    return [_INTERFACE, *tests[:own], numbers, *tests[own:]]
+    near = [test for test in files if test.parent == package or distance(test)[2]]
+    return [str(test.relative_to(ROOT)) for test in near if test != _SNAPSHOT]
 
 
 class _Watcher:

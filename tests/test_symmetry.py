@@ -23,8 +23,6 @@ RIGHTLY_DEPENDS = {
     "gaussian-ucb": {"unit": "It is told the scale of the noise, as sigma."},
     "gaussian-thompson": {"unit": "It is told that too."},
 }
-# These read features through the model of `quantile`. With none added, each compiles only once.
-SAME_MODEL = "gambleta3", "gambleta4", "expected-time", "contract", "index"
 # Settings that name a time or an algorithm change with the table. A short descent saves time.
 SETTINGS = {
     "algorithm": ("algorithm:0", "algorithm:z"),
@@ -74,8 +72,7 @@ def assert_alike(first, second):
 )
 def test_methods(name):
     table = awkward_table()
-    exempt = [*RIGHTLY_DEPENDS.get(name, ()), *["constant"] * (name in SAME_MODEL)]
-    other, unit = changed(table, exempt)
+    other, unit = changed(table, RIGHTLY_DEPENDS.get(name, ()))
     rules = {"warm": 30} if name in ("sunny", "greedy-schedule", "gambleta-warm") else {}
     first, second = (
         gj.replay(own, {"own": method}, 64, seed, **rules).costs()["own"]

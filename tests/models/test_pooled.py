@@ -1,9 +1,11 @@
 import dataclasses
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import stats
 
 import gambleta_jax as gj
 from gambleta_jax.models import CompleteRow, Observation, pooled_hazards
@@ -68,7 +70,7 @@ def learned_lag(model, runtimes, waits):
         return model.update(state, seen), None
 
     state, _ = jax.lax.scan(race, model.init(), (runtimes, waits))
-    return float(jax.jit(model.predict)(state, 0, jax.random.key(0)).lag)
+    return jax.jit(model.predict)(state, 0, jax.random.key(0)).lag
 
 
 @pytest.mark.parametrize("lag", [0, 0.2, 0.4])
@@ -82,6 +84,24 @@ def test_the_lag_of_a_known_hazard_is_recovered(lag):
     # The standard error is 0.015, and one is taken off. One Newton step is up to a tenth out.
     assert learned_lag(make_model(), runtimes, waits) == pytest.approx(lag, abs=0.06)
     assert learned_lag(make_model(lag=0.5), runtimes[:50], waits[:50]) == 0.5
+
+
+def test_chance_alone_seldom_makes_a_lag():
+    """The true lag is 0, so an estimate is one standard error above it in 16% of all samples."""
+    random = np.random.default_rng(0)
+    samples = 1000
+    runtimes = random.exponential(2, (samples, 200))
+    waits = np.exp(random.uniform(-3, 3, runtimes.shape))
+    lags = jax.vmap(partial(learned_lag, make_model()))(runtimes, waits)
+    chance = stats.norm.sf(1)
+    error = np.sqrt(chance * (1 - chance) / samples)
+    assert np.mean(lags > 0) == pytest.approx(chance, abs=4 * error)
+
+
+def test_a_changed_forecast_keeps_its_lag():
+    model = make_model(lag=0.125)
+    forecast = model.predict(model.init(), 0, jax.random.key(0))
+    assert forecast._replace(rate=2 * forecast.rate).lag == 0.125
 
 
 @pytest.mark.parametrize(("correlation", "low", "high"), [(0, 0, 0.05), (0.8, 0.5, 0.68)])
