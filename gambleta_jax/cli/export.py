@@ -41,12 +41,13 @@ def export(
     from gambleta_jax.engine.setting import Rules
     from gambleta_jax.export import exporting
     from gambleta_jax.live.solver_file import read_solver_file
-    from gambleta_jax.live.training import training_table, without_wrong
+    from gambleta_jax.live.training import read_training
     from gambleta_jax.protocols.splits import families_hint
 
     use_cache()
-    solver_file = without_wrong(read_solver_file(solvers, jobs=None), table or [], trust or [])
-    loaded, rules = training_table(solver_file, table or []), Rules(seed, cpus=cpus)
+    solver_file = read_solver_file(solvers, jobs=None)
+    solver_file, loaded = read_training(solver_file, table or [], trust or [])
+    rules = Rules(seed, cpus=cpus)
     with progress_bar() as progress:
         settings = rules, folds, families, progress, method, log
         used, result = exporting.export(solver_file, loaded, out, *settings)

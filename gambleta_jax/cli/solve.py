@@ -36,11 +36,10 @@ def solve(
     from gambleta_jax.engine.fast.cache import use_cache
     from gambleta_jax.live import solving
     from gambleta_jax.live.solver_file import read_solver_file
-    from gambleta_jax.live.training import training_table, without_wrong
+    from gambleta_jax.live.training import read_training
 
     use_cache()
-    solver_file = without_wrong(read_solver_file(solvers), table or [], trust or [])
-    loaded = training_table(solver_file, table or [])
+    solver_file, loaded = read_training(read_solver_file(solvers), table or [], trust or [])
     chosen = solving.Options(method, loaded, state, out, cpus, seed, horizon)
     outcomes: list[dict[str, Any]] = []
     try:

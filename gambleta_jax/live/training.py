@@ -1,7 +1,6 @@
 """A live portfolio's training set, and the solvers that it shows to be unsafe."""
 
 import warnings
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,14 +9,11 @@ from typing import Any
 import numpy as np
 
 from gambleta_jax.errors import InputError, InputWarning, flags, unknown
-from gambleta_jax.live.contradictions import describe_contradiction, find_contradictions
 from gambleta_jax.live.solver_file import SolverFile
 from gambleta_jax.live.state_file import Examples
 from gambleta_jax.models.rows import MOST_TRAINING
-from gambleta_jax.runner.answers import contradicts
-from gambleta_jax.tables.formats import collection
+from gambleta_jax.tables.contradictions import by_algorithm, describe_disputes, listed
 from gambleta_jax.tables.load import load_training_tables
-from gambleta_jax.tables.options import ReadLog
 from gambleta_jax.tables.table import RuntimeTable, with_estimates
 
 
@@ -73,9 +69,26 @@ def _places(
     return [names.index(name) for name in wanted]
 
 
-def training_table(solvers: SolverFile, sources: Sequence[Path]) -> RuntimeTable | None:
-    """Read the tables, and put their instances one after another."""
+def read_training(
+    solvers: SolverFile, sources: Sequence[Path], trusted: Sequence[str]
+) -> tuple[SolverFile, RuntimeTable | None]:
+    """Read the tables.
+
+    Args:
+        solvers: The solver file.
+        sources: The files and folders of ``--table``.
+        trusted: The solvers that stay whatever the tables say of their answers.
+
+    Returns:
+        The solvers whose answers can be believed, and all tables as one, or None if there is none.
+    """
     tables = load_training_tables(list(sources), solvers.solvers.cutoff)
+    solvers = _believable(solvers, tables, trusted)
+    return solvers, _joined(solvers, tables)
+
+
+def _joined(solvers: SolverFile, tables: list[RuntimeTable]) -> RuntimeTable | None:
+    """Put the tables' instances one after another."""
     if len(tables) < 2:
         return tables[0] if tables else None
     most = max((own.feature_names for own in tables), key=len)
@@ -92,41 +105,42 @@ def training_table(solvers: SolverFile, sources: Sequence[Path]) -> RuntimeTable
     return replace(parts[0], name=name, instances=instances, **arrays)
 
 
-def without_wrong(solvers: SolverFile, sources: list[Path], trusted: Sequence[str]) -> SolverFile:
+def _believable(
+    solvers: SolverFile, tables: list[RuntimeTable], trusted: Sequence[str]
+) -> SolverFile:
     """Leave out each solver that gave a wrong answer, unless it has a checker or is trusted."""
-    for name in set(trusted) - solvers.definitions.keys():
-        raise unknown("solver", name, solvers.definitions)
-    wrong, kept = _wrong_answers(sources), []
-    for name, solver in solvers.solvers.solvers.items():
-        if not wrong[name] or solver.checker or name in trusted:
-            kept.append(name)
-            continue
-        _warn(
-            f"{name!r} is left out, as it gave a wrong answer on {wrong[name][0]!r} "
-            f"({len(wrong[name]):,} in all). Give it a checker, or insist with "
-            f"{flags('--trust', [name])}."
+    for name in trusted:
+        if name not in solvers.definitions:
+            raise unknown("solver", name, solvers.definitions)
+    checked = {name for name, solver in solvers.solvers.solvers.items() if solver.checker}
+    vouched = checked | set(trusted)
+    wrong = by_algorithm(pair for table in tables for pair in table.wrong)
+    faults = {name: f"gave a wrong answer on {listed(wrong[name])}" for name in wrong}
+    doubtful = solvers.definitions.keys() - vouched - faults.keys()
+    disputes = [dispute for table in tables for dispute in table.disputes]
+    for dispute in disputes:
+        believed = vouched.intersection(dispute.rivals)
+        if dispute.algorithm in doubtful and believed:
+            faults[dispute.algorithm] = f"contradicts {min(believed)!r} on {dispute.instance!r}"
+    doubtful -= faults.keys()
+    unsettled = [
+        dispute
+        for dispute in disputes
+        if dispute.algorithm in doubtful and not doubtful.isdisjoint(dispute.rivals)
+    ]
+    if unsettled:
+        raise InputError(
+            f"{describe_disputes(unsettled)} A portfolio of both would pass on wrong answers. "
+            "Give the solvers a checker, or name the one that is right with --trust."
         )
+    kept = [name for name in solvers.definitions if name in vouched | doubtful]
+    for name in solvers.definitions:
+        if name not in kept:
+            advice = f"Give it a checker, or insist with {flags('--trust', [name])}."
+            _warn(f"{name!r} is left out, as it {faults[name]}. {advice}")
     if not kept:
         raise InputError("every solver has given a wrong answer. Add a checker, or give --trust.")
     return solvers.only(kept)
-
-
-def _wrong_answers(sources: Sequence[Path]) -> dict[str, list[str]]:
-    """An answer is wrong if a checker or the instance says so, or if more solvers contradict it."""
-    wrong = defaultdict(list)
-    for folder in (own for own in sources if own.is_dir() and collection.is_ours(own)):
-        entries = collection.read_entries(folder, ReadLog())[1]
-        runs = [own for own in entries if own["kind"] == "run"]
-        for run in (own for own in runs if own["status"] == "wrong"):
-            wrong[run["algorithm"]].append(run["instance"])
-        for found in (own for own in find_contradictions(runs) if not own["stated"]):
-            _warn(describe_contradiction(found))
-            for answer, names in found["answers"].items():
-                said = found["answers"].items()
-                rivals = (own for other, own in said if contradicts(answer, other.split(",")))
-                for name in names if sum(map(len, rivals)) > len(names) else ():
-                    wrong[name].append(found["instance"])
-    return wrong
 
 
 def _warn(message: str) -> None:

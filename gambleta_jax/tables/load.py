@@ -12,6 +12,7 @@ import numpy as np
 from gambleta_jax.errors import InputError, InputWarning, check_flag, check_number, flags, unknown
 from gambleta_jax.tables import limits
 from gambleta_jax.tables.arrays import is_array, table_from_array, with_feature_array
+from gambleta_jax.tables.contradictions import check_undisputed, with_verdicts
 from gambleta_jax.tables.cutoffs import apply_cutoff, without_unsolvable
 from gambleta_jax.tables.features import join_features
 from gambleta_jax.tables.formats import collection, tools
@@ -61,7 +62,21 @@ def load_table(
     >>> load_table([[1.0, 30.0], [float("inf"), 2.0]], cutoff=60)
     RuntimeTable('table', instances=2, algorithms=2, features=0, cutoff=60.0)
     """
-    reading, log = read_options(options), ReadLog()
+    table = _load(source, cutoff, features, drop_unsolvable, name, unit, options)
+    check_undisputed(table)
+    return table
+
+
+def _load(
+    source: Any,
+    cutoff: float | None = None,
+    features: Any = None,
+    drop_unsolvable: bool = False,
+    name: str | None = None,
+    unit: str | None = None,
+    options: dict[str, Any] | None = None,
+) -> RuntimeTable:
+    reading, log = read_options(options or {}), ReadLog()
     check_flag("drop_unsolvable", drop_unsolvable)
     if source is None:
         source, unit = _DATA / f"{BUNDLED_NAME}.csv", unit or "steps"
@@ -83,12 +98,13 @@ def load_table(
         log.honoured |= {"ignore_algorithms", "ignore_instances"}
     log.check_honoured(reading, table.name)
     table = apply_cutoff(table, cutoff, stated_limit, log)
+    table = with_verdicts(table, log)
     if drop_unsolvable:
         table = without_unsolvable(table, log)
     check_finishes(table)
     log.notes, log.warnings = (list(dict.fromkeys(own)) for own in (log.notes, log.warnings))
     for message in log.warnings:
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warnings.warn(message, InputWarning, stacklevel=3)
     return replace(table, notes=tuple(log.notes), warnings=tuple(log.warnings))
 
 
@@ -110,12 +126,15 @@ def read_options(options: dict[str, Any]) -> ReadOptions:
 
 
 def load_training_tables(sources: list[Path], cutoff: float) -> list[RuntimeTable]:
-    """Read each folder, and all files as one table, which gets the solvers' cutoff."""
+    """Read each folder, and all files as one table, which gets the solvers' cutoff.
+
+    The tables may hold ``disputes``, which the caller must settle.
+    """
     if len({own.resolve() for own in sources}) < len(sources):
         raise InputError("a table is named twice, so its runs would count twice. Name it once.")
     files = [own for own in sources if not _is_whole(own)]
-    tables = [load_table(own) for own in sources if own not in files]
-    return tables + ([load_table(files, cutoff=cutoff)] if files else [])
+    tables = [_load(own) for own in sources if own not in files]
+    return tables + ([_load(files, cutoff=cutoff)] if files else [])
 
 
 def table_name(source: object) -> str:

@@ -114,6 +114,9 @@ class ReadLog:
     files: list[str] = dataclasses.field(default_factory=list)  # also those within archives
     named: dict[str, Any] = dataclasses.field(default_factory=dict)
     num_bytes: int = 0
+    # Pairs of an instance and an algorithm, for `contradictions.py`; a disputed one has its rivals.
+    wrong: list[tuple[str, str]] = dataclasses.field(default_factory=list)
+    disputed: dict[tuple[str, str], set[str]] = dataclasses.field(default_factory=dict)
 
     def name_of_files(self) -> str:
         """Return the shortest kind of name that tells all the files apart."""

@@ -5,7 +5,7 @@ import json
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -14,6 +14,14 @@ from gambleta_jax.errors import InputError
 
 _BY_INSTANCE = "runtimes", "features", "feature_costs", "presolved", "folds", "capped"
 _BEYOND_CAP = 5.0
+
+
+class Dispute(NamedTuple):
+    """An algorithm's answer on an instance, which as many solvers contradict as give."""
+
+    instance: str
+    algorithm: str
+    rivals: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +40,9 @@ class RuntimeTable:
         folds: Each instance's fold, if the source has a split for cross-validation.
         capped: For a run that was stopped before the cutoff, the time that it had; NaN for others.
             Its entry in ``runtimes`` is an estimate. None if there is no such run.
+        wrong: The pairs of an instance and an algorithm whose answer is known to be wrong.
+        disputes: The answers of which nobody knows if they are right. ``load_table`` refuses a
+            table that has any.
     """
 
     name: str
@@ -48,6 +59,18 @@ class RuntimeTable:
     warnings: tuple[str, ...] = ()
     folds: Int[np.ndarray, " M"] | None = None
     capped: Float[np.ndarray, "M K"] | None = None
+    wrong: tuple[tuple[str, str], ...] = ()
+    disputes: tuple[Dispute, ...] = ()
+
+    def __post_init__(self) -> None:
+        is_negative = self.runtimes < 0
+        if is_negative.any():
+            row, column, repetition = np.argwhere(is_negative)[0]
+            raise InputError(
+                f"{self.name}: {self.algorithms[column]!r} has a negative runtime on "
+                f"{self.instances[row]!r} ({self.runtimes[row, column, repetition]:g}). Use inf "
+                "for a run that never finishes."
+            )
 
     def __repr__(self) -> str:
         return (
@@ -87,9 +110,9 @@ class RuntimeTable:
 
     def select(self, keep: Bool[np.ndarray, " M"]) -> "RuntimeTable":
         """Return the table of the instances where ``keep`` is true."""
-        present = {key: own for key, own in vars(self).items() if own is not None}
-        arrays = {key: own[keep] for key, own in present.items() if key in _BY_INSTANCE}
-        return replace(self, instances=tuple(compress(self.instances, keep)), **arrays)
+        arrays = {key: getattr(self, key) for key in _BY_INSTANCE}
+        rows = {key: values[keep] for key, values in arrays.items() if values is not None}
+        return replace(self, instances=tuple(compress(self.instances, keep)), **rows)
 
 
 def bare_table(

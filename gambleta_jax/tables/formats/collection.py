@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from gambleta_jax.errors import InputError, check_number
 from gambleta_jax.runner import race_log
+from gambleta_jax.tables.contradictions import outvoted
 from gambleta_jax.tables.files import read_versioned
 from gambleta_jax.tables.options import ReadLog
 from gambleta_jax.tables.table import RuntimeTable, bare_table, with_estimates
@@ -21,6 +23,7 @@ _KEYS: dict[str, dict[str, type]] = {
     "run": {"instance": str, "algorithm": str, "repetition": int, "runtime": float, "status": str},
     "features": {"instance": str, "cost": float, "values": dict},
 }
+_VOTE = ["instance", "algorithm", "answer"]
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -103,7 +106,7 @@ def read_collection(folder: Path, log: ReadLog) -> RuntimeTable:
     names = (entry["name"] for entry in entries if entry["kind"] == "instance")
     times: dict[str, dict[str, dict[int, float]]] = {name: {} for name in names}
     caps: dict[tuple[str, str], float] = {}
-    for run in (entry for entry in entries if entry["kind"] == "run"):
+    for run in _judged([entry for entry in entries if entry["kind"] == "run"], log):
         pair, row = (run["instance"], run["algorithm"]), times.setdefault(run["instance"], {})
         if run["status"] == "capped":
             caps[pair] = max(caps.get(pair, 0), run["runtime"])
@@ -134,6 +137,19 @@ def read_collection(folder: Path, log: ReadLog) -> RuntimeTable:
     table = replace(bare_table(kept, solvers, runtimes), cutoff=cutoff, unit="s")
     described = [entry for entry in entries if entry["kind"] == "features"]
     return _with_features(_with_capped(table, capped, folder, log), described)
+
+
+def _judged(runs: list[dict[str, Any]], log: ReadLog) -> list[dict[str, Any]]:
+    """Give outvoted runs the status ``wrong``, and enter all wrong answers in the log."""
+    log.wrong += [(run["instance"], run["algorithm"]) for run in runs if run["status"] == "wrong"]
+    voting = [
+        place for place, run in enumerate(runs) if run["status"] == "ok" and run.get("answer")
+    ]
+    votes = pd.DataFrame([runs[place] for place in voting], columns=_VOTE)
+    judged = list(runs)
+    for place in compress(voting, outvoted(votes, log)):
+        judged[place] = runs[place] | {"status": "wrong"}
+    return judged
 
 
 def _with_capped(table: RuntimeTable, capped: Any, folder: Path, log: ReadLog) -> RuntimeTable:

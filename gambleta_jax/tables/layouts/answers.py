@@ -4,8 +4,10 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Int
 
+from gambleta_jax.tables import contradictions
 from gambleta_jax.tables.cells import vocabulary
 from gambleta_jax.tables.cells.column import Column
 from gambleta_jax.tables.cells.sheet import Sheet
@@ -13,6 +15,7 @@ from gambleta_jax.tables.options import ReadLog
 
 _YES = re.compile(r"s?sat(isfiable|verified)?|true|yes")
 _NO = re.compile(r"s?unsat(isfiable|verified)?|false(\(.*\))?|no")
+_SEVERAL = re.compile(r"(un)?sat(,(un)?sat)+")  # to an SMT script with several check-sat commands
 _VERIFIER = re.compile(r"verif|valid|check")
 _REJECTED = re.compile(r"incorrect|wrong|invalid|reject|notverified")
 _UNDECIDED = re.compile(r"timed?out|memout|outof|limit|unknown|skip|notrun|unchecked|^(to|mo|oom)$")
@@ -35,40 +38,74 @@ def judge(
     checks: list[int],
     few: list[int],
     instance: Column,
+    algorithm: Column,
     solved: Bool[np.ndarray, " rows"],
     marks: set[str],
     log: ReadLog,
 ) -> Iterator[tuple[int, Bool[np.ndarray, " rows"]]]:
-    """Yield each check, and the rows that it accepts."""
+    """Yield each check, and the rows that it accepts. Enter the wrong answers in the log."""
     answer = np.zeros(len(sheet), int)
+    is_wrong = np.zeros(len(sheet), bool)
+    for cells in _outcome_columns(sheet, checks, few):
+        answer = np.where(answer == 0, _answers(cells), answer)
+        is_wrong |= cells.where(lambda text: is_rejection(vocabulary.word(text))) & ~solved
+    for column in checks:
+        if vocabulary.header_word(sheet.header[column]) in vocabulary.EXPECTED:
+            accepted = answer * _answers(sheet.columns[column]) >= 0
+        else:
+            accepted = _verified(sheet, column, solved, marks, log)
+        is_wrong |= solved & ~accepted
+        solved = solved & accepted
+        yield column, accepted
+    log.wrong += [(instance[row], algorithm[row]) for row in np.flatnonzero(is_wrong)]
+
+
+def outvoted(
+    sheet: Sheet,
+    checks: list[int],
+    few: list[int],
+    instance: Column,
+    algorithm: Column,
+    solved: Bool[np.ndarray, " rows"],
+    log: ReadLog,
+) -> Bool[np.ndarray, " rows"]:
+    """Return the solved rows whose answer more solvers contradict than give."""
+    is_wrong = np.zeros(len(sheet), bool)
+    for cells in _outcome_columns(sheet, checks, few):
+        answers = cells.mapped(_as_sat)
+        votes = solved & ~answers.equals("")
+        if votes.any():
+            columns = {"instance": instance, "algorithm": algorithm, "answer": answers}
+            runs = {
+                name: pd.Categorical.from_codes(column.codes[votes], column.texts)
+                for name, column in columns.items()
+            }
+            is_wrong[votes] |= contradictions.outvoted(pd.DataFrame(runs), log)
+    return is_wrong
+
+
+def _outcome_columns(sheet: Sheet, checks: list[int], few: list[int]) -> Iterator[Column]:
     for column in few:
         name = vocabulary.word(sheet.header[column])
         gives_answers = vocabulary.role_of(name) == "status" or name in ("verdict", "output", "res")
         if gives_answers and column not in checks and name not in vocabulary.FLAG_MEANS_SOLVED:
-            answer = np.where(answer == 0, _answers(sheet.columns[column]), answer)
-    for column in checks:
-        if vocabulary.header_word(sheet.header[column]) in vocabulary.EXPECTED:
-            accepted = answer * _answers(sheet.columns[column]) >= 0
-            if wrong := int(np.sum(~accepted & solved)):
-                said = f"{wrong:,} answers contradict {sheet.header[column]!r}"
-                log.notes.append(f"{sheet.source}: {said}, and are not solved")
-        else:
-            accepted = _verified(sheet, column, solved, marks, log)
-        solved = solved & accepted
-        yield column, accepted
-    yes, no = (np.bincount(instance.codes, solved & (answer == own)) > 0 for own in (1, -1))
-    if len(disputed := np.flatnonzero(yes & no)):
-        log.warnings.append(
-            f"{sheet.source}: algorithms give opposite answers on {instance.texts[disputed[0]]!r} "
-            f"({len(disputed):,} instances in all), and both count as solved. "
-            "Add an 'expected' column."
-        )
+            yield sheet.columns[column]
+
+
+def _as_sat(text: str) -> str:
+    """Spell an answer as ``sat`` or ``unsat``, and anything else as nothing."""
+    word = vocabulary.word(text)
+    if _YES.fullmatch(word):
+        return "sat"
+    if _NO.fullmatch(word):
+        return "unsat"
+    return word if _SEVERAL.fullmatch(word) else ""
 
 
 def _answers(cells: Column) -> Int[np.ndarray, " rows"]:
     """Return 1 for SAT or true, −1 for the opposite, and 0 for anything else."""
-    words = cells.mapped(vocabulary.word)
-    return words.where(_YES.fullmatch).astype(int) - words.where(_NO.fullmatch)
+    answers = cells.mapped(_as_sat)
+    return answers.equals("sat").astype(int) - answers.equals("unsat")
 
 
 def _verified(
@@ -127,6 +164,8 @@ def means_solved(status: str, header: str, sheet: Sheet) -> bool | None:
     word, polarity = vocabulary.word(status), polarity_of(header)
     if polarity is not None and status.casefold() in {"", *vocabulary.TRUE, *vocabulary.FALSE}:
         return (status.casefold() in vocabulary.TRUE) == polarity
+    if _SEVERAL.fullmatch(word):
+        return True
     if word in vocabulary.SOLVED or word.removeprefix("s") in ("satisfiable", "unsatisfiable"):
         return True
     failed = vocabulary.is_unfinished(status) or word in vocabulary.MISSING or is_rejection(word)

@@ -64,9 +64,11 @@ class Jury:
             for column in rest:
                 if column not in self.heard and not self._is_limit(column):
                     hear(column)
-        known = self.instance, self.solved, self.options.marks, self.log
+        known = self.instance, self.algorithm, self.solved, self.options.marks, self.log
         for column, accepted in answers.judge(self.sheet, checks, few, *known):
             self._enter(column, accepted)
+        names = self.instance, self.algorithm
+        self.solved &= ~answers.outvoted(self.sheet, checks, few, *names, self.solved, self.log)
         for column in few:
             may_speak = not by_header or self._words[column] in vocabulary.OUTCOMES
             if column in rest and column not in self.heard and may_speak:

@@ -18,9 +18,8 @@ def test_unfinished_runs(write, cell):
 
 
 def test_the_status_decides(write):
-    text = "Solver,Benchmark,Time (s),Result\na,x,1,SAT\nb,x,2,unsat\nc,x,3,crash\nd,x,-1,TIMEOUT\n"
-    with pytest.warns(gj.InputWarning, match="opposite answers"):
-        assert gj.load_table(write(text)).runtimes.ravel().tolist() == [1, 2, np.inf, np.inf]
+    text = "Solver,Benchmark,Time (s),Result\na,x,1,SAT\nb,x,2,sat\nc,x,3,crash\nd,x,-1,TIMEOUT\n"
+    assert gj.load_table(write(text)).runtimes.ravel().tolist() == [1, 2, np.inf, np.inf]
 
 
 @pytest.mark.parametrize(

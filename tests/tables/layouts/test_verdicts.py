@@ -65,12 +65,11 @@ def test_columns_that_describe_instances_or_solvers_are_no_verdict(long, reads_r
     reads_right(described.assign(time=long["time"].where(long["good"])))
 
 
-def test_a_verifiers_unknown_word_and_opposite_answers_are_warned_of(long, reads_right):
+def test_a_verifiers_unknown_word_is_warned_of(long, reads_right):
     runs = with_columns(long, result=("UNSAT", "UNKNOWN"))
     reads_right(
         with_columns(runs, checker=("E17", "--")), "['E17'] under 'checker' count as solved"
     )
-    reads_right(runs.assign(result=["SAT", *runs["result"][1:]]), "opposite answers on 'p0'")
 
 
 def test_one_refusal_asks_for_every_flag(long, reads_right):

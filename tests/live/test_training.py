@@ -1,0 +1,76 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from gambleta_jax.live.solver_file import read_solver_file
+from gambleta_jax.live.training import read_training
+
+pytestmark = pytest.mark.usefixtures("survivors")
+SMT = 'cutoff = 5\nanswers = "smt"'
+SOURCES = pytest.mark.parametrize("table", ["runs", "runs/runs.csv"])
+
+
+@pytest.fixture
+def collected(shell_solvers, write, command):
+    def collect(status="", **scripts):
+        solvers = shell_solvers(SMT, **scripts)
+        for name in "xy":
+            write(f"{status}(check-sat)", f"in/{name}")
+        assert command("collect", solvers, "in", "--out", "runs")[0] == 0
+        return solvers
+
+    return collect
+
+
+@pytest.fixture
+def export(command):
+    """Return the exit status, the errors, and the solvers of the exported file."""
+
+    def run(solvers, table, *more):
+        arguments = solvers, "--table", table, "--method", "uniform", "--out", "best", *more
+        status, _, errors = command("export", *arguments)
+        plan = subprocess.run([sys.executable, "best", "--explain", "in/x"], capture_output=True)
+        return status, errors, [name for name in "abc" if f"'{name}'" in plan.stdout.decode()]
+
+    return run
+
+
+@SOURCES
+def test_a_stated_status_condemns_a_solver_in_every_form_of_the_table(collected, export, table):
+    solvers = collected("(set-info :status unsat)", a="echo sat", b="echo unsat")
+    _, errors, kept = export(solvers, table)
+    assert "'a' is left out, as it gave a wrong answer on 'in/x' and 'in/y'" in errors
+    assert kept == ["b"]
+    assert export(solvers, table, "--trust", "a")[2] == ["a", "b"]
+
+
+@SOURCES
+def test_an_outvoted_solver_solves_nothing_and_is_left_out(collected, export, command, table):
+    solvers = collected(a="echo sat", b="echo unsat", c="echo unsat")
+    profile = json.loads(command("inspect", table, "--cutoff", 5, "--json")[1])
+    assert [figures["solved"] for figures in profile["algorithms"].values()] == [0, 1, 1]
+    assert export(solvers, table)[2] == ["b", "c"]
+
+
+@SOURCES
+def test_one_against_one_is_refused_until_a_side_is_taken(collected, export, command, table):
+    solvers = collected(a="echo sat", b="echo unsat")
+    for status, *_, errors in (
+        export(solvers, table)[:2],
+        command("solve", solvers, "in", "--table", table),
+    ):
+        assert status == 2
+        assert all(word in errors for word in ("'in/x' and 'in/y'", "checker", "--trust"))
+    _, errors, kept = export(solvers, table, "--trust", "b")
+    assert ("'a' is left out, as it contradicts 'b'" in errors, kept) == (True, ["b"])
+    assert export(solvers, table, "--trust", "a", "--trust", "b")[2] == ["a", "b"]
+    solvers.write_text(solvers.read_text() + 'checker = ["true"]\n')
+    assert export(solvers, table)[2] == ["b"]
+
+
+def test_a_trusted_solver_is_trained_on_its_disputed_runs(collected):
+    solvers = read_solver_file(collected(a="echo sat", b="echo unsat"))
+    assert read_training(solvers, [Path("runs")], ["a", "b"])[1].runtimes.max() < 5
