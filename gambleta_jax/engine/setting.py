@@ -18,8 +18,9 @@ from gambleta_jax.models.grid import span_up_to
 from gambleta_jax.models.neighbours import Nearby, Neighbours, Sites
 from gambleta_jax.numerics import HUGE, float_type
 from gambleta_jax.protocols import ladder
-from gambleta_jax.protocols.baselines import best_algorithms, best_set, mean_costs
+from gambleta_jax.protocols.baselines import mean_costs, table_contenders
 from gambleta_jax.protocols.protocol import Protocol, Split
+from gambleta_jax.protocols.single_best import Contenders, find_contenders
 from gambleta_jax.recipes import Recipe
 from gambleta_jax.tables.table import RuntimeTable, check_finishes
 
@@ -99,17 +100,38 @@ class Setting:
         return self.protocol.order.ranks(self.table, self._mean_costs, timeout)
 
     @cached_property
-    def single_best(self) -> tuple[int, ...]:
-        """Chosen in hindsight, or on the training instances if others are held out as a test."""
-        table, has_test = self.table, self.protocol.test is not None
-        known: Any = self.split.folds == 0 if has_test else np.ones(len(table.instances), bool)
+    def contenders(self) -> Contenders:
+        """The choices for the single best, ranked on the instances that can be scored.
+
+        With a test set there is no hindsight: the one contender is the best of the training set.
+        """
+        has_test = self.protocol.test is not None
+        counted = np.ones(len(self.table.instances), bool)
+        if has_test:
+            counted = np.asarray(self.split.folds == 0)
+        elif self.ranks is not None:
+            counted = self.ranks >= np.sort(self.ranks)[self.split.num_training]
         if self.scenario:
-            size, effort = len(table.algorithms), len(known) * TIME_NODES
-            return best_set(lambda own: self._mean_costs(own)[known].sum(), size, self.cpus, effort)
-        chosen_on = table.select(known) if has_test else table
-        best = best_algorithms(chosen_on, self.cpus, self.rules.penalty)
-        stuck = np.isinf(table.runtimes[:, best]).any(axis=2).all(axis=1).any()
-        return () if stuck and table.cutoff is None else best
+            size = len(self.table.algorithms)
+            effort = len(counted) * TIME_NODES
+            found = find_contenders(self._mean_costs, size, self.cpus, counted, effort)
+        else:
+            found = table_contenders(self.table, self.cpus, self.rules.penalty, counted)
+        if not has_test:
+            return found
+        kept = int(np.isfinite(found.costs[:1]).all())
+        return Contenders(choices=found.choices[:kept], costs=found.costs[:kept])
+
+    def single_best(self, played: Int[np.ndarray, "R played"]) -> Int[np.ndarray, "#R C"] | None:
+        """Choose the single best of each ordering, on the instances that it scores."""
+        if not self.contenders.choices:
+            return None
+        choices = np.array(self.contenders.choices)
+        if not self.protocol.warm:
+            return choices[:1]
+        is_scored = np.zeros((len(played), len(self.table.instances)))
+        np.put_along_axis(is_scored, played, 1.0, axis=1)
+        return choices[self.contenders.cheapest(is_scored)]
 
     def _mean_costs(self, chosen: tuple[int, ...]) -> Float[np.ndarray, " M"]:
         if self.scenario:

@@ -1,18 +1,16 @@
 """The oracle, the single best and the uniform share. They pay for no features."""
 
-import itertools
 import math
-from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
+from gambleta_jax.protocols.single_best import Choice, Contenders, find_contenders
 from gambleta_jax.tables.table import RuntimeTable
 
-_SEARCH_EFFORT = 3e8  # numbers to look at before the search for the best set turns to swaps
-Total = Callable[[tuple[int, ...]], Any]  # from a set of algorithms to what orders the sets
+_SORTING_EFFORT = 20  # how much more work a repetition is than a single run
 
 
 def drawn_runtimes(
@@ -31,46 +29,40 @@ def drawn_runtimes(
 def times(
     drawn: Float[np.ndarray, "#R M K"],
     cpus: int,
-    single_best: tuple[int, ...],
+    single_best: Int[np.ndarray, "#R C"] | None,
     presolving: Float[np.ndarray, " M"],
 ) -> dict[str, Float[np.ndarray, "#R M"]]:
     """Return each baseline's wall-clock time on each instance, before the cutoff is applied.
 
     Where computing the features solves an instance, the oracle may take that way too.
     """
-
-    def least(algorithms: Any) -> Float[np.ndarray, "#R M"]:  # `min` is slow over a short axis
-        return reduce(np.minimum, (drawn[..., own] for own in algorithms))
-
-    fastest = least(range(drawn.shape[2]))
+    # `min` is slow over a short axis.
+    fastest = reduce(np.minimum, np.moveaxis(drawn, 2, 0))
     found = {"oracle": np.minimum(fastest, presolving)}
-    if single_best:
-        found["single_best"] = least(single_best)
-    return found | {"uniform": fastest * drawn.shape[2] / cpus}
+    if single_best is not None:
+        orderings = np.arange(len(drawn))
+        chosen = (drawn[orderings, :, algorithms] for algorithms in single_best.T)
+        found["single_best"] = reduce(np.minimum, chosen)
+    found["uniform"] = fastest * drawn.shape[2] / cpus
+    return found
 
 
-def best_algorithms(table: RuntimeTable, cpus: int, penalty: float) -> tuple[int, ...]:
-    """Choose in hindsight the best algorithm or, with several CPUs, the best one for each.
-
-    Returns nothing if every choice would run for ever on some instance.
-    """
+def table_contenders(
+    table: RuntimeTable, cpus: int, penalty: float, counted: Bool[np.ndarray, " M"]
+) -> Contenders:
+    """Rank the algorithms, or with several CPUs their sets, on the ``counted`` instances."""
     costs = _by_algorithm(table, table.runtimes, penalty)
-
-    def total(chosen: tuple[int, ...]) -> tuple[int, float]:
-        expected = _expected_minimum(costs[list(chosen)])
-        return int(np.isinf(expected).sum()), float(expected[np.isfinite(expected)].sum())
-
-    effort = costs[0].size * (1 if costs.shape[2] == 1 else 20)
-    best = best_set(total, len(table.algorithms), cpus, effort)
-    return () if total(best)[0] else best
+    effort = costs[0].size * (1 if costs.shape[2] == 1 else _SORTING_EFFORT)
+    return find_contenders(
+        lambda choice: _expected_minimum(costs[list(choice)]), len(costs), cpus, counted, effort
+    )
 
 
-def best_set(total: Total, num_algorithms: int, size: int, effort: int) -> tuple[int, ...]:
-    """Find the set with the least ``total``, which reads ``effort`` numbers for each member."""
-    count = math.comb(num_algorithms, size)
-    if size == 1 or (count * size * effort <= _SEARCH_EFFORT and count <= 200_000):
-        return min(itertools.combinations(range(num_algorithms), size), key=total)
-    return tuple(sorted(_search_by_swaps(total, num_algorithms, size)))
+def best_algorithms(table: RuntimeTable, cpus: int, penalty: float) -> Choice:
+    """Return the single best of a whole table, or nothing if every choice can run for ever."""
+    everything = np.ones(len(table.instances), bool)
+    choices = table_contenders(table, cpus, penalty, everything).choices
+    return choices[0] if choices else ()
 
 
 def mean_costs(table: RuntimeTable, penalty: float, chosen: tuple[int, ...]) -> np.ndarray:
@@ -127,23 +119,6 @@ def _expected_minimum(costs: Float[np.ndarray, "C M P"]) -> Float[np.ndarray, " 
     chance = -np.diff(np.cumprod(1 - drawn, axis=1), axis=1, prepend=1.0)
     rising = np.take_along_axis(values, order, axis=1)
     return np.sum(chance * np.where(chance > 0, rising, 0), axis=1)
-
-
-def _search_by_swaps(total: Total, num_algorithms: int, size: int) -> tuple[int, ...]:
-    """Add algorithms greedily, then replace one at a time while that helps."""
-
-    def extended(chosen: tuple[int, ...]) -> tuple[int, ...]:
-        candidates = ((*chosen, new) for new in range(num_algorithms) if new not in chosen)
-        return min(candidates, key=total)
-
-    best: tuple[int, ...] = ()
-    for _ in range(size):
-        best = extended(best)
-    while True:
-        rival = min((extended(best[:at] + best[at + 1 :]) for at in range(size)), key=total)
-        if total(rival) >= total(best):
-            return best
-        best = rival
 
 
 def solved_by(

@@ -64,17 +64,37 @@ def family_folds(families: Int[np.ndarray, " M"], count: int) -> Int[np.ndarray,
     return np.array(fold_of)[families]
 
 
+class Shown(NamedTuple):
+    """Families that the instances' names show, and the ``--families`` that would select them."""
+
+    way: str
+    families: Int[np.ndarray, " M"]
+
+
+def shown_families(table: RuntimeTable, folds: int | None = None) -> Shown | None:
+    """Find families in the names, preferring a way that gives enough of them for the folds."""
+    found = []
+    for way, family_of in FROM_NAMES.items():
+        families = _numbered(map(family_of, table.instances))
+        sizes = np.bincount(families)
+        is_balanced = sizes[0] <= sizes.sum() / 2
+        # Beside one large family, a few odd names are no sign of others.
+        has_others = len(sizes) > 2 and sizes[1:].mean() >= 2
+        if len(sizes) <= len(families) / 2 and (is_balanced or has_others):
+            found.append(Shown(way=way, families=families))
+    return min(found, key=lambda shown: shown.families.max() + 1 < (folds or 2), default=None)
+
+
 def families_hint(table: RuntimeTable, folds: int) -> str | None:
     """If the names show families that would fill these folds, say that ``--families`` exists."""
-    for way, family_of in FROM_NAMES.items():
-        sizes = np.bincount(_numbered(map(family_of, table.instances)))
-        if folds <= len(sizes) <= len(table.instances) / 2 and sizes[0] <= sizes.sum() / 2:
-            return (
-                f"the names in {table.name} show {len(sizes):,} families, and random folds put "
-                "instances of one family into both the training and the test set. To test on "
-                f"unseen families, give --families {way}."
-            )
-    return None
+    shown = shown_families(table, folds)
+    if shown is None or (count := shown.families.max() + 1) < folds:
+        return None
+    return (
+        f"the names in {table.name} show {count:,} families, and random folds put instances of "
+        "one family into both the training and the test set. To test on unseen families, give "
+        f"--families {shown.way}."
+    )
 
 
 def _families(table: RuntimeTable, source: Any, folds: int | None) -> Int[np.ndarray, " M"]:

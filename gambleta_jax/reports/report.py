@@ -15,10 +15,29 @@ from gambleta_jax.reports.style import render
 from gambleta_jax.results.collection import Result, Results
 from gambleta_jax.results.files import atomic_write, write_csv, write_text
 from gambleta_jax.results.replay_result import ReplayResult
-from gambleta_jax.results.store import REPORT_NAMES, load_results, member_folders
+from gambleta_jax.results.store import added_files, load_results, member_folders
 from gambleta_jax.results.sweeps import SAME_DATA
 
 LaidOut = dict[str, tuple[pd.DataFrame, tables.TextTable]]
+# The tables and figures of a report, by file name.
+REPORT_NAMES = {
+    "summary": "Summary",
+    "comparisons": "Paired comparisons",
+    "ranks": "Ranks across tables",
+    "gap-closed": "Gap closed on each table",
+    "warm-start": "Gap closed against the size of the training set",
+    "cumulative-time": "Cumulative time",
+    "cumulative-overhead": "Cumulative overhead over the oracle",
+    "cactus": "Instances solved within each time",
+    "arm-probabilities": "Arm probabilities",
+    "solver-time": "Solver time by algorithm",
+    "regret": "Regret over time, and its bound",
+    "best-arm": "Dynamic regret, and pulls of the best arm",
+    "arm-costs": "What each arm would have cost",
+    "sweep": "The sweep",
+    "contributions": "What each algorithm contributes",
+    "best-sets": "Greedily chosen best sets",
+}
 
 
 class Section(NamedTuple):
@@ -48,12 +67,14 @@ def write_report(folder: str | Path) -> Path:
         raise InputError(f"{folder} holds no finished table or game yet. Run its study again.")
     places = member_folders(members)
     figures = overview_figures(results)
-    overview = _export(None, _overview_tables(results), figures, folder / "report")
-    sections = [
-        _export(member, _result_tables(member), result_figures(member), folder / "report" / place)
-        for member, place in zip(members, places, strict=True)
-    ]
-    write_text(folder / "report.html", _page(results, overview, sections))
+    with added_files(folder, is_report=True) as stage:
+        exports = stage / "report"
+        overview = _export(None, _overview_tables(results), figures, exports)
+        sections = [
+            _export(member, _result_tables(member), result_figures(member), exports / place)
+            for member, place in zip(members, places, strict=True)
+        ]
+        write_text(stage / "report.html", _page(results, overview, sections))
     return folder / "report.html"
 
 

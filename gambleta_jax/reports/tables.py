@@ -20,6 +20,10 @@ NO_REGRET = (
     "No method here has a regret: it is measured against a method's best time allocator, and "
     "these methods do not choose among allocators. Try gambleta3 or gambleta-plus."
 )
+OLD_INTERVALS = (
+    "An earlier release stored these results, without each algorithm's costs. So the intervals "
+    "over instances hold against this single best only. Replay the table to allow for another."
+)
 ESTIMATE_NOTE = "~ marks an estimate: some runs were stopped early, and their times are guessed."
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
@@ -106,8 +110,10 @@ def summary_table(result: Result) -> TextTable:
         "overhead": ("overhead", percent),
         "gap closed": ("gap_closed", two_decimals),
         "95% over instances": ("gap_instance_ci95", interval_text),
-        "solved": ("solved", percent),
     }
+    if result.named_families is not None:
+        columns["95% over families"] = "gap_family_ci95", interval_text
+    columns["solved"] = "solved", percent
     for title in ("mean cost", "overhead", "gap closed", "solved") * ("capped" in result.table):
         key, write = columns[title]
         columns[title] = key, lambda value, write=write: estimate(write(value))
@@ -137,6 +143,8 @@ def comparison_table(result: Result) -> TextTable:
     else:
         columns["95% over orderings"] = "margin", _margin
         columns["95% over instances"] = "instance_ci95", lambda ends: interval_text(ends, number)
+        if result.named_families is not None:
+            columns["95% over families"] = "family_ci95", lambda ends: interval_text(ends, number)
     columns["first is lower in"] = "first_wins", percent
     return _lay_out(result.compare(), ["first", "second"], columns)
 
@@ -200,6 +208,14 @@ def remarks(result: Result) -> list[str]:
         return []
     lacks_regret = result.settings.get("regret") and not len(result.arm_costs())
     lines = [ESTIMATE_NOTE] * ("capped" in result.table) + [NO_REGRET] * bool(lacks_regret)
+    if result.named_families is not None:
+        lines.append(
+            f"The instances' names show {result.named_families.max() + 1:,} families. For "
+            "instances of other families, quote the interval over families."
+        )
+    has_intervals = result.baselines["oracle"].instance_plays is not None
+    if has_intervals and result.rival_cost is None and not result.settings.get("test"):
+        lines.append(OLD_INTERVALS)
     for name, parts in result._chosen.items() if _protocol(result.settings) else ():
         shares = (f"{own} ({part:.0%} of instances)" for own, part in parts.items() if part)
         lines.append(f"{printable(name)} chose: {', '.join(shares)}.")

@@ -42,8 +42,9 @@ class Results:
 
     @property
     def members(self) -> list[Result]:
-        """The tables' results, then the games'."""
-        return [*self.tables.values(), *self.games.values()]
+        """The tables' results, then the games', each with its key as its name."""
+        named: list[tuple[str, Result]] = [*self.tables.items(), *self.games.items()]
+        return [_renamed(result, str(name)) for name, result in named]
 
     def summary(self) -> pd.DataFrame:
         """Stack the summaries of all tables or, if there are none, of all games.
@@ -72,6 +73,8 @@ class Results:
         if not self.tables:
             return pd.DataFrame()
         summary = self.table_summary().drop("oracle", level="method")
+        if all(map(_repeats_uniform, self.tables.values())):
+            summary = summary.drop("uniform (method)", level="method", errors="ignore")
         names = summary.index.unique("method")
         costs = summary["mean_cost"].unstack("method")[names]
         has_run = summary["solved"].notna().unstack("method", fill_value=False)
@@ -86,9 +89,24 @@ class Results:
 
     def as_dict(self) -> dict[str, Any]:
         """Return what ``gambleta study --json`` prints."""
-        groups: dict[str, Any] = {"tables": self.tables, "games": self.games}
-        content = {key: {name: own[name].as_dict() for name in own} for key, own in groups.items()}
-        return content | {"failures": self.failures}
+        content: dict[str, Any] = {"tables": {}, "games": {}, "failures": self.failures}
+        for member in self.members:
+            group = "tables" if isinstance(member, ReplayResult) else "games"
+            content[group][member.name] = member.as_dict()
+        return content
+
+
+def _renamed(result: Result, name: str) -> Result:
+    if result.name == name:
+        return result
+    if isinstance(result, ReplayResult):
+        return dataclasses.replace(result, table=result.table | {"name": name})
+    return dataclasses.replace(result, game=result.game | {"name": name})
+
+
+def _repeats_uniform(result: ReplayResult) -> bool:
+    """Whether a method that is called ``uniform``, if there is one, is the baseline over again."""
+    return "uniform" not in result.methods or result.methods["uniform"].arms == ("uniform",)
 
 
 def _with_ties(costs: pd.DataFrame) -> pd.DataFrame:

@@ -1,10 +1,12 @@
 """Writing files so that a crash loses nothing, and a user's names stay plain text."""
 
+import csv
 import hashlib
 import os
 import re
 import shutil
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,8 +20,14 @@ from gambleta_jax.errors import InputError
 
 Content = TypeVar("Content")
 # What reading a missing or damaged file of ours can raise.
-DAMAGE = OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile
+DAMAGE = (
+    OSError, EOFError, LookupError, TypeError, ValueError, AttributeError, OverflowError,
+    RecursionError, zipfile.BadZipFile, zlib.error,
+)  # fmt: skip
 PARTIAL_SUFFIX, _LOCK = ".partial", ".lock"
+LEDGER = ".written.json"  # see ownership.py
+LEDGER_LOCK = ".written.lock"
+_MOST_EXPANSION = 2**28  # bytes; our archives are not compressed, but a user's copy may be
 STAGED, COMMITTED = ".staged", ".committed"  # folders of new files: see `staged`
 Tidy = Callable[[Path, Path], None]  # given the folder and the new files, before any has moved
 
@@ -51,8 +59,23 @@ def write_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:
     """Read a whole ``.npz`` file, which also checks its checksums."""
-    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-        return dict(archive)
+    with zipfile.ZipFile(path) as archive:
+        if sum(part.file_size for part in archive.filelist) > path.stat().st_size + _MOST_EXPANSION:
+            raise ValueError(f"{path.name} expands to far more than its size")
+        return {
+            part.filename.removesuffix(".npy"): _read_array(archive, part)
+            for part in archive.filelist
+        }
+
+
+def _read_array(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> np.ndarray:
+    with archive.open(part) as file:
+        try:
+            return np.lib.format.read_array(file, allow_pickle=False)
+        except MemoryError:
+            if part.file_size > _MOST_EXPANSION:  # it may really be that large
+                raise
+            raise ValueError(f"{part.filename} claims a shape that it does not hold") from None
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
@@ -60,10 +83,16 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
     if table.index.name in table.columns:  # a method may have the index's name
         table = table.rename(columns={table.index.name: f"{table.index.name} (method)"})
     table = table.reset_index() if any(table.index.names) else table.copy()
+    table = table.rename(columns=_not_a_formula)
+    texts = [str(name) for name in table.columns]
     for name in table.select_dtypes(exclude="number"):
         table[name] = table[name].map(_not_a_formula)
+        texts += map(str, table[name].unique())
+    # In many locales a spreadsheet splits at semicolons, which the writer does not know.
+    could_split = any(re.search(r"[;\t\r]", text) for text in texts)
+    quoting = csv.QUOTE_NONNUMERIC if could_split else csv.QUOTE_MINIMAL
     with atomic_write(path) as file:
-        table.rename(columns=_not_a_formula).to_csv(file, index=False, lineterminator="\n")
+        table.to_csv(file, index=False, lineterminator="\n", quoting=quoting)
 
 
 def _not_a_formula(cell: object) -> object:
@@ -107,7 +136,8 @@ def _existing(folder: Path, name: str, read: Callable[[Path], Content]) -> Conte
         raise InputError(f"{folder} is a file. Name a new or empty folder.")
     if (folder / name).exists():
         return read(folder)
-    harmless = _LOCK, STAGED, COMMITTED, f".{name}{PARTIAL_SUFFIX}", ".DS_Store"
+    harmless = {_LOCK, LEDGER, LEDGER_LOCK, STAGED, COMMITTED, ".DS_Store"}
+    harmless |= {f".{unfinished}{PARTIAL_SUFFIX}" for unfinished in (name, LEDGER)}
     if foreign := sorted(path.name for path in folder.iterdir() if path.name not in harmless):
         raise InputError(f"{folder} holds something else ({foreign[0]}). Name a new or empty one.")
     return None
@@ -132,6 +162,14 @@ def staged(folder: Path, manifest: str, tidy: Tidy) -> Iterator[Path]:
         publish(folder, manifest, tidy)
 
 
+def move_files(source: Path, folder: Path) -> None:
+    """Move all files to the same places in another folder."""
+    for path in [path for path in source.rglob("*") if path.is_file()]:
+        target = folder / path.relative_to(source)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        path.replace(target)
+
+
 def publish(folder: Path, manifest: str, tidy: Tidy) -> None:
     """Move committed files to their places, and drop any that were never committed."""
     shutil.rmtree(folder / STAGED, ignore_errors=True)
@@ -139,10 +177,7 @@ def publish(folder: Path, manifest: str, tidy: Tidy) -> None:
     if (new / manifest).exists():  # it moves first, and so shows whether any file has moved
         tidy(folder, new)
         (new / manifest).replace(folder / manifest)
-    for path in [path for path in new.rglob("*") if path.is_file()]:
-        target = folder / path.relative_to(new)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        path.replace(target)
+    move_files(new, folder)
     shutil.rmtree(new, ignore_errors=True)
 
 

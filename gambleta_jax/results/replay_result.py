@@ -13,6 +13,7 @@ from jaxtyping import Float, Int
 from gambleta_jax.errors import InputError, unknown
 from gambleta_jax.results import statistics
 from gambleta_jax.results.files import with_prefix
+from gambleta_jax.results.instance_sample import InstanceSample
 from gambleta_jax.results.statistics import difference, frame, growth_of, interval, mean_and_margin
 from gambleta_jax.results.sweeps import Points, pairs_to_compare, sweep_frame, sweep_keys
 
@@ -80,6 +81,9 @@ class ReplayResult:
         times: The times at which solved instances are counted, for a cactus plot.
         algorithms_solved_by: Those counts for each algorithm alone.
         families: Each instance's family, if the protocol had families.
+        named_families: Otherwise, the families that the instances' names show, if they show any.
+        rival_cost: The mean cost on each instance of every other algorithm, or set of them, that
+            could have been the single best. None in results from before release 0.6.
     """
 
     table: dict[str, Any]
@@ -92,6 +96,8 @@ class ReplayResult:
     times: Float[np.ndarray, " T"] | None = None
     algorithms_solved_by: Float[np.ndarray, "K T"] | None = None
     families: Int[np.ndarray, " M"] | None = None
+    named_families: Int[np.ndarray, " M"] | None = None
+    rival_cost: Float[np.ndarray, "S M"] | None = None
 
     def __repr__(self) -> str:
         names = list(self.methods)
@@ -133,7 +139,8 @@ class ReplayResult:
         """Return mean cost, overhead, gap closed and share solved.
 
         ``ci95`` is the cost's interval over orderings, and ``gap_instance_ci95`` that of the gap
-        closed over instances, whose ends are infinite if it is unbounded.
+        closed over instances, whose ends are infinite if it is unbounded. Where the instances'
+        names show families, ``gap_family_ci95`` is the interval over those.
         """
         outcomes = dict.fromkeys(BASELINES) | self.outcomes
         rows = [{"method": name, **self._figures(name)} for name in outcomes]
@@ -158,7 +165,7 @@ class ReplayResult:
         """Return the exponent with which each method's regret grows, and its 95% interval.
 
         It is that of a power law through the mean regret, over the last three quarters of the
-        checkpoints. The interval resamples whole orderings. A method that learns nothing can also
+        checkpoints. The interval is over whole orderings. A method that learns nothing can also
         be below 1, as the best arm in hindsight is partly luck: compare with the ``random`` bandit.
         """
         regrets = self._regrets().items()
@@ -179,7 +186,8 @@ class ReplayResult:
     def compare(self, measure: str = "cost") -> pd.DataFrame:
         """Return paired differences in cost between methods, and against the baselines to beat.
 
-        ``ci95`` is the interval over orderings, and ``instance_ci95`` that over instances.
+        ``ci95`` is the interval over orderings, and ``instance_ci95`` that over instances. Where
+        the instances' names show families, ``family_ci95`` is the interval over those.
         A point of a sweep is compared with the best of its sweep alone, and so is each of more than
         50 methods with the best of them.
 
@@ -197,9 +205,11 @@ class ReplayResult:
         rivals = [name for name in self.baselines if name != "oracle"]
         pairs = pairs_to_compare(self.means, self._points)
         pairs += itertools.product(self.means, rivals)
-        rows = ({"instance_ci95": self._difference_interval(*pair)} for pair in pairs)
-        intervals = frame(rows, ["instance_ci95_low", "instance_ci95_high"])
-        return statistics.paired_differences(costs, pairs, statistics.ROUNDING).join(intervals)
+        compared = statistics.paired_differences(costs, pairs, statistics.ROUNDING)
+        for unit, sample in self._samples.items():
+            rows = ({f"{unit}_ci95": sample and sample.difference(*pair)} for pair in pairs)
+            compared = compared.join(frame(rows, [f"{unit}_ci95_low", f"{unit}_ci95_high"]))
+        return compared
 
     def cactus(self) -> pd.DataFrame:
         """Return the mean number of instances that each method solves within each time."""
@@ -284,53 +294,41 @@ class ReplayResult:
         own = self.baselines.get(baseline)
         return None if own is None else interval(self._costs(own))[0]
 
-    def _by_family(self, values: Float[np.ndarray, " M"] | float) -> Float[np.ndarray, " families"]:
-        """Add up a figure over each family that was played. Without families, an instance is one.
-
-        An instance weighs as often as it was played, as it does in the mean over orderings.
-        """
-        plays: Any = self.baselines["oracle"].instance_plays
-        families = np.arange(len(plays)) if self.families is None else self.families
-        sums = np.bincount(families, np.where(plays > 0, plays * values, 0))
-        return sums[np.bincount(families, plays) > 0]
-
-    def _excess(self, first: str, second: str) -> Float[np.ndarray, " families"]:
-        own, other = (self.outcomes[name].instance_cost for name in (first, second))
-        return self._by_family(difference(own, other))
-
-    def _difference_interval(self, first: str, second: str) -> list[float] | None:
-        if self.baselines["oracle"].instance_plays is None:
-            return None
-        return statistics.ratio_interval(self._excess(first, second), self._by_family(1.0))
-
-    def _gap_interval(self, name: str) -> list[float] | None:
-        if self.baselines["oracle"].instance_plays is None:
-            return None
-        closed, gap = (self._excess("single_best", own) for own in (name, "oracle"))
-        if (ends := statistics.ratio_interval(closed, gap)) is None:
-            return None
-        for baseline, part in (("single_best", 0.0), ("oracle", 1.0)):
-            if not self._excess(name, baseline).any():  # it is that baseline, whatever the gap
-                return [part, part]
-        # None beats the oracle, except in stored results whose oracle could not presolve.
-        is_limited = ends[1] < np.inf and self._excess(name, "oracle").min() >= 0
-        return [ends[0], min(ends[1], 1.0)] if is_limited else ends
+    @cached_property
+    def _samples(self) -> dict[str, InstanceSample | None]:
+        """The instances as a sample, by the unit that an interval takes to be independent."""
+        plays = self.baselines["oracle"].instance_plays
+        if plays is None:
+            return {"instance": None}
+        costs: Any = {name: outcome.instance_cost for name, outcome in self.outcomes.items()}
+        units = {"instance": self.families}
+        if self.named_families is not None:
+            units["family"] = self.named_families
+        return {
+            unit: InstanceSample(costs, plays, families, self.rival_cost)
+            for unit, families in units.items()
+        }
 
     def _figures(self, name: str) -> dict[str, Any]:
-        keys = "mean_cost", "ci95", "overhead", "gap_closed", "solved", "gap_instance_ci95"
-        figures = dict.fromkeys(keys)
-        if (outcome := self.outcomes.get(name)) is None:
+        figures = dict.fromkeys(("mean_cost", "ci95", "overhead", "gap_closed", "solved"))
+        figures |= dict.fromkeys(f"gap_{unit}_ci95" for unit in self._samples)
+        outcome = self.outcomes.get(name)
+        if outcome is None:
             return figures
         cost, ci95 = interval(self._costs(outcome))
-        oracle, single_best = self._mean_cost("oracle") or 0.0, self._mean_cost("single_best")
+        oracle = self._mean_cost("oracle") or 0.0
+        single_best = self._mean_cost("single_best")
+        figures["mean_cost"] = cost
+        figures["ci95"] = ci95
+        figures["overhead"] = statistics.ratio(float(difference(cost, oracle)), oracle, 0.0)
+        figures["solved"] = float(outcome.solved.mean() / self.num_played)
         if single_best is not None:
             closed = float(difference(single_best, cost))
             figures["gap_closed"] = statistics.ratio(closed, single_best - oracle, oracle)
         if figures["gap_closed"] is not None:
-            figures["gap_instance_ci95"] = self._gap_interval(name)
-        overhead = statistics.ratio(float(difference(cost, oracle)), oracle, 0.0)
-        solved = float(outcome.solved.mean() / self.num_played)
-        return figures | {"mean_cost": cost, "ci95": ci95, "overhead": overhead, "solved": solved}
+            for unit, sample in self._samples.items():
+                figures[f"gap_{unit}_ci95"] = sample and sample.gap_closed(name)
+        return figures
 
 
 def _tidy(method: str, traces: dict[str, np.ndarray]) -> pd.DataFrame:

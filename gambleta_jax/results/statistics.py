@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, Real
 from scipy.special import stdtrit
 
 # Methods compute in float32 and baselines in float64, so equal costs differ by this much.
 ROUNDING = 2.0**-22
-_RESAMPLES = 2000
 
 
 def mean_and_margin(samples: Float[np.ndarray, "R *shape"]) -> tuple[Any, Any]:
@@ -38,38 +37,49 @@ def ratio_interval(
     It holds each ratio ``r`` for which Student's test allows ``numerator − r denominator`` a mean
     of 0. If the denominators' own mean could be 0, no end is finite.
     """
-    count, mean = len(numerators), denominators.mean()
+    count = len(numerators)
+    mean = denominators.mean()
     if count < 2 or not mean:
         return None
     estimate = numerators.mean() / mean
-    residuals = np.stack([numerators - estimate * denominators, denominators]) / mean
-    (own, shared), (_, lower) = np.cov(residuals) * stdtrit(count - 1, 0.975) ** 2 / count
-    if lower >= 1:
+    relative = np.stack([numerators - estimate * denominators, denominators]) / mean
+    # The variances of the two means, in units of the squared critical value.
+    variances = np.cov(relative) * stdtrit(count - 1, 0.975) ** 2 / count
+    residual_variance = variances[0, 0]
+    covariance = variances[0, 1]
+    denominator_variance = variances[1, 1]
+    if denominator_variance >= 1:
         return [-math.inf, math.inf]
-    root = math.sqrt(shared**2 + own * (1 - lower))
-    return [float(estimate + (end - shared) / (1 - lower)) for end in (-root, root)]
+    root = math.sqrt(covariance**2 + residual_variance * (1 - denominator_variance))
+    ends = estimate + (np.array([-root, root]) - covariance) / (1 - denominator_variance)
+    return ends.tolist()
 
 
-def growth_of(checkpoints: Int[np.ndarray, " C"], regret: Float[np.ndarray, "R C"]) -> dict:
-    """Fit a power law to the mean regret over the last three quarters of the checkpoints.
+def growth_of(sizes: Int[np.ndarray, " C"], regret: Float[np.ndarray, "R C"]) -> dict:
+    """Fit a power law to the mean regret over the last three quarters of the checkpoints."""
+    first = len(sizes) // 4
+    return power_law(sizes[first:], regret[:, first:])
 
-    The interval is from resampling whole runs. There is no exponent if that mean is not positive.
+
+def power_law(sizes: Real[np.ndarray, " C"], samples: Float[np.ndarray, "R C"]) -> dict:
+    """Return the slope of the log mean over the log size, with its 95% interval.
+
+    The interval is Student's on the jackknife over whole rows. There is no exponent unless every
+    mean is positive, and no interval if that is so only by virtue of one row.
     """
-    first = len(checkpoints) // 4
-    sizes = np.log(checkpoints[first:]) - np.log(checkpoints[first:]).mean()
-
-    def slopes(means: Float[np.ndarray, "*samples C"]) -> Any:
-        with np.errstate(all="ignore"):
-            return np.log(np.where(means > 0, means, np.nan)) @ sizes / (sizes @ sizes)
-
-    # Very many runs are resampled in groups, which gives the same interval in less time.
-    starts = np.linspace(0, len(regret), min(len(regret), _RESAMPLES), endpoint=False).astype(int)
-    sums, count = np.add.reduceat(regret[:, first:], starts, dtype=np.float64), len(starts)
-    drawn = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
-    exponent, resampled = float(slopes(sums.sum(axis=0))), slopes(drawn @ sums)
-    has_interval = count > 1 and np.isnan([exponent, *resampled]).mean() < 0.025
-    ends = np.nanquantile(resampled, [0.025, 0.975]).tolist() if has_interval else None
-    return {"exponent": None if math.isnan(exponent) else exponent, "ci95": ends}
+    count = len(samples)
+    logs = np.log(sizes) - np.log(sizes).mean()
+    totals = samples.sum(axis=0, dtype=np.float64)
+    if not logs.any() or not (totals > 0).all():
+        return {"exponent": None, "ci95": None}
+    weights = logs / (logs @ logs)
+    exponent = float(np.log(totals) @ weights)
+    without_one = totals - samples
+    if count < 2 or not (without_one > 0).all():
+        return {"exponent": exponent, "ci95": None}
+    error = math.sqrt((count - 1) * np.var(np.log(without_one) @ weights))
+    margin = float(stdtrit(count - 1, 0.975) * error)
+    return {"exponent": exponent, "ci95": [exponent - margin, exponent + margin]}
 
 
 def bounded(content: Any) -> Any:

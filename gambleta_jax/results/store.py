@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
@@ -12,37 +13,18 @@ import numpy as np
 from gambleta_jax.errors import InputError
 from gambleta_jax.results import files
 from gambleta_jax.results.collection import Result, Results
+from gambleta_jax.results.consistency import check_depth, check_entry
 from gambleta_jax.results.files import DAMAGE, with_prefix, write_csv
+from gambleta_jax.results.migration import unrecorded_files
+from gambleta_jax.results.ownership import Ledger, files_in, open_ledger
 from gambleta_jax.results.regret_result import BanditOutcome, RegretResult
 from gambleta_jax.results.replay_result import Outcome, ReplayResult
 from gambleta_jax.results.sweeps import with_settings
 from gambleta_jax.tables.files import read_versioned
 
 FORMAT = "gambleta-results"
-FORMAT_VERSION = 4  # it only adds to the earlier versions, which are read as they are
+FORMAT_VERSION = 5  # it only adds to the earlier versions, which are read as they are
 MANIFEST, _ARRAYS = "results.json", "arrays.npz"
-# The tables and figures of a report, by file name.
-REPORT_NAMES = {
-    "summary": "Summary",
-    "comparisons": "Paired comparisons",
-    "ranks": "Ranks across tables",
-    "gap-closed": "Gap closed on each table",
-    "warm-start": "Gap closed against the size of the training set",
-    "cumulative-time": "Cumulative time",
-    "cumulative-overhead": "Cumulative overhead over the oracle",
-    "cactus": "Instances solved within each time",
-    "arm-probabilities": "Arm probabilities",
-    "solver-time": "Solver time by algorithm",
-    "regret": "Regret over time, and its bound",
-    "best-arm": "Dynamic regret, and pulls of the best arm",
-    "arm-costs": "What each arm would have cost",
-    "sweep": "The sweep",
-    "contributions": "What each algorithm contributes",
-    "best-sets": "Greedily chosen best sets",
-}
-_REPORT_SUFFIXES = (".csv", ".md", ".tex", ".png", ".pdf")
-_TABLES = "summary", "orderings", "runs", "curves", "comparisons", "ranks", "games", "sweep"
-_OWN_FILES = _ARRAYS, *(f"{own}.csv" for own in _TABLES), *(f"{own}.png" for own in REPORT_NAMES)
 
 
 def save_results(results: Result | Results, folder: str | Path, *, overwrite: bool = False) -> None:
@@ -72,21 +54,40 @@ def load_results(folder: str | Path) -> Results:
     """
     folder = Path(folder)
     manifest = read_manifest(folder)
+    with _explaining_damage(folder):
+        members = [read_entry(folder, entry) for entry in manifest["entries"]]
+        return Results(
+            tables={member.name: member for member in members if isinstance(member, ReplayResult)},
+            games={member.name: member for member in members if isinstance(member, RegretResult)},
+            failures=dict(manifest["failures"]),
+            complete=manifest["complete"],
+            recipe=dict(manifest["recipe"]),
+        )
+
+
+@contextmanager
+def _explaining_damage(folder: Path) -> Iterator[None]:
     try:
-        results = [read_entry(folder, entry) for entry in manifest["entries"]]
-        tables = {own.name: own for own in results if isinstance(own, ReplayResult)}
-        games = {own.name: own for own in results if isinstance(own, RegretResult)}
-        rest = manifest["failures"], manifest["complete"], manifest["recipe"]
-        return Results(tables, games, *rest)
+        yield
+    except InputError:
+        raise
     except DAMAGE as error:
-        raise InputError(f"{folder}: the results are damaged ({error!r}).") from None
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"{folder}: the results are damaged ({cause:.200}).") from None
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
     """Read the manifest, refusing another program's file and a newer format."""
     if not (path := files.newest(folder, MANIFEST)).is_file():
         raise InputError(f"{folder}: no {MANIFEST}, so it is not a folder of results.")
-    return read_versioned(path, FORMAT, FORMAT_VERSION)
+    return _read_manifest_file(path)
+
+
+def _read_manifest_file(path: Path) -> dict[str, Any]:
+    with _explaining_damage(path):
+        manifest = read_versioned(path, FORMAT, FORMAT_VERSION)
+        check_depth(manifest)
+    return manifest
 
 
 def write_manifest(folder: Path, content: dict[str, Any]) -> None:
@@ -102,14 +103,50 @@ def claim(folder: Path) -> Iterator[dict[str, Any] | None]:
         yield read_manifest(folder) if (folder / MANIFEST).exists() else None
 
 
-def new_files(folder: Path) -> AbstractContextManager[Path]:
+@contextmanager
+def new_files(folder: Path) -> Iterator[Path]:
     """Yield where to write a manifest and its files. They replace a claimed folder's, or none."""
-    return files.staged(folder, MANIFEST, _remove_outdated)
+    with files.staged(folder, MANIFEST, _remove_outdated) as stage:
+        yield stage
+        names = [name for name in files_in(stage) if name != MANIFEST]
+        with ledger_of(folder) as ledger:
+            ledger.check(names)
+            ledger.record(stage, names)
+
+
+@contextmanager
+def added_files(folder: Path, *, is_report: bool = False) -> Iterator[Path]:
+    """Yield where to write files that are derived from a folder's results, and then move them in.
+
+    The folder need not be claimed. A report replaces the whole of an earlier one.
+    """
+    with tempfile.TemporaryDirectory(prefix=".new-", dir=folder) as temporary:
+        stage = Path(temporary)
+        yield stage
+        names = files_in(stage)
+        with ledger_of(folder) as ledger:
+            ledger.check(names)
+            ledger.record(stage, names)
+            if is_report:
+                ledger.remove(set(filter(_is_in_report, ledger.hashes)) - set(names))
+            files.move_files(stage, folder)
+
+
+def ledger_of(folder: Path) -> AbstractContextManager[Ledger]:
+    """Open the record of which files in a results folder are ours."""
+
+    def unrecorded() -> Iterator[str]:
+        if (folder / MANIFEST).exists():
+            with _explaining_damage(folder):
+                yield from unrecorded_files(folder, _read_manifest_file(folder / MANIFEST))
+
+    return open_ledger(folder, unrecorded())
 
 
 def read_entry(folder: Path, entry: dict[str, Any]) -> Result:
     """Read the result that an entry of the manifest describes."""
     arrays = files.read_arrays(files.newest(folder, _place_of(folder, entry) / _ARRAYS))
+    check_entry(entry, arrays)
     fields = {key: entry[key] for key in ("settings", "timing", "provenance")}
     fields |= {name: values for name, values in arrays.items() if "." not in name}
     if entry["kind"] == "regret":
@@ -176,23 +213,14 @@ def write_results(results: Results, folder: Path, figures: dict[str, bytes] | No
 
 def _remove_outdated(folder: Path, new: Path) -> None:
     """Delete our files that the new ones do not replace. A study keeps its other entries."""
-    _remove_report(folder)
-    if (folder / MANIFEST).exists() and "plan" not in read_manifest(new):
-        earlier = read_versioned(folder / MANIFEST, FORMAT, FORMAT_VERSION).get("entries", [])
-        places = {Path(), *(_place_of(folder, entry) for entry in earlier)}
-        for name in (place / own for place in places for own in _OWN_FILES):
-            if not (new / name).exists():
-                (folder / name).unlink(missing_ok=True)
+    is_study = "plan" in _read_manifest_file(new / MANIFEST)
+    with ledger_of(folder) as ledger:
+        outdated = set(filter(_is_in_report, ledger.hashes) if is_study else ledger.hashes)
+        ledger.remove(sorted(outdated - set(files_in(new))))
 
 
-def _remove_report(folder: Path) -> None:
-    """Delete what ``write_report`` made, which is outdated, and leave a user's own files."""
-    (folder / "report.html").unlink(missing_ok=True)
-    for path in sorted([folder / "report", *(folder / "report").rglob("*")], reverse=True):
-        if path.is_file() and path.stem in REPORT_NAMES and path.suffix in _REPORT_SUFFIXES:
-            path.unlink()
-        elif path.is_dir() and not path.is_symlink() and not any(path.iterdir()):
-            path.rmdir()
+def _is_in_report(name: str) -> bool:
+    return name == "report.html" or name.startswith("report/")
 
 
 def member_folders(members: list[Result]) -> list[str]:

@@ -16,6 +16,7 @@ from gambleta_jax.methods.catalogue import make_method
 from gambleta_jax.numerics import float_type
 from gambleta_jax.protocols.baselines import solved_by
 from gambleta_jax.protocols.contributions import contributions
+from gambleta_jax.protocols.splits import shown_families
 from gambleta_jax.results.files import with_prefix
 from gambleta_jax.results.replay_result import BASELINES, Outcome, ReplayResult
 from gambleta_jax.studies.experiment import Experiment, timed
@@ -57,12 +58,31 @@ def _assemble(
     baselines = {name: _outcome(own) for name in BASELINES if (own := with_prefix(arrays[0], name))}
     played = zip(players.items(), arrays[1:], strict=True)
     methods = {name: _outcome(own, player.arms) for (name, player), own in played}
-    best = {"single_best": [table.algorithms[index] for index in setting.single_best]}
     weights = arrays[0]["oracle.instance_plays_sum"] / len(baselines["oracle"].solved)
-    described = table.describe() | best | contributions(table, setting.rules.penalty)
-    notes |= {"times": times, "algorithms_solved_by": solved_by(table, weights, times)}
-    marks, notes["families"] = checkpoints(setting.num_played), setting.split.families
-    return ReplayResult(described, settings, marks, baselines, methods, **notes)
+    described = table.describe()
+    described["single_best"] = []
+    described |= contributions(table, setting.rules.penalty)
+    contenders = setting.contenders
+    rival_cost = contenders.costs
+    if contenders.choices:
+        best = int(contenders.cheapest(weights[None])[0]) if setting.protocol.warm else 0
+        described["single_best"] = [table.algorithms[index] for index in contenders.choices[best]]
+        rival_cost = np.delete(contenders.costs, best, axis=0)
+    families = setting.split.families
+    shown = shown_families(table, setting.protocol.folds) if families is None else None
+    return ReplayResult(
+        table=described,
+        settings=settings,
+        checkpoints=checkpoints(setting.num_played),
+        baselines=baselines,
+        methods=methods,
+        times=times,
+        algorithms_solved_by=solved_by(table, weights, times),
+        families=families,
+        named_families=None if shown is None else shown.families,
+        rival_cost=rival_cost,
+        **notes,
+    )
 
 
 def _outcome(arrays: Arrays, arms: tuple[str, ...] = ()) -> Outcome:

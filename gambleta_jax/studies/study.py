@@ -68,7 +68,8 @@ def run_study(
             study.compute(place, client, progress)
         study.write_manifest(out)
         results = store.load_results(out)
-        store.write_overview(results, out)
+        with store.added_files(out) as stage:
+            store.write_overview(results, stage)
     return results
 
 

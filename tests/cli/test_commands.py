@@ -27,7 +27,7 @@ def test_run_prints_json_and_writes_results(command, write, tmp_path):
             "overhead": 1,
             "gap_closed": 0,
             "solved": 1,
-            "gap_instance_ci95": [0, 0],
+            "gap_instance_ci95": None,  # on other instances, b might be the single best
         }
     }
     assert printed["timing"].keys() == {"compile_s", "run_s"}

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gambleta_jax as gj
-from gambleta_jax.protocols import baselines
+from gambleta_jax.protocols import baselines, single_best
 
 
 def test_means_over_uneven_repetitions_equal_enumeration():
@@ -19,7 +19,7 @@ def test_means_over_uneven_repetitions_equal_enumeration():
 
 @pytest.mark.parametrize("effort", [0, 1e9])
 def test_with_two_cpus_the_best_pair_need_not_hold_the_best_single(monkeypatch, effort):
-    monkeypatch.setattr(baselines, "_SEARCH_EFFORT", effort)
+    monkeypatch.setattr(single_best, "_SEARCH_EFFORT", effort)
     table = gj.load_table([[5, 1, 20], [5, 20, 1]])
     assert [baselines.best_algorithms(table, cpus, 10) for cpus in (1, 2)] == [(0,), (1, 2)]
 

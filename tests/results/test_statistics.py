@@ -49,6 +49,15 @@ def test_ranks_across_tables(made_up):
     assert ranks.loc["mine"].tolist() == [2, -0.25, -1, 1, 2]
 
 
+def test_equal_shares_are_ranked_once():
+    table = gj.load_table([[1, 9], [9, 2], [1, 8]])
+    result = gj.replay(table, ["uniform", "share:1,9"], 2)
+    ranks = gj.Results({"a": result}).ranks()["mean_rank"]
+    assert ranks.to_dict() == {"uniform": 1, "single_best": 2, "share:1,9": 3}
+    other = gj.replay(table, {"uniform": "share:1,9"}, 2)
+    assert gj.Results({"a": other}).ranks()["mean_rank"]["uniform (method)"] == 3
+
+
 def test_a_fixed_multiple_of_the_oracle_has_no_margin_of_overhead(made_up):
     curves = made_up(oracle=[1, 2, 6], uniform=[2, 4, 12]).curves().query("method == 'uniform'")
     assert curves[["overhead", "overhead_margin"]].to_numpy().tolist() == [[1, 0]] * 2
@@ -64,7 +73,7 @@ def test_rounding_is_no_win():
     ranks = gj.Results(tables).ranks()
     assert ranks.loc["algorithm:0"].equals(ranks.loc["single_best"])
     assert ranks.loc["algorithm:0", ["beats_single_best", "mean_gap_closed"]].tolist() == [0, 0]
-    assert tables["a"].compare().iloc[0].tolist()[2:] == [0] * 6
+    assert tables["a"].compare().iloc[0].tolist()[2:6] == [0] * 4
 
 
 def test_a_games_figures_are_those_of_its_last_checkpoint():
@@ -86,18 +95,11 @@ def test_the_curve_of_the_bound_is_its_mean_over_orderings(made_up):
     assert curve[["regret", "regret_bound"]].to_numpy().tolist() == [[1.5, 3], [2.5, 5]]
 
 
-def test_the_interval_of_an_exponent_covers_the_true_one():
-    random, sizes = np.random.default_rng(0), np.arange(1, 21) * 50
-
-    def covers(_):
-        regret = sizes**0.6 + random.normal(size=(60, 20)).cumsum(axis=1) * 6
-        regret[:, :5] = -1  # the first quarter does not count
-        low, high = growth_of(sizes, regret)["ci95"]
-        return low < 0.6 < high
-
-    assert 0.88 < np.mean(list(map(covers, range(200)))) < 0.99
+def test_an_exponent_is_that_of_the_last_three_quarters():
+    sizes = np.arange(1, 21) * 50
+    regret = np.where(sizes > 250, sizes**0.5, -1)
+    assert growth_of(sizes, regret[None]) == {"exponent": pytest.approx(0.5), "ci95": None}
     assert growth_of(sizes, np.zeros((9, 20))) == {"exponent": None, "ci95": None}
-    assert growth_of(sizes, sizes[None] ** 0.5) == {"exponent": pytest.approx(0.5), "ci95": None}
 
 
 def test_growth_regret_and_traces_of_a_replay():

@@ -2,6 +2,7 @@ import dataclasses
 import json
 import resource
 import shutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 import pytest
 
 import gambleta_jax as gj
-from gambleta_jax.results.files import safe_name
+from gambleta_jax.results.files import read_arrays, safe_name, write_csv
 from gambleta_jax.results.store import claim
 
 VERSION_1 = Path(__file__).parent / "version-1"  # never regenerate it: every release must open it
@@ -130,17 +131,6 @@ def test_names_never_become_paths_or_collide(tmp_path, made_up):
     assert safe_name("CSP-2010") == "CSP-2010"
 
 
-def test_overwriting_removes_the_old_report_and_leaves_the_users_own_files(
-    tmp_path, made_up, write
-):
-    result = made_up(oracle=[1], uniform=[2])
-    gj.save_results(result, tmp_path)
-    own = [write("", f"report/{name}") for name in ("notes.md", "summary.docx", "a/cactus.svg")]
-    outdated = write("", "report/b/summary.tex")
-    gj.save_results(result, tmp_path, overwrite=True)
-    assert [path.exists() for path in (*own, outdated.parent)] == [True, True, True, False]
-
-
 @pytest.mark.parametrize("is_first", [False, True])
 def test_wherever_a_save_is_killed_the_old_or_the_new_results_are_whole(
     tmp_path, made_up, monkeypatch, is_first
@@ -198,3 +188,70 @@ def test_a_full_disk_leaves_the_old_results_and_figures(command, write, tmp_path
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert {path: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
+
+
+def test_the_keys_are_the_names(tmp_path, made_up):
+    results = gj.Results(
+        {f"{cost} cpus": made_up(oracle=[cost], uniform=[9]) for cost in (1, 2)},
+        dict.fromkeys("ab", gj.load_results(VERSION_1).games["bernoulli"]),
+    )
+    gj.save_results(results, tmp_path)
+    loaded = gj.load_results(tmp_path)
+    assert [member.name for member in loaded.members] == ["1 cpus", "2 cpus", "a", "b"]
+    pd.testing.assert_frame_equal(loaded.summary(), results.summary())
+
+
+@pytest.mark.parametrize("depth", [500, 100_000])
+def test_a_deeply_nested_manifest_is_refused(tmp_path, depth):
+    manifest = shutil.copytree(VERSION_2, tmp_path / "copy") / "results.json"
+    nested = f'"deep": {"[" * depth}{"]" * depth}, "seed"'
+    manifest.write_text(manifest.read_text().replace('"seed"', nested))
+    with pytest.raises(gj.InputError, match=r"nest|recursion"):
+        gj.write_report(manifest.parent)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("method0.cumulative_cost", np.ones((5, 2))),
+        ("method0.cumulative_cost", np.ones(2)),
+        ("method0.cumulative_cost", np.ones((10**15, 0))),
+        ("method0.arm_probabilities", np.ones((2, 7))),
+        ("oracle.instance_cost", np.ones(4)),
+        ("oracle.solved", np.array(list("abcdef"))),
+        ("checkpoints", np.array([2, 1])),
+        ("checkpoints", np.array([1, 10**12])),
+        ("families", np.array([0, 1, 10**12])),
+    ],
+)
+def test_arrays_that_do_not_fit_together_are_refused(tmp_path, name, values):
+    path = shutil.copytree(VERSION_2, tmp_path / "copy") / "arrays.npz"
+    np.savez(path, **read_arrays(path) | {name: values})
+    with pytest.raises(gj.InputError, match="damaged"):
+        gj.load_results(path.parent)
+
+
+@pytest.mark.parametrize("size", [10**8, 10**14, 10**30])
+def test_an_array_that_claims_more_than_it_holds_is_refused(tmp_path, size):
+    path = shutil.copytree(VERSION_2, tmp_path / "copy") / "arrays.npz"
+    with zipfile.ZipFile(path, "a") as archive, archive.open("families.npy", "w") as file:
+        header = {"descr": "<f8", "fortran_order": False, "shape": (size,)}
+        np.lib.format.write_array_header_1_0(file, header)
+    with pytest.raises(gj.InputError, match="damaged"):
+        gj.load_results(path.parent)
+
+
+def test_an_archive_that_expands_too_far_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("gambleta_jax.results.files._MOST_EXPANSION", 10**5)
+    path = shutil.copytree(VERSION_2, tmp_path / "copy") / "arrays.npz"
+    np.savez_compressed(path, checkpoints=np.zeros(10**5))
+    with pytest.raises(gj.InputError, match="expands"):
+        gj.load_results(path.parent)
+
+
+def test_text_with_a_semicolon_is_quoted(tmp_path):
+    costs = pd.array([1.5, None], "Float64")
+    write_csv(tmp_path / "cells.csv", pd.DataFrame({"name": ["a;=2+2", "=1"], "cost": costs}))
+    assert (tmp_path / "cells.csv").read_text() == '"name","cost"\n"a;=2+2",1.5\n"\'=1",""\n'
+    write_csv(tmp_path / "header.csv", pd.DataFrame({"a;=2+2": np.float32([0.5])}))
+    assert (tmp_path / "header.csv").read_text() == '"a;=2+2"\n0.5\n'

@@ -138,11 +138,10 @@ def _summarise_baselines(setting: Setting, draws: Any, _: None) -> Arrays:
     table, order = setting.table, draws.order[:, setting.split.num_training :].astype(np.intp)
     drawn = baselines.drawn_runtimes(table, draws.repetition, draws.runtimes)
     presolving = np.where(table.presolved & setting.rules.presolve, table.feature_costs, np.inf)
-    by_name = baselines.times(drawn, setting.cpus, setting.single_best, presolving)
-    places = order + len(table.instances) * np.arange(len(drawn))[:, None]
+    by_name = baselines.times(drawn, setting.cpus, setting.single_best(order), presolving)
     arrays = Arrays()
     for name, times in by_name.items():
-        times = times.take(places)
+        times = times.take(order + len(table.instances) * np.arange(len(times))[:, None])
         costs = table.cost_of(times, setting.rules.penalty)
         outcome = _outcome(setting, costs, times < setting.cutoff, order)
         arrays |= {f"{name}.{key}": values for key, values in outcome.items()}
