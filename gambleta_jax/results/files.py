@@ -87,7 +87,7 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
     texts = [str(name) for name in table.columns]
     for name in table.select_dtypes(exclude="number"):
         table[name] = table[name].map(_not_a_formula)
-        texts += map(str, table[name].unique())
+        texts += set(map(str, table[name]))
     # In many locales a spreadsheet splits at semicolons, which the writer does not know.
     could_split = any(re.search(r"[;\t\r]", text) for text in texts)
     quoting = csv.QUOTE_NONNUMERIC if could_split else csv.QUOTE_MINIMAL
