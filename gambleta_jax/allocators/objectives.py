@@ -153,7 +153,7 @@ def _least_expected_time(
     horizon = jnp.minimum(time_left(problem, progress), grid.high * problem.num_algorithms)
     parts = np.exp(np.linspace(-grid.log_ratio * (grid.bins - 1), 0, _INTEGRATION_POINTS - 1))
     times = horizon * np.append(0, parts)
-    penalty = (problem.penalty - 1) * problem.cutoff if problem.has_cutoff else 0.0
+    penalty = (problem.penalty - 1) * problem.cutoff if problem.cutoff_is_in_reach else 0.0
 
     def log_cost(share: Float[Array, " K"], _: object = None) -> Scalar:
         survival = jnp.exp(-jax.vmap(lambda time: outlook.gain(share * time)[0].sum())(times))

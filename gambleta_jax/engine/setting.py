@@ -14,8 +14,8 @@ from gambleta_jax.errors import check_flag, check_integer, check_number
 from gambleta_jax.models import Problem
 from gambleta_jax.models import neighbours as search
 from gambleta_jax.models.distributions import TIME_NODES, Distributions, expected_costs
-from gambleta_jax.models.grid import span_up_to
 from gambleta_jax.models.neighbours import Nearby, Neighbours, Sites
+from gambleta_jax.models.span import span_of_table, span_up_to
 from gambleta_jax.numerics import HUGE, float_type
 from gambleta_jax.protocols import ladder
 from gambleta_jax.protocols.baselines import mean_costs, table_contenders
@@ -41,15 +41,19 @@ class Prepared(NamedTuple):
         """Make the cutoff data, so that another compiles nothing. Own code may need a number."""
         if not method.is_built_in or not self.problem.has_cutoff:
             return self
-        problem = replace(self.problem, cutoff=1.0, span=span_up_to(1.0))
+        problem = _with_cutoff(self.problem, 1.0)
         return self._replace(problem=problem, cutoff=np.asarray(self.problem.cutoff, float_type()))
 
     def whole_problem(self) -> Problem:
         """Undo that, inside compiled code."""
         if self.cutoff is None:
             return self.problem
-        cutoff: Any = self.cutoff
-        return replace(self.problem, cutoff=cutoff, span=span_up_to(cutoff))
+        return _with_cutoff(self.problem, self.cutoff)
+
+
+def _with_cutoff(problem: Problem, cutoff: Any) -> Problem:
+    span = problem.span if problem.cutoff_is_generous else span_up_to(cutoff)
+    return replace(problem, cutoff=cutoff, span=span)
 
 
 @dataclass(frozen=True)
@@ -152,8 +156,8 @@ class Setting:
         """Return the arrays. Parts that are slow to find may be left blank if nobody reads them."""
         blank = self.blank_problem
         assert blank.nearby is not None
-        found, lists = self._search if neighbours else (blank.neighbours, blank.nearby.instances)
-        nearby = Nearby(self._points if points else blank.nearby.points, lists)
+        found = self._neighbours if neighbours else blank.neighbours
+        nearby = Nearby(self._points) if points else blank.nearby
         problem = replace(blank, neighbours=found, nearby=nearby)
         return Prepared(problem, *self._hidden)
 
@@ -163,9 +167,8 @@ class Setting:
         return search.find_sites(self.table.features)
 
     @cached_property
-    def _search(self) -> tuple[Neighbours, Int[ArrayLike, "S W"]]:
-        neighbours = search.find_neighbours(self.sites)
-        return neighbours, search.nearest_instances(self.sites, neighbours)
+    def _neighbours(self) -> Neighbours:
+        return search.find_neighbours(self.sites)
 
     @cached_property
     def _points(self) -> Float[np.ndarray, "M F"]:
@@ -175,13 +178,24 @@ class Setting:
     def blank_problem(self) -> Problem:
         """The problem with zeros for its neighbours and points."""
         table = self.table
-        features = np.clip(table.features, -HUGE, HUGE).astype(float_type())
-        rules = self.cpus, self.cutoff, self.rules.penalty, _span(table)
-        known: Any = features, *search.blank_neighbours(self.sites)
-        more: Any = {"warm": self.protocol.has_training_set, "learns": self.protocol.learns}
-        more["distributions"] = self.scenario._distributions if self.scenario else None
-        more["families"] = self.split.families
-        return Problem(len(table.instances), table.algorithms, *rules, *known, **more)
+        span = span_of_table(table.runtimes, self.cutoff)
+        neighbours, nearby = search.blank_neighbours(self.sites)
+        return Problem(
+            num_instances=len(table.instances),
+            algorithms=table.algorithms,
+            cpus=self.cpus,
+            cutoff=self.cutoff,
+            penalty=self.rules.penalty,
+            span=(span.low, span.high),
+            features=np.clip(table.features, -HUGE, HUGE).astype(float_type()),  # type: ignore[arg-type]
+            neighbours=neighbours,
+            nearby=nearby,
+            warm=self.protocol.has_training_set,
+            learns=self.protocol.learns,
+            families=self.split.families,  # type: ignore[arg-type]
+            distributions=self.scenario._distributions if self.scenario else None,
+            cutoff_is_generous=span.cutoff_is_generous,
+        )
 
     @cached_property
     def cactus_times(self) -> Float[np.ndarray, " T"]:
@@ -212,14 +226,3 @@ def within_cutoff(runtimes: Any, cutoff: float) -> Any:
     highest = np.nextafter(kind(cutoff), kind(0))
     finished = library.minimum(runtimes, highest).astype(kind)
     return library.where(runtimes < cutoff, finished, np.inf).astype(kind)
-
-
-def _span(table: RuntimeTable) -> tuple[float, float]:
-    if table.cutoff is not None:
-        return span_up_to(table.cutoff)
-    known = table.runtimes[np.isfinite(table.runtimes) & (table.runtimes > 0)]
-    if not len(known):
-        return 1.0, 10.0
-    high = max(math.ceil(math.log10(known.max())), -11)
-    low = min(max(math.floor(math.log10(known.min())), -12), high - 1)
-    return 10.0**low, 10.0**high

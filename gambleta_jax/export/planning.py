@@ -40,7 +40,7 @@ class PlanMaker:
         cost = float(table.feature_costs[given].mean())
         self._rules = jax.tree.map(lambda _: None, setting.blank_problem)  # without its arrays
         runtimes = jnp.asarray(setting.prepared(False, False).runtimes)[..., 0].T
-        self._speeds = speeds_of(runtimes, setting.cutoff, Hyperparameters().sharpness)
+        self._speeds = speeds_of(runtimes, self._rules.span[1], Hyperparameters().sharpness)
         self._candidate = self._choose(cost)
         if self._candidate >= NO_FEATURES:
             features, cost = [], 0.0

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -21,8 +21,9 @@ from gambleta_jax.live.state_file import Examples, History
 from gambleta_jax.methods.base import Decision, Method, checked_start, initial_state
 from gambleta_jax.methods.instance import Status, fault_error
 from gambleta_jax.models import CompleteRow, Observation, Problem, Progress
-from gambleta_jax.models.grid import has_valid_hazards, span_up_to
+from gambleta_jax.models.grid import has_valid_hazards
 from gambleta_jax.models.neighbours import Nearby, Neighbours
+from gambleta_jax.models.span import Span, span_so_far
 from gambleta_jax.numerics import float_type
 from gambleta_jax.recipes import Recipe
 from gambleta_jax.runner.accounts import Accounts
@@ -33,7 +34,7 @@ _STATIC = {"static": True}
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Setup:
-    """What is fixed for the life of a portfolio."""
+    """What a portfolio's compiled functions take as fixed."""
 
     method: Recipe
     algorithms: tuple[str, ...] = field(metadata=_STATIC)
@@ -43,6 +44,7 @@ class Setup:
     warm: bool = field(metadata=_STATIC)
     seed: int = field(metadata=_STATIC)
     horizon: int | None = field(metadata=_STATIC)
+    span: Span | None = field(default=None, metadata=_STATIC)  # a ``Learner`` chooses it
 
     def problem(self, view: View) -> Problem:
         """Only the new instance's own list of neighbours is read, so it stands for all."""
@@ -54,9 +56,21 @@ class Setup:
         if not num_features:  # all instances are alike, and are counted together
             alone = jnp.zeros((1, 1), jnp.int32), jnp.zeros((1, 1), jnp.float32)
             neighbours = Neighbours(jnp.zeros(size, jnp.int32), *alone)
-        rules = self.algorithms, self.cpus, self.cutoff, self.penalty, span_up_to(self.cutoff)
-        features, nearby = jnp.asarray(view.features), Nearby(view.points, nearest)
-        return Problem(size, *rules, features, neighbours, nearby, self.warm, self.horizon)
+        assert self.span is not None
+        return Problem(
+            num_instances=size,
+            algorithms=self.algorithms,
+            cpus=self.cpus,
+            cutoff=self.cutoff,
+            penalty=self.penalty,
+            span=(self.span.low, self.span.high),
+            features=jnp.asarray(view.features),
+            neighbours=neighbours,
+            nearby=Nearby(view.points),
+            warm=self.warm,
+            horizon=self.horizon,
+            cutoff_is_generous=self.span.cutoff_is_generous,
+        )
 
     def player(self, view: View) -> Any:
         return self.method().start(self.problem(view))
@@ -118,11 +132,30 @@ class Learner:
         saved: list[np.ndarray] | None,
     ) -> None:
         """Take the ``saved`` state if there is one that fits, and else learn the history again."""
-        self.setup, self.given, self.played = setup, given, played
+        self.setup = setup
+        self.given = given
         self._method = method
-        self._neighbourhood = Neighbourhood(given.features)
+        self._start(played)
+        jax.eval_shape(partial(_check, method, self.setup), self._neighbourhood.view(None))
+        self._restore(saved)
+
+    def _start(self, played: History) -> None:
+        """Forget all that was learned, and take the range of times that suits this history."""
+        self.played = played
+        self.setup = replace(self.setup, span=self._span())
+        self._neighbourhood = Neighbourhood(self.given.features)
         self._compiled: dict[Any, Any] = {}
-        jax.eval_shape(partial(_check, method, setup), self._neighbourhood.view(None))
+
+    def _span(self) -> Span:
+        played = self.played
+        of_winner = played.spent[np.arange(len(played.winner)), played.winner]
+        raced = np.where(played.winner >= 0, of_winner, self.setup.cutoff)
+        return span_so_far(self.given.runtimes, raced, self.setup.cutoff)
+
+    def _restore(self, saved: list[np.ndarray] | None) -> None:
+        setup = self.setup
+        given = self.given
+        played = self.played
         self._state, self._key = self._call(_init, self._neighbourhood.view(None))
         blank, structure = jax.tree.flatten(self._state)
         if saved is not None and _shapes(saved) == _shapes(self.leaves()):
@@ -142,7 +175,7 @@ class Learner:
             self.begin(instance.features[0] if instance.has_features[0] else None)
             for progress in instance.steps:
                 self.plan(progress)
-            self.learn(instance)
+            self._update(instance)
 
     def leaves(self) -> list[np.ndarray]:
         leaves = jax.tree.leaves(self._state)
@@ -171,6 +204,13 @@ class Learner:
         return np.asarray(step.share, np.float64), float(step.duration)
 
     def learn(self, instance: History) -> None:
+        """Learn from an instance, and from all again if their times now need another grid."""
+        self._update(instance)
+        if self._span() != self.setup.span:
+            self._start(self.played)
+            self._restore(None)
+
+    def _update(self, instance: History) -> None:
         spent, cost, paid = map(
             _floats, (instance.spent[0], instance.cost[0], instance.feature_cost[0])
         )

@@ -43,7 +43,9 @@ def compare_candidates(
     problem: Problem, rows: TrainingSet, tuned: Hyperparameters
 ) -> tuple[Float[Array, " C"], Float[Array, " C"]]:
     """Return what each candidate saves against the first, and what it must save to be chosen."""
-    if not problem.has_cutoff:  # then only the time counts, and these shares are never renewed
+    if (
+        not problem.cutoff_is_in_reach
+    ):  # then only the time counts, and these shares are never renewed
         tuned = tuned._replace(time_power=1.0)
     runtimes = runtimes_of(rows.speeds, problem.span[1], tuned.sharpness)
     fresh = Progress(jnp.zeros(len(runtimes)), jnp.zeros(()))

@@ -79,11 +79,11 @@ def joint_share(
     """Do what ``optimise_joint_share`` does, on speeds that are ready."""
     speeds, weights, shortening = weighted
     limit, surcharge = time_left(problem, progress), jnp.zeros(())
-    if problem.has_cutoff:
+    if problem.cutoff_is_in_reach:
         surcharge = jnp.minimum((problem.penalty - 1) * problem.cutoff / limit, 1e12)
     else:
         best = _waits(problem, weighted, jnp.ones(len(speeds)), tuned)
-        limit = finite_limit(limit, best, weights, progress.spent)
+        limit = jnp.minimum(limit, finite_limit(jnp.inf, best, weights, progress.spent))
     scale = power(jnp.minimum(limit / (problem.span[1] * shortening), 1e9), tuned.sharpness)
     shape = tuned.sharpness, tuned.time_power, tuned.insurance
     cost = smoothed_cost(speeds, scale, weights, progress.spent / limit, surcharge, *shape)

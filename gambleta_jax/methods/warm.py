@@ -154,7 +154,8 @@ def _study(
 ) -> ModelState:
     assert problem.nearby is not None
     point = row(problem.nearby.points, example.instance)
-    sums = known.relevance and known.relevance.add(point, example.runtimes, problem.cutoff)
+    cutoff = problem.cutoff if problem.cutoff_is_in_reach else jnp.inf
+    sums = known.relevance and known.relevance.add(point, example.runtimes, cutoff)
     speeds = speeds_of(example.runtimes, problem.span[1], tuned.sharpness)
     return known._replace(rows=known.rows.add_training(example.instance, speeds), relevance=sums)
 

@@ -29,8 +29,8 @@ class Problem:
         cpus: What a share sums to.
         cutoff: The budget for an instance; ``inf`` if there is none.
         penalty: An unsolved instance costs so many cutoffs.
-        span: The range of times to model: up to the cutoff, or else the table's range, rounded
-            out to powers of ten.
+        span: The range of times to model: from 10⁻⁵ of the cutoff to the cutoff. With no cutoff
+            or a generous one, it is the table's range, rounded out to powers of ten.
         features: Raw values, NaN where missing.
         neighbours: The instances that are nearest by their features, and how far they are.
         nearby: Its ``points`` are the features, scaled for measuring L1 distances.
@@ -40,6 +40,7 @@ class Problem:
         learns: False on a test set or a fold, where nothing is learned, so exploring is in vain.
         families: Each instance's family, if the protocol keeps families apart.
         distributions: Those of a generated scenario. Only ``informed`` may read them.
+        cutoff_is_generous: Whether it is so far above the runtimes that it says nothing of them.
     """
 
     num_instances: int = field(metadata=_STATIC)
@@ -56,11 +57,17 @@ class Problem:
     learns: bool = field(default=True, metadata=_STATIC)
     families: Int[Array, " M"] | None = None
     distributions: Distributions | None = None
+    cutoff_is_generous: bool = field(default=False, metadata=_STATIC)
 
     @property
     def has_cutoff(self) -> bool:
         """Whether the cutoff is finite."""
         return is_traced(self.cutoff) or math.isfinite(self.cutoff)
+
+    @property
+    def cutoff_is_in_reach(self) -> bool:
+        """Whether there is a cutoff that is not generous, so that plans should weigh a timeout."""
+        return self.has_cutoff and not self.cutoff_is_generous
 
     @property
     def num_trials(self) -> int:

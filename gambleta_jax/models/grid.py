@@ -11,16 +11,11 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from gambleta_jax.errors import InputError, check_integer, check_number, is_traced
+from gambleta_jax.models.span import span_up_to
 from gambleta_jax.numerics import Scalar, pick, running_sum, take
 from gambleta_jax.numerics.forms import interval_of
 
-_CUTOFF_OVER_LOW = 10**5  # runs that are so much shorter than the cutoff share the first bin
 _ROUNDING = 1e-5  # by which a difference of cumulative hazards may fall below 0
-
-
-def span_up_to(cutoff: float) -> tuple[float, float]:
-    """Return the range of times to model under a cutoff."""
-    return cutoff / _CUTOFF_OVER_LOW, cutoff
 
 
 def grid_over(span: tuple[float, float], bins: int) -> "TimeGrid":

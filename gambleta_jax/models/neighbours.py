@@ -34,7 +34,6 @@ class Nearby(NamedTuple):
     """For a method that measures distances itself."""
 
     points: Float[ArrayLike, "M F"]  # scaled so that an L1 distance of 1 is typical
-    instances: Int[ArrayLike, "S W"]  # kept only for compatibility: each site's nearest instances
 
 
 class Sites(NamedTuple):
@@ -60,18 +59,7 @@ def blank_neighbours(sites: Sites) -> tuple[Neighbours, Nearby]:
     (num_sites, num_features), size = sites.points.shape, len(sites.site)
     shape = num_sites, min(NUM_CANDIDATES, num_sites)
     neighbours = Neighbours(sites.site, np.zeros(shape, np.int32), np.zeros(shape, np.float32))
-    lists = np.zeros((num_sites, min(NUM_CANDIDATES, size)), np.int32)
-    return neighbours, Nearby(np.zeros((size, num_features), np.float32), lists)
-
-
-def nearest_instances(sites: Sites, neighbours: Neighbours) -> Int[ArrayLike, "S W"]:
-    """Where instances share sites, list them in an order that owes nothing to the table's."""
-    if len(sites.points) > MAX_SHARED_SITES:
-        return neighbours.nearest
-    hashes = np.arange(len(sites.site), dtype=np.uint32) * np.uint32(2654435761)
-    mixed = np.argsort(hashes)
-    distance = cdist(sites.points, sites.points, "cityblock")[:, sites.site[mixed]]
-    return mixed[np.argsort(distance, axis=1, kind="stable")[:, :NUM_CANDIDATES]].astype(np.int32)
+    return neighbours, Nearby(np.zeros((size, num_features), np.float32))
 
 
 def scaled_points(sites: Sites) -> Float[np.ndarray, "M F"]:

@@ -92,7 +92,7 @@ def with_neighbours(work: Work, setting: Setting, hardware: Hardware) -> Work:
     """Fill in those parts of the problem that are slow to find, if the method reads them."""
     assert work.play is not None
     read = work.play.arguments_read(hardware.platform)[-1].problem
-    searches = any((*read.neighbours[1:], read.nearby.instances))
+    searches = read.neighbours.nearest or read.neighbours.distance
     *first, method, _ = work.play.arguments
     arguments = *first, method, setting.prepared(searches, read.nearby.points).for_method(method)
     return replace(work, play=replace(work.play, arguments=arguments))
