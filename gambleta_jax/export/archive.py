@@ -1,10 +1,10 @@
 """The exported file: a zip archive of the runner and the plans, which Python runs as it is."""
 
-import importlib.util
 import json
-import marshal
 import math
 import os
+import py_compile
+import tempfile
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -96,8 +96,23 @@ def _code() -> Iterator[File]:
         sources[f"gambleta_jax/runner/{path.name}"] = path.read_text("utf-8")
     for name, source in sources.items():
         yield name, source.encode()
-        unchecked = importlib.util.MAGIC_NUMBER + (1).to_bytes(4, "little") + bytes(8)  # PEP 552
-        yield f"{name}c", unchecked + marshal.dumps(compile(source, name, "exec"), 2)
+        yield f"{name}c", _compiled(name, source)
+
+
+def _compiled(name: str, source: str) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "module.py")
+        compiled = Path(folder, "module.pyc")
+        path.write_text(source, "utf-8")
+        py_compile.compile(
+            str(path),
+            cfile=str(compiled),
+            dfile=name,
+            doraise=True,
+            optimize=0,
+            invalidation_mode=py_compile.PycInvalidationMode.UNCHECKED_HASH,
+        )
+        return compiled.read_bytes()
 
 
 def _rows(planner: PlanMaker, setting: Setting, progress: OnProgress | None) -> Iterator[File]:
