@@ -11,6 +11,11 @@ from gambleta_jax.cli.options import option
 from gambleta_jax.cli.terminal import RESUMABLE, progress_bar, say, show_json, show_table, stopping
 
 _STATUSES = ("ok", "timeout", "memout", "crash", "wrong")
+_RARE_STATUSES = ("unfinished", "capped")  # these get a column only if a run has them
+_RETIME_HELP = (
+    "Set aside this solver's earlier runs and time it again, as after it was changed or rebuilt. "
+    "'features' does the same for the features. Repeatable."
+)
 _BUDGET_HELP = (
     "Spend at most so many CPU seconds, on the runs that teach most. Earlier runs in --out count, "
     "so a larger budget continues the collection."
@@ -24,6 +29,7 @@ def collect(
     repetitions: int = option("Runs of each solver on each instance; {seed} counts them.", 1),
     jobs: int = option("Runs at a time. More than the cores distorts the times.", 1),
     budget: float | None = option(_BUDGET_HELP),
+    retime: Annotated[list[str] | None, Option(help=_RETIME_HELP)] = None,
     json: options.Json = False,
 ) -> None:
     """Time every solver on every instance, into a table that run and solve can read."""
@@ -34,15 +40,17 @@ def collect(
     from gambleta_jax.live.contradictions import describe_contradiction
 
     with stopping(RESUMABLE), progress_bar() as progress:
-        summary = collecting.collect(solvers, instances, out, repetitions, jobs, progress, budget)
+        summary = collecting.collect(
+            solvers, instances, out, repetitions, jobs, progress, budget, retime or ()
+        )
     if json:
         show_json(summary)
     else:
         _show_counts(summary)
     for found in summary["contradictions"]:
         say(f"warning: {describe_contradiction(found)}")
-    if (out / "failures").exists():
-        say(f"The output of crashed and wrong runs is in {out / 'failures'}.")
+    if any(out.glob("failures/*/*")):
+        say(f"Excerpts of the output of crashed and wrong runs are in {out / 'failures'}.")
     command = f"gambleta run {shlex.quote(str(out))} --folds 10"
     say(f"Made {summary['new_runs']:,} new runs. Next: {command}")
 
@@ -52,8 +60,10 @@ def _show_counts(summary: dict[str, Any]) -> None:
 
     counts = {name: own | summary["answers"][name] for name, own in summary["statuses"].items()}
     seen = set().union(*counts.values())
-    columns = ["ok", *("sat", "unsat", "unknown") * bool(seen - {*_STATUSES, "capped"})]
-    columns += [*_STATUSES[1:], *seen & {"capped"}]
+    columns = ["ok"]
+    if seen - {*_STATUSES, *_RARE_STATUSES}:
+        columns += ["sat", "unsat", "unknown"]
+    columns += [*_STATUSES[1:], *(status for status in _RARE_STATUSES if status in seen)]
     cells = {name: [f"{own.get(key, 0):,}" for key in columns] for name, own in counts.items()}
     rows = [[printable(name), *own] for name, own in cells.items()]
     show_table(TextTable(["solver", *columns], rows))

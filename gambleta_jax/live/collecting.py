@@ -1,26 +1,27 @@
 """``gambleta collect``: time every solver on every instance, or within a budget."""
 
 import math
-import shutil
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from gambleta_jax.errors import InputError, check_integer, check_number
+from gambleta_jax.errors import InputError, InputWarning, check_integer, check_number, flags
 from gambleta_jax.live.choosing import Everything, Job, WithinBudget, cost_of
 from gambleta_jax.live.contradictions import find_contradictions
+from gambleta_jax.live.fingerprints import Fingerprints, changed_file, fingerprints
 from gambleta_jax.live.instances import find_instances, opened
-from gambleta_jax.live.journal import open_journal
+from gambleta_jax.live.journal import failures_of, open_journal
 from gambleta_jax.live.site import open_site
 from gambleta_jax.live.solver_file import read_solver_file
+from gambleta_jax.machine import usable_cores
 from gambleta_jax.results.files import safe_name
-from gambleta_jax.runner.answers import contradicts
 from gambleta_jax.runner.commands import Solvers
 from gambleta_jax.runner.instances import Instance
+from gambleta_jax.runner.output import excerpt
 from gambleta_jax.runner.processes import Process, first_to_report
 from gambleta_jax.runner.runs import Site, Waiting, compute_features
-from gambleta_jax.runner.smtlib import stated_answers
 from gambleta_jax.runner.tree import State
 from gambleta_jax.runner.verdicts import PATIENCE, SolverRun, describe_failure
 
@@ -33,6 +34,7 @@ def collect(
     jobs: int = 1,
     progress: Callable[[str, int, int], None] = lambda *_: None,
     budget: float | None = None,
+    retime: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Make the runs that the folder lacks. Return how many were new, and how all have ended."""
     check_integer("repetitions", repetitions, 1, 10_000)
@@ -41,11 +43,13 @@ def collect(
         check_number("the budget", budget, 0, exclusive=True)
         if repetitions > 1:
             raise InputError("--budget makes one run of each pair. Leave out --repetitions.")
+    jobs = _usable_jobs(jobs, read_solver_file(solver_file).solvers.clock)
     described = read_solver_file(solver_file, jobs)
-    found, solvers = find_instances(given, [out, solver_file]), described.solvers
+    solvers = described.solvers
+    found = find_instances(given, [out, solver_file])
     with open_site(solvers, jobs) as (site, idle):
         instances = opened(found, site.scratch, described.suffix)
-        with open_journal(out, described, instances, budget) as (journal, named):
+        with open_journal(out, described, instances, budget, retime) as (journal, named):
             before = len(journal.of_kind("run"))
             if budget is None:
                 chooser: Everything | WithinBudget = Everything(
@@ -54,11 +58,13 @@ def collect(
             else:
                 chooser = WithinBudget(journal, solvers, named, budget, jobs)
             progress(*chooser.progress())
+            programs = fingerprints(solvers)
             for entry in _run_all(chooser.ask, site, idle, out):
+                _check_unchanged(programs, solvers)
                 journal.add(entry)
                 chooser.tell(entry)
                 progress(*chooser.progress())
-    runs = [run for run in journal.of_kind("run") if run["algorithm"] in solvers.solvers]
+    runs = [run for run in journal.judged_runs() if run["algorithm"] in solvers.solvers]
     return {
         "folder": str(out),
         "new_runs": len(journal.of_kind("run")) - before,
@@ -67,6 +73,22 @@ def collect(
         "answers": _counts([run for run in runs if run["status"] == "ok"], solvers, "answer"),
         "contradictions": find_contradictions(runs),
     }
+
+
+def _usable_jobs(jobs: int, clock: str) -> int:
+    """Waiting for a core adds to wall-clock times, and lets a CPU-timed run reach wall_limit."""
+    most = usable_cores() * (1 if clock == "wall" else 2)
+    if jobs > most:
+        said = f"{most} runs are made at a time, not {jobs}, as more would distort the times here."
+        warnings.warn(said, InputWarning, stacklevel=3)
+    return min(jobs, most)
+
+
+def _check_unchanged(programs: Fingerprints, solvers: Solvers) -> None:
+    for name, now in fingerprints(solvers).items():
+        if file := changed_file(programs[name], now):
+            advice = f"Undo that, or start again with {flags('--retime', [name])}."
+            raise InputError(f"{file!r} has changed during the collection. {advice}")
 
 
 def _counts(runs: list[dict[str, Any]], solvers: Solvers, key: str) -> dict[str, dict[str, int]]:
@@ -128,15 +150,13 @@ def _solve(site: Site, process: Process, job: Job, out: Path) -> Waiting:
         verdict, entry["cap"] = verdict._replace(status="capped"), cap
     if verdict.answer:
         entry["answer"] = verdict.answer
-        stated = stated_answers(instance.path) if solver.answers == "smt" else []
-        if contradicts(verdict.answer, stated):
-            verdict = verdict._replace(status="wrong")
-            entry["stated"] = ",".join(own or "unknown" for own in stated)
+    if verdict.stated:
+        entry["stated"] = verdict.stated
     if verdict.status in ("crash", "wrong"):
         lines = describe_failure(run.name, verdict, run.last_lines())
         said = " ".join(map(str.strip, lines))
         site.warn(f"{verdict.status} {name}", f"on {instance.name!r}, {said}")
-        folder = out / "failures" / safe_name(run.name)
+        folder = failures_of(out, run.name)
         _keep(run, folder / f"{safe_name(instance.name)}-{repetition}")
     run.remove()
     ending = {"ending": verdict.ending.value, "exit_status": verdict.exit_status}
@@ -145,5 +165,5 @@ def _solve(site: Site, process: Process, job: Job, out: Path) -> Waiting:
 
 def _keep(run: SolverRun, stem: Path) -> None:
     stem.parent.mkdir(parents=True, exist_ok=True)
-    shutil.move(run.output, f"{stem}.out")
-    shutil.move(run.errors, f"{stem}.err")
+    Path(f"{stem}.out").write_bytes(excerpt(run.output))
+    Path(f"{stem}.err").write_bytes(excerpt(run.errors))

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from gambleta_jax.errors import InputError
 from gambleta_jax.runner.instances import STANDARD_INPUT, Instance, is_stream, read_once
-from gambleta_jax.tables.files import read_text
 
 
 def find_instances(given: Sequence[str], skipped: Sequence[Path] = ()) -> list[Instance]:
@@ -25,7 +24,7 @@ def opened(instances: list[Instance], scratch: str, suffix: str) -> list[Instanc
     """Copy each instance that can be read only once to a file, for all solvers."""
     try:
         read = partial(read_once, scratch=scratch, suffix=suffix)
-        return [read(own.name) if is_stream(own.name) else own for own in instances]
+        return [read(own.given) if is_stream(own.given) else own for own in instances]
     except OSError as error:
         raise InputError(f"{error}.") from None
 
@@ -42,13 +41,24 @@ def _expand(name: str, base: Path, skipped: list[Path]) -> Iterator[Instance]:
         yield _instance(name if base == Path() else str(path), path)
     elif name.startswith("@") and base == Path():
         listing = Path(name[1:])
-        for line in map(str.strip, read_text(listing).split("\n")):
+        for line in _lines(listing):
             if line and (not line.startswith("#") or (listing.parent / line).exists()):
                 # Paths are relative to the list, or else to where the command is run.
                 own = listing.parent if (listing.parent / line).exists() else Path()
                 yield from _expand(f"./{line}" if line[0] == "@" else line, own, skipped)
     else:
         raise InputError(f"{name!r}: no such instance or folder.")
+
+
+def _lines(listing: Path) -> list[str]:
+    """Bytes that are not UTF-8 stay as they are, as a file's name may have them too."""
+    try:
+        text = listing.read_text("utf-8-sig", errors="surrogateescape")
+    except OSError as error:
+        raise InputError(f"{listing}: cannot be read: {error.strerror}.") from None
+    if "\0" in text:
+        raise InputError(f"{listing}: a list of instances must be text in UTF-8. Save it as that.")
+    return [line.strip() for line in text.split("\n")]
 
 
 def _files_in(folder: Path) -> Iterator[Path]:

@@ -3,7 +3,8 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,13 @@ from typing import Any
 import pandas as pd
 
 from gambleta_jax.errors import InputError
+from gambleta_jax.live.fingerprints import FEATURES
+from gambleta_jax.live.manifest import next_manifest
 from gambleta_jax.live.solver_file import SolverFile
-from gambleta_jax.results.files import locked, write_csv, write_text
-from gambleta_jax.runner.instances import Instance
+from gambleta_jax.results.files import locked, safe_name, write_csv, write_text
+from gambleta_jax.runner.instances import Instance, as_text
 from gambleta_jax.tables.formats import collection
+from gambleta_jax.tables.options import ReadLog
 
 
 class Journal:
@@ -27,6 +31,17 @@ class Journal:
     def of_kind(self, kind: str) -> list[dict[str, Any]]:
         """Return the entries that are an ``instance``, a ``run`` or ``features``."""
         return [entry for entry in self.entries if entry["kind"] == kind]
+
+    def judged_runs(self) -> list[dict[str, Any]]:
+        """Return the runs, with the status ``wrong`` for those that the others have outvoted."""
+        return collection.judged(self.of_kind("run"), ReadLog())
+
+    def set_aside(self, names: list[str]) -> None:
+        """Let the earlier runs of these solvers count no more. They stay in the file."""
+        for name in names:
+            self.add({"kind": "retime", "algorithm": name, "features": name == FEATURES})
+            shutil.rmtree(failures_of(self.folder, name), ignore_errors=True)
+        self.entries = collection.in_force(self.entries)
 
     def add(self, *entries: dict[str, Any]) -> None:
         """Append, after dropping a line that an earlier crash has cut short."""
@@ -54,7 +69,7 @@ class Journal:
             with Path(instance.path).open("rb") as file:
                 digest = hashlib.file_digest(file, "sha256").hexdigest()
             if path not in by_path and name in by_name and by_name[name]["sha256"] != digest:
-                name = path  # another file of that name, seen from another folder
+                name = as_text(path)  # another file of that name, seen from another folder
             entry = by_path.get(path) or by_name.get(name)
             if entry is None:
                 entry = {"kind": "instance", "name": name, "path": path, "sha256": digest}
@@ -72,7 +87,7 @@ class Journal:
         """Write the same as CSV files, for other programs."""
         columns = ["instance", "algorithm", "repetition", "runtime", "status"]
         columns += ["answer"] * any("answer" in run for run in self.of_kind("run"))
-        runs = pd.DataFrame(self.of_kind("run"), columns=columns)
+        runs = pd.DataFrame(self.judged_runs(), columns=columns)
         write_csv(self.folder / "runs.csv", runs.drop_duplicates(columns[:3], keep="last"))
         if entries := [own for own in self.of_kind("features") if "cap" not in own]:
             rows = [
@@ -82,43 +97,50 @@ class Journal:
                 for entry in entries
             ]
             write_csv(self.folder / "features.csv", pd.DataFrame(rows))
+        else:
+            (self.folder / "features.csv").unlink(missing_ok=True)
+
+
+def failures_of(folder: Path, solver: str) -> Path:
+    """Return the folder for the output of a solver's crashed and wrong runs."""
+    return folder / "failures" / safe_name(solver)
 
 
 @contextmanager
 def open_journal(
-    folder: Path, solvers: SolverFile, instances: list[Instance], budget: float | None = None
+    folder: Path,
+    solvers: SolverFile,
+    instances: list[Instance],
+    budget: float | None = None,
+    retime: Sequence[str] = (),
 ) -> Iterator[tuple[Journal, list[Instance]]]:
-    """Claim a folder that is new, or whose runs were made in the same way."""
+    """Claim a folder that is new, or whose runs were made in the same way.
+
+    Args:
+        folder: The collection.
+        solvers: The solver file.
+        instances: Those that this call names.
+        budget: That of this call, if any.
+        retime: The solvers whose earlier runs are set aside, and perhaps ``features``.
+
+    Yields:
+        The journal, and the instances under the names that they have in it.
+    """
     with locked(folder, collection.MANIFEST, collection.read_manifest) as before:
-        manifest, journal = _manifest(solvers, before, folder), Journal(folder)
-        manifest["budget"] = budget or (before or {}).get("budget")
+        manifest, outdated = next_manifest(folder, before, solvers, budget, retime)
+        journal = Journal(folder)
         named, new = journal.named(instances)
-        write_text(folder / collection.MANIFEST, json.dumps(manifest, indent=1) + "\n")
+        if before:  # first, so that old times never stand under a new definition
+            journal.set_aside(outdated)
+        _write_manifest(folder, manifest)
         journal.add(*new)
         try:
             yield journal, named
+            if retime:
+                _write_manifest(folder, manifest | {"retiming": []})
         finally:
             journal.export()
 
 
-def _manifest(solvers: SolverFile, before: dict[str, Any] | None, folder: Path) -> dict[str, Any]:
-    definitions, features = solvers.definitions, solvers.feature_definition
-    clock = solvers.solvers.clock
-    cutoff = solvers.solvers.cutoff
-    before = before or {"cutoff": cutoff, "clock": clock, "definitions": {}, "features": None}
-    for name, definition in definitions.items():
-        if before["definitions"].get(name, definition) != definition:
-            raise InputError(
-                f"{folder} has runs of {name!r} under another definition. Undo the change, give "
-                "the solver a new name, or collect into a new folder."
-            )
-    settled = {"cutoff": cutoff, "clock": clock, "feature command": features}
-    earlier = before["cutoff"], before.get("clock", "cpu"), before["features"]
-    for (what, new), old in zip(settled.items(), earlier, strict=True):
-        if old and new and old != new:
-            advice = "Undo the change, or name a new folder."
-            raise InputError(f"{folder} was collected with the {what} {old}. {advice}")
-    manifest = {"format": collection.FORMAT, "format_version": collection.FORMAT_VERSION}
-    manifest |= {"cutoff": cutoff, "clock": clock, "solvers": list(definitions)}
-    manifest["definitions"] = before["definitions"] | definitions
-    return manifest | {"features": features or before["features"]}
+def _write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
+    write_text(folder / collection.MANIFEST, json.dumps(manifest, indent=1) + "\n")

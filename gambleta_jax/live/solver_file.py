@@ -23,9 +23,9 @@ _KEYS = ["cutoff", "clock", "solvers", "features", *_SOLVER_DEFAULTS]
 _FEATURE_KEYS = ["command", "builtin", "stdin", "decompress", *_LIMITS]
 _SOLVER_KEYS = ["command", "stdin", *_SOLVER_DEFAULTS]
 _DEFINING = ("command", "stdin", "pattern", "checker", "answers", "decompress")
-_FILLED, _PRIVATE = ("instance", "seed"), ("solution", "scratch")
+_FILLED = ("instance", "seed", "solution", "scratch")
 _CHECKER_FILLED = (*_FILLED, "output", "solver", "status")
-_OUTPUT_LIMIT = "64MB"
+_OUTPUT_LIMIT = "2GB"
 NO_MEMORY_LIMIT = 2**62
 
 
@@ -82,9 +82,8 @@ def _solver_file(content: dict[str, Any], path: Path, memory: int) -> SolverFile
         own = shared | section
         solvers[name] = _solver(f"solver {name!r}", limits | own, folder)
         definitions[name] = {key: own[key] for key in _DEFINING if key in own}
-        # Stored definitions do not list 30 among the defaults, and must stay equal to new ones.
-        statuses = (status for status in solvers[name].solved if "solved" in own or status != 30)
-        definitions[name]["solved"] = sorted(statuses)
+        if "solved" in own:
+            definitions[name]["solved"] = sorted(solvers[name].solved)
     features = None
     if "features" in content:
         features = _features(content["features"], limits | shared, folder)
@@ -120,7 +119,14 @@ def _solver(what: str, section: dict[str, Any], folder: Path) -> Solver:
         own = section | {"command": section["checker"], "stdin": False}
         checker = _command(f"the checker of {what}", own, folder, _CHECKER_FILLED)
     pattern = _pattern(what, section.get("pattern"))
-    return Solver(_command(what, section, folder, _FILLED), solved, pattern, answers, checker)
+    return Solver(
+        command=_command(what, section, folder, _FILLED),
+        solved=solved,
+        pattern=pattern,
+        answers=answers,
+        checker=checker,
+        trusts_status="solved" in section,
+    )
 
 
 def _pattern(what: str, pattern: object) -> str | None:
@@ -142,7 +148,7 @@ def _command(what: str, section: dict[str, Any], folder: Path, filled: tuple[str
         )
     for name in PLACEHOLDER.findall(" ".join(arguments)):  # other braces may be a script's own
         is_near = difflib.get_close_matches(name.lower(), filled, cutoff=0.75)
-        if name not in (*filled, *_PRIVATE) and is_near:
+        if name not in filled and is_near:
             raise InputError(f"{what}: {unknown('placeholder', name, filled)}")
     _check_program(what, arguments[0], folder)
     for key in ("stdin", "decompress"):

@@ -11,14 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from gambleta_jax.engine.setting import Rules
+from gambleta_jax.errors import InputError
+from gambleta_jax.live.fingerprints import changed_file, fingerprints
 from gambleta_jax.live.instances import find_instances, opened
+from gambleta_jax.live.migration import upgraded_definition
 from gambleta_jax.live.portfolio import Portfolio
 from gambleta_jax.live.site import open_site
 from gambleta_jax.live.solver_file import SolverFile
 from gambleta_jax.live.state_file import Stored, check_same, claim_state, write_state
 from gambleta_jax.methods.catalogue import make_method
 from gambleta_jax.results.files import safe_name
-from gambleta_jax.runner.answers import UNKNOWN
 from gambleta_jax.runner.instances import Instance
 from gambleta_jax.runner.race import Race
 from gambleta_jax.runner.verdicts import SolverRun
@@ -86,9 +88,9 @@ def _settings(solvers: SolverFile, options: Options, stored: Stored | None, coun
     rules = Rules(seed, cpus=before["cpus"] if options.cpus is None else options.cpus)
     cpus = min(rules.cpus, len(solvers.definitions))
     horizon = before.get("horizon") if options.state else count  # with a state, more may come
-    settings = {
+    settings: dict[str, Any] = {
         "algorithms": list(solvers.definitions),
-        "about": {"solvers": solvers.definitions, "features": solvers.feature_definition},
+        "about": _about(solvers),
         "cpus": cpus,
         "cutoff": solvers.solvers.budget(cpus),
         "horizon": horizon if options.horizon is None else options.horizon,
@@ -98,9 +100,38 @@ def _settings(solvers: SolverFile, options: Options, stored: Stored | None, coun
     if stored and options.state:
         if sorted(before["algorithms"]) == sorted(solvers.definitions):
             settings["algorithms"] = before["algorithms"]
+        before["about"] = _upgraded_about(before["about"], settings["about"], options.state)
         table = {"table": options.table.digest} if options.table else {}
         check_same(options.state, before, settings | table)
     return settings
+
+
+def _about(solvers: SolverFile) -> dict[str, Any]:
+    """Return all that the times in a state depend on."""
+    return {
+        "solvers": solvers.definitions,
+        "features": solvers.feature_definition,
+        "programs": fingerprints(solvers.solvers),
+    }
+
+
+def _upgraded_about(stored: Any, now: dict[str, Any], state: Path) -> Any:
+    """Return what a state says of its solvers, in today's form. Refuse a rebuilt program."""
+    if not isinstance(stored, dict) or not isinstance(stored.get("solvers"), dict):
+        return stored  # a program has saved it, with an `about` of its own
+    if "programs" not in stored:
+        definitions = {
+            name: upgraded_definition(definition, now["solvers"].get(name, {}))
+            for name, definition in stored["solvers"].items()
+        }
+        return stored | {"solvers": definitions, "programs": now["programs"]}
+    for name, files in now["programs"].items():
+        if file := changed_file(stored["programs"].get(name, {}), files):
+            raise InputError(
+                f"{state} has learned from another version of {file!r}, whose times would "
+                "mislead. Undo the change, or name a new folder."
+            )
+    return stored | {"programs": now["programs"]}
 
 
 def _first_portfolio(
@@ -119,16 +150,19 @@ def _outcome(instance: Instance, status: str, race: Race, out: Path) -> dict[str
     winner = race.winner
     shown, details = winner or race.runner_up(), race.failures()
     verdict = race.verdicts.get(shown.name) if shown else None
+    answer = None
+    if verdict and verdict.status != "timeout":  # without a winner, `unknown` or `unfinished`
+        answer = verdict.answer if winner else verdict.status
     kept = _keep(shown, out) if shown else dict.fromkeys(("output", "solution", "files"))
     return {
         "instance": instance.name,
         "status": status,
         "solver": winner and winner.name,
-        "answer": verdict and (UNKNOWN if verdict.status == UNKNOWN else verdict.answer),
+        "answer": answer,
         "cost": race.cost,
         "wall_s": None,
         **kept,
-        "output_cut": bool(verdict and verdict.is_cut),
+        "output_cut": bool(shown and answer is None and not winner),
         "failures": {name: own.status for name, own in race.verdicts.items() if own.status != "ok"},
         "failure_details": details,
     }

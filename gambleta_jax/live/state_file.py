@@ -14,7 +14,7 @@ from gambleta_jax.results.files import locked, read_arrays, with_prefix, write_a
 from gambleta_jax.tables.files import check_format
 from gambleta_jax.version import SOURCE, __version__
 
-FORMAT, FORMAT_VERSION, STATE = "gambleta-state", 2, "state.npz"
+FORMAT, FORMAT_VERSION, STATE = "gambleta-state", 3, "state.npz"
 
 
 class Examples(NamedTuple):

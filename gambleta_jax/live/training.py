@@ -42,16 +42,19 @@ def narrowed(
     random: np.random.Generator,
 ) -> RuntimeTable:
     """Keep these algorithms and features, under this cutoff, and draw one run for each pair."""
-    if table.cutoff is not None and table.cutoff < cutoff:
-        said = f"{table.name} has runs up to {table.cutoff:g} only, and the cutoff is {cutoff:g}"
-        ending = "Its unfinished runs count as never finishing."
-        warnings.warn(f"{said}. {ending}", InputWarning, stacklevel=4)
     columns = _places(table, "solver", algorithms, table.algorithms)
     drawn = random.integers(table.repetitions[:, columns])
     runtimes = np.take_along_axis(table.runtimes[:, columns], drawn[..., None], axis=2)
     capped = None if table.capped is None else table.capped[:, columns]
     if capped is not None:  # for planning, an estimate may lie beyond the cutoff
-        runtimes = with_estimates(runtimes[..., 0], capped)[..., None]
+        estimates = with_estimates(runtimes[..., 0], capped)[..., None]
+        runtimes = np.where(np.isinf(runtimes), np.inf, estimates)
+    if table.cutoff is not None and table.cutoff < cutoff and np.isinf(runtimes).any():
+        said = f"{table.name} has runs up to {table.cutoff:g} only, and the cutoff is {cutoff:g}"
+        ending = "Its unfinished runs are taken never to finish, so figures on it are estimates."
+        warnings.warn(f"{said}. {ending}", InputWarning, stacklevel=4)
+        known = np.full(runtimes.shape[:2], np.nan) if capped is None else capped
+        capped = np.where(np.isinf(runtimes[..., 0]) & np.isnan(known), table.cutoff, known)
     values = table.features[:, _places(table, "feature", features, table.feature_names)]
     table = replace(table, features=values, feature_costs=table.feature_costs * bool(features))
     table = replace(table, algorithms=algorithms, feature_names=features, cutoff=cutoff)

@@ -6,8 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-# `${solution}` and `${scratch}` are a shell script's own variables.
-PLACEHOLDER = re.compile(r"(?!(?<=\$)\{(?:solution|scratch)\})\{(\w+)\}")
+PLACEHOLDER = re.compile(r"(?<!\$)\{(\w+)\}")  # `${name}` is a shell script's own variable
 ARGUMENTS = "{arguments}"
 
 
@@ -39,6 +38,7 @@ class Solver(NamedTuple):
     pattern: str | None
     answers: str | None  # "sat" or "smt"
     checker: Command | None
+    trusts_status: bool = False  # whether the solver file gives `solved` itself
 
 
 class Solvers(NamedTuple):

@@ -18,10 +18,11 @@ _COMPRESSIONS = {  # the first bytes, and the module
 
 
 class Instance:
-    """A file, under the name by which the user gave it."""
+    """A file, under the name by which the user gave it. ``name`` is that as valid text."""
 
-    def __init__(self, name: str, path: str) -> None:
-        self.name = name
+    def __init__(self, given: str, path: str) -> None:
+        self.given = given
+        self.name = as_text(given)
         self.path = os.path.join(os.getcwd(), path)  # so that it cannot be taken for a flag
         self._plain: str | None = None
 
@@ -43,9 +44,14 @@ class Instance:
             self._plain = None
 
 
+def as_text(name: str) -> str:
+    r"""Write the bytes of a file's name that are not UTF-8 as escapes, as in ``caf\xe9``."""
+    return name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+
 def is_stream(path: str) -> bool:
     """Whether this can be read only once, or only by this process."""
-    is_ours = re.match(r"-$|/dev/(stdin$|fd/)|/proc/self/", os.path.normpath(path))
+    is_ours = re.match(r"-$|/dev/(std(in|out|err)$|fd/)|/proc/self/", os.path.normpath(path))
     return path != os.curdir + "/-" and (bool(is_ours) or not os.path.isfile(path))
 
 

@@ -37,11 +37,12 @@ def main(scratch: str) -> None:
             state, wall = tree.run(*order["run"]) if "run" in order else (State.STOPPED, 0.0)
             if state is not State.PAUSED:
                 tree.close_output()
-            is_cut = tree.files[0].is_cut
-            _reply(state=state.value, wall=wall, cpu=tree.cpu, status=tree.status, is_cut=is_cut)
+                state = State.OVERFLOW if tree.has_overflowed else state
+            _reply(state=state.value, wall=wall, cpu=tree.cpu, status=tree.status)
             if state is not State.PAUSED:  # after the reply, so that no answer waits for it
                 ending, tree = tree, None
-                ending.end(0 if state is State.MEMOUT else order.get("grace", ending.grace))
+                is_runaway = state in (State.MEMOUT, State.OVERFLOW)
+                ending.end(0 if is_runaway else order.get("grace", ending.grace))
         is_orphan = True
     except OSError as error:  # a full disk, or nobody listens any more
         is_orphan = isinstance(error, BrokenPipeError)

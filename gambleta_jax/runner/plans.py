@@ -9,7 +9,7 @@ from typing import Any
 
 from gambleta_jax.runner.accounts import Accounts
 
-FORMAT, FORMAT_VERSION = "gambleta-portfolio", 3
+FORMAT, FORMAT_VERSION = "gambleta-portfolio", 4
 PORTFOLIO, ROWS, ROWS_PER_FILE = "portfolio.json", "rows/{}.json", 16
 _DIFFERENCES = bytes(map(abs, range(-255, 256)))
 # A plan is a list of steps, each with the `share` of every solver and the time `until` it holds.

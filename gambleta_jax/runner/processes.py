@@ -24,7 +24,7 @@ class Process:
     """One command after another, each with all the processes that it starts.
 
     ``wall`` is the time for which it was allowed to run, and ``exit_status`` is negative for a
-    signal. ``is_cut`` says whether a part of its standard output was dropped.
+    signal.
     """
 
     def __init__(self, scratch: str, forks: bool) -> None:
@@ -37,7 +37,7 @@ class Process:
         """Get a command ready. It starts when it is first told to run."""
         self._start, self._wall_limit = start, wall_limit
         self.state, self.cpu, self.wall = State.NEW, 0.0, 0.0
-        self.exit_status, self.is_cut = 0, False
+        self.exit_status = 0
 
     @property
     def is_alive(self) -> bool:
@@ -114,7 +114,6 @@ class Process:
         reply = self._read_reply()
         self.state, self.cpu = State(reply["state"]), reply.get("cpu", self.cpu)
         self.wall, self.exit_status = self.wall + reply["wall"], reply.get("status") or 0
-        self.is_cut = reply.get("is_cut", False)
 
 
 # Its own session keeps a keeper from the terminal's Ctrl-C, and from a kill of our group.

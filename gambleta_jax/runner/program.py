@@ -25,7 +25,8 @@ Without INSTANCE, or with -, the instance is read from standard input.
 The ARGUMENTs go to each solver, in place of {{arguments}} in its command.
 
   --explain        print the plan and the known rows behind it, and run no solver
-  --solution FILE  keep what the winner wrote to {{solution}}, or to an ARGUMENT that is FILE
+  --solution FILE  keep what the winner wrote to {{solution}}, or to an ARGUMENT that is FILE;
+                   if it wrote nothing, FILE is removed
   --seed N         the value of {{seed}}; 1 by default
 
 The exit status is the winner's; or 124 at the cutoff, 125 if every solver failed, 2 for bad input.
@@ -126,19 +127,23 @@ def _call(read: Callable[[str], bytes], options: dict[str, str], arguments: list
                 policy.take_features(race.features(portfolio["cutoff"])[0])
             print(*_explanation(portfolio, policy, known), sep="\n")
             return 0
+        if solution:
+            _empty_solution(solution, instance)
         status = race.run(policy, portfolio["algorithms"])
         try:
-            return _conclude(race, status, options)
+            shown = race.winner or race.runner_up()
+            if solution:
+                _keep_solution(shown, solution)
+            return _conclude(race, status, shown)
         finally:
             if portfolio.get("log"):
                 _log(portfolio, race, instance.name)
 
 
-def _conclude(race: Race, status: str, options: dict[str, str]) -> int:
+def _conclude(race: Race, status: str, shown: SolverRun | None) -> int:
     """Print the answer, or else the best that there is, and return the exit status."""
-    shown = race.winner or race.runner_up()
     if shown:
-        _pass_on(shown, options)
+        _pass_on(shown)
     if shown and status != "timeout":
         return race.verdicts[shown.name].exit_status
     why = "every solver failed" if status == "failed" else "no answer within the cutoff"
@@ -172,16 +177,31 @@ def _solvers(portfolio: dict[str, Any]) -> commands.Solvers:
     return solvers if os.path.isdir(solvers.folder) else solvers._replace(folder=here)
 
 
-def _pass_on(winner: SolverRun, options: dict[str, str]) -> None:
+def _pass_on(winner: SolverRun) -> None:
     """Pass on what the winner has written. The losers may still be cleaning up."""
     for path, stream in ((winner.output, sys.stdout.buffer), (winner.errors, sys.stderr.buffer)):
         with open(path, "rb") as file:
             shutil.copyfileobj(file, stream)
         stream.flush()
-    if "--solution" in options and os.path.isfile(winner.solution):
-        shutil.copyfile(winner.solution, options["--solution"])
-    elif "--solution" in options:
-        _say(f"warning: {winner.name!r} has written no solution file.")
+
+
+def _empty_solution(path: str, instance: Instance) -> None:
+    """Do this first, so that even a call that is killed leaves no earlier call's solution."""
+    if not is_stream(path):
+        if os.path.samefile(path, instance.path):
+            raise ValueError("--solution names the instance. Give it another file.")
+        os.truncate(path, 0)
+
+
+def _keep_solution(shown: SolverRun | None, path: str) -> None:
+    if shown and os.path.isfile(shown.solution):
+        with open(shown.solution, "rb") as solution, open(path, "wb") as copy:
+            shutil.copyfileobj(solution, copy)
+        return
+    if not is_stream(path):
+        os.remove(os.path.realpath(path))
+    if shown:
+        _say(f"warning: {shown.name!r} has written no solution, so there is no file {path!r}.")
 
 
 def _explanation(

@@ -12,6 +12,7 @@ from gambleta_jax.runner.accounts import Accounts
 from gambleta_jax.runner.instances import Instance
 from gambleta_jax.runner.processes import Process, first_to_report
 from gambleta_jax.runner.runs import Site, compute_features, finish
+from gambleta_jax.runner.sat_answers import UNFINISHED, UNKNOWN
 from gambleta_jax.runner.tree import State
 from gambleta_jax.runner.verdicts import SolverRun, Verdict, describe_failure
 
@@ -134,19 +135,23 @@ class Race:
     def runner_up(self) -> SolverRun | None:
         """Without a winner, return the run whose output is still worth passing on.
 
-        That is the latest solution of an optimiser that ran out of time, or else an ``unknown``.
+        That is the best solution of an optimiser that has not finished, or else an ``unknown``.
         """
-        statuses = {name: own.status for name, own in self.verdicts.items()}
-        runs = self._runs.values()
-        late = [own for own in runs if statuses.get(own.name, "timeout") == "timeout"]
-        for run in late:
-            run.add_last_solution()
-        late = [run for run in late if os.path.exists(run.output)]
-        ranked = [(rank, run) for run in late if (rank := run.unfinished_rank())]
-        for _, run in sorted(ranked, key=lambda pair: pair[0], reverse=True):
-            if finish(run.process, run.keep_unfinished()):
+        statuses = {name: verdict.status for name, verdict in self.verdicts.items()}
+        ranks = {}
+        for name, run in self._runs.items():
+            status = statuses.get(name, "timeout")
+            if status == "timeout":
+                run.add_last_solution()
+            if status in ("timeout", UNFINISHED) and os.path.exists(run.output):
+                rank = run.unfinished_rank(has_solution=status == UNFINISHED)
+                if rank is not None:
+                    ranks[name] = rank
+        for name in sorted(ranks, key=ranks.__getitem__):
+            run = self._runs[name]
+            if finish(run.process, run.keep_unfinished(statuses.get(name) == UNFINISHED)):
                 return run
-        return next((self._runs[name] for name in statuses if statuses[name] == "unknown"), None)
+        return next((self._runs[name] for name in statuses if statuses[name] == UNKNOWN), None)
 
     def failures(self) -> list[str]:
         """Say how each solver that has failed did so, with its last words."""

@@ -119,7 +119,8 @@ def _printed_features(run: Run) -> tuple[dict[str, float | None], str]:
     """Return what a feature command has printed, or else what is wrong."""
     process = run.process
     if process.state is not State.EXITED:
-        return {}, f"it ended in a {'memout' if process.state is State.MEMOUT else 'timeout'}"
+        limits = {State.MEMOUT: "memory", State.OVERFLOW: "output"}
+        return {}, f"it passed its limit of {limits.get(process.state, 'time')}"
     if process.exit_status:
         return {}, f"it exited with {process.exit_status} ({''.join(last_lines(run.errors, 1))!r})"
     printed = None

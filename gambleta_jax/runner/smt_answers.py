@@ -7,14 +7,23 @@ counts only if every complaint before it can be pinned on a command that leaves 
 from __future__ import annotations
 
 import re
+from typing import Any
 
 from gambleta_jax.runner import smtlib
-from gambleta_jax.runner.smtlib import CHECKS, Command, echoes_and_checks, read_commands
+from gambleta_jax.runner.smtlib import (
+    CHECKS,
+    Command,
+    Skimmed,
+    echoes_and_checks,
+    read_commands,
+    skim,
+)
 
 _ANSWER = re.compile(rb"(?m)^[ \t]*(sat|unsat|unknown|timeout)[ \t\r]*$")
 _COMPLAINT = re.compile(
     rb'(?m)^[ \t]*(?:(unsupported)[ \t\r]*$|\(error\b(?: "(?:at )?line (\d+))?(.*))'
 )
+_AS_SAT_SOLVER = {10: "sat", 20: "unsat"}  # the exit statuses that tell the last answer
 _SETTINGS = b"set-option", b"set-info", b"set-logic", b"get-option", b"echo"
 # What every solver supports, and so is never the cause of `unsupported`.
 _CORE = re.compile(
@@ -24,23 +33,36 @@ _CORE = re.compile(
 )
 
 
-def smt_answers(output: bytes, exit_status: int, instance: str) -> list[str]:
+def smt_answers(output: Any, exit_status: int, instance: str, script: Skimmed) -> list[str]:
     """Return the answer to each ``check-sat``, or none if they cannot be believed."""
-    output = _without_echoes(output, instance)
-    parts = _ANSWER.split(output)
-    answers = [own.decode() for own in parts[1::2]]
-    if not _COMPLAINT.search(output):
-        return [] if exit_status and {*answers} <= {"sat", "unsat"} else answers
+    if script.has_echo:
+        output = _without_echoes(output, instance)
+    answers = [word.decode() for word in _ANSWER.findall(output)]
+    if exit_status in _AS_SAT_SOLVER:
+        if answers[-1:] != [_AS_SAT_SOLVER[exit_status]]:
+            return []
+        exit_status = 0
+    is_decided = {*answers} <= {"sat", "unsat"}
+    has_complaint = _COMPLAINT.search(output) is not None
+    if not has_complaint and exit_status and is_decided:
+        return []
+    if not has_complaint and len(answers) >= script.most_checks:
+        return answers
     stretches = _stretches(instance)
-    is_early = len(answers) < len(stretches) - 1 and {*answers} <= {"sat", "unsat"}
-    before = zip(parts[:-1:2], [*stretches, *[[]] * len(answers)])
-    return answers if not is_early and all(_is_harmless(*own) for own in before) else []
+    if is_decided and len(answers) < len(stretches) - 1:  # it has stopped early
+        return []
+    # What it printed before each answer, beside the commands that led to that answer.
+    before = zip(_ANSWER.split(output)[:-1:2], [*stretches, *[[]] * len(answers)])
+    return answers if all(_is_harmless(text, commands) for text, commands in before) else []
 
 
-def is_whole_smt(output: bytes, instance: str) -> bool:
+def is_whole_smt(output: Any, instance: str) -> bool:
     """Whether every command that is due a response has had one."""
-    parts, stretches = _ANSWER.split(_without_echoes(output, instance)), _stretches(instance)
-    if len(parts) < 3 or len(parts) // 2 != len(stretches) - 1 or not output.endswith(b"\n"):
+    if output[-1:] != b"\n" or not _ANSWER.search(output):
+        return False
+    parts = _ANSWER.split(_without_echoes(output, instance) if skim(instance).has_echo else output)
+    stretches = _stretches(instance)
+    if len(parts) < 3 or len(parts) // 2 != len(stretches) - 1:
         return False
     return (_responses(parts[-1]) or 0) >= sum(map(_is_query, stretches[-1]))
 

@@ -28,6 +28,14 @@ class Command(NamedTuple):
     lines: range
 
 
+class Skimmed(NamedTuple):
+    """What a script may hold. Words in comments and strings count too, so it may hold less."""
+
+    has_echo: bool
+    most_checks: int
+    statuses: set[str]  # the word after each `:status`; empty text if something is in between
+
+
 def tokens(blocks: Iterable[bytes], newline: bytes = b" ") -> Iterator[list[bytes]]:
     """Yield each block's tokens. A quoted symbol or string becomes its opening mark."""
     rest = b""
@@ -74,16 +82,25 @@ def read_commands(path: str) -> list[Command]:
     return found
 
 
-def echoes_and_checks(path: str) -> list[bytes | None]:
-    """List the text of each ``echo`` and None for each ``check-sat``, if a script echoes at all."""
+def skim(path: str) -> Skimmed:
+    """Search a script's bytes, which is hundreds of times quicker than parsing it."""
+    has_echo = False
+    most_checks = 0
+    statuses: set[str] = set()
     with suppress(Exception), open(path, "rb") as file:  # the solvers will complain
-        stream, text = decompressed(file), b""
-        while b"echo" not in text:  # most scripts do not, and need never be in memory
-            if not (block := stream.read(_BLOCK)):
-                return []
-            text = text[-3:] + block
+        stream = decompressed(file)
+        while lines := stream.read(_BLOCK) + stream.readline():
+            has_echo = has_echo or b"echo" in lines
+            most_checks += lines.count(b"check-sat")
+            statuses.update(word.decode() for word in re.findall(rb":status\s*(\w*)", lines))
+    return Skimmed(has_echo=has_echo, most_checks=most_checks, statuses=statuses)
+
+
+def echoes_and_checks(path: str) -> list[bytes | None]:
+    """List the text of each ``echo``, and None for each ``check-sat``."""
+    with suppress(Exception), open(path, "rb") as file:  # the solvers will complain
         found = re.finditer(_ECHO_OR_CHECK, decompressed(file).read())
-        return [own[1] for own in found if own.lastindex]
+        return [match[1] for match in found if match.lastindex]
     return []
 
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import Any
 
 from gambleta_jax.runner import system
-from gambleta_jax.runner.output import CappedFile
+from gambleta_jax.runner.output import LimitedFile
 
 GRACE = 0.5  # seconds from SIGTERM to SIGKILL
 LATE = "-late"  # ends the name of the file with what a command printed after it was told to stop
@@ -19,6 +19,7 @@ LATE = "-late"  # ends the name of the file with what a command printed after it
 _SHORTEST_POLL, _QUICK_POLL, _USUAL_POLL, _LONGEST_POLL = 0.001, 0.005, 0.05, 0.25
 # After the command has ended, output that is on its way may take so long, and pause for so long.
 _LONGEST_DRAIN, _QUIET = 2.0, 0.2
+_FLOWING = 2**14  # so many bytes more are a long answer and no mere chatter, and renew that time
 _FASTEST_GROWTH = 4 * 2**30  # bytes a second; far from its limit, memory needs fewer looks
 _HEADWAY = 0.97  # the CPU time of a busy process lags a little behind the clock
 _ORDERS = 0  # the keeper's standard input
@@ -32,6 +33,7 @@ class State(enum.Enum):
     PAUSED = "paused"
     EXITED = "exited"
     MEMOUT = "memout"
+    OVERFLOW = "overflow"  # it has printed more than its limit
     HUNG = "hung"
     STOPPED = "stopped"
 
@@ -47,9 +49,9 @@ class Tree:
         self._living: list[system.Usage] = []  # at the last look
         self._vanished = 0.0  # the time last seen of those that are gone
         pipes = [os.pipe(), os.pipe()]
-        self.files = [CappedFile(path, order["output_limit"]) for path in order["outputs"]]
+        self.files = [LimitedFile(path, order["output_limit"]) for path in order["outputs"]]
         self._open = {reading: file for (reading, _), file in zip(pipes, self.files)}
-        self._late: CappedFile | None = None
+        self._late: LimitedFile | None = None
         self._late_file = order["outputs"][0] + LATE, order["output_limit"]
         self._pid = os.fork()
         if self._pid == 0:
@@ -57,6 +59,10 @@ class Tree:
         self._lifelines = {self._pid: system.lifeline(self._pid)}
         for _, writing in pipes:
             os.close(writing)
+
+    @property
+    def has_overflowed(self) -> bool:
+        return any(file.is_cut for file in self.files)
 
     def run(self, cpu_limit: float, wall_limit: float) -> tuple[State, float]:
         """Run until a limit is reached, the command ends or an order comes. Also say how long."""
@@ -71,6 +77,8 @@ class Tree:
             self._speed = max((self.cpu - before) / passed, 1.0)
             if self._peak > self._memory_limit:
                 return State.MEMOUT, wall
+            if self.has_overflowed:
+                return State.OVERFLOW, wall
             if self.status is not None:
                 self._drain()
                 return State.EXITED, wall
@@ -86,7 +94,7 @@ class Tree:
         for file in self.files:
             file.close()
         for pipe in [pipe for pipe, file in self._open.items() if file is self.files[0]]:
-            self._open[pipe] = self._late = CappedFile(*self._late_file)
+            self._open[pipe] = self._late = LimitedFile(*self._late_file)
 
     def end(self, grace: float) -> None:
         """Let every process clean up for so long, and then kill and reap what is left."""
@@ -171,17 +179,22 @@ class Tree:
             ready = self._copy(left, _ORDERS, self._wakeup)
             if self._wakeup in ready:  # a child has ended, or has only been paused or resumed
                 self._reap()
-            if _ORDERS in ready or self.status is not None:
+            if _ORDERS in ready or self.status is not None or self.has_overflowed:
                 return _ORDERS in ready
         return False
 
     def _drain(self) -> None:
         """Wait for the end of the output. A process left in the background may never give it."""
         deadline = time.monotonic() + _LONGEST_DRAIN
+        output = self.files[0]
+        size = output.size
         while self._open and (left := deadline - time.monotonic()) > 0:
-            ready = self._copy(min(left, _QUIET) if self.files[0].size else left, _ORDERS)
-            if not ready or _ORDERS in ready:
+            ready = self._copy(min(left, _QUIET) if output.size else left, _ORDERS)
+            if not ready or _ORDERS in ready or self.has_overflowed:
                 return
+            if output.size > size + _FLOWING:
+                size = output.size
+                deadline = time.monotonic() + _LONGEST_DRAIN
 
     def _copy(self, seconds: float, *others: int) -> list[int]:
         """Wait for output or for these other files, and return all that were ready."""

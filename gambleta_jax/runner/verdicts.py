@@ -2,38 +2,36 @@
 
 from __future__ import annotations
 
-import mmap
+import math
 import os
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from gambleta_jax.runner import answers
+from gambleta_jax.runner import answers, solutions
+from gambleta_jax.runner.answers import Reading
 from gambleta_jax.runner.instances import Instance
-from gambleta_jax.runner.output import last_bytes, last_lines
+from gambleta_jax.runner.output import last_lines, mapped
 from gambleta_jax.runner.processes import Process
 from gambleta_jax.runner.runs import Run, Site, Waiting
+from gambleta_jax.runner.sat_answers import UNFINISHED, usual_exit_status
 from gambleta_jax.runner.tree import LATE, State
 
-_ERROR = (
-    rb"(?i)(?<!\b0 )(?<!\bno )\b(errors?|exception|traceback|no such file|"
-    rb"(unable to|cannot|could not) (open|read|parse)|usage:|bad image|not valid)(?!\w|\W+0\b)"
-)
-# How FlatZinc, MaxSAT, pseudo-Boolean and ASP solvers show a solution on the way to the best.
-_SOLUTION = rb"(?m)^(----------|v |Answer: )"
-_COST = rb"(?m)^(?:o|Optimization:) (-?\d+)\s"  # the last three always minimise it
 PATIENCE = 0.25  # seconds for which a solver that has answered may still end by itself
+_STOPPED = {
+    State.MEMOUT: Reading("memout"),
+    State.OVERFLOW: Reading("crash", reason="it printed more than output_limit allows"),
+}
+_KILLED = 128  # from here on, an exit status is a shell's report of a signal
 
 
 class Verdict(NamedTuple):
-    """How a solver's run has ended."""
+    """How a solver's run has ended. The first four fields are those of a ``Reading``."""
 
-    status: str  # ok, unknown, timeout, memout, crash or wrong
+    status: str  # also timeout or memout
     answer: str | None
+    stated: str | None
+    reason: str
     ending: State
     exit_status: int
-    is_cut: bool
 
 
 class SolverRun(Run):
@@ -42,134 +40,140 @@ class SolverRun(Run):
     def __init__(
         self, site: Site, process: Process, name: str, instance: Instance, seed: int
     ) -> None:
-        self.name, self._solver = name, site.solvers.solvers[name]
+        self.name = name
+        self._solver = site.solvers.solvers[name]
         super().__init__(site, process, self._solver.command, instance, seed)
-        self._size, self._since = 0, (0.0, 0.0)  # its output, and the clocks when that last grew
+        self._size = 0  # of its output; the next two are the clocks when that last grew
+        self._grew_at_wall = 0.0
+        self._grew_at_time = 0.0
         self._has_answered: bool | None = None
 
     @property
     def answer_time(self) -> float:
         """Its time, without that for which it has lingered after a whole answer."""
-        return self._since[1] if self._has_answered else self.time
+        return self._grew_at_time if self._has_answered else self.time
 
     def is_over(self) -> bool:
         """Whether a paused solver has ended, or lingers after it has printed a whole answer."""
-        if self.process.state is State.EXITED:
+        state = self.process.state
+        if state in (State.EXITED, State.OVERFLOW):
             self._has_answered = None
         elif (size := os.path.getsize(self.output)) != self._size:
-            self._size, self._since, self._has_answered = size, (self.process.wall, self.time), None
-        elif self.process.state is State.HUNG or (
-            self._has_answered is None and self.process.wall >= self._since[0] + PATIENCE
+            self._size = size
+            self._grew_at_wall = self.process.wall
+            self._grew_at_time = self.time
+            self._has_answered = None
+        elif state is State.HUNG or (
+            self._has_answered is None and self.process.wall >= self._grew_at_wall + PATIENCE
         ):
-            self._has_answered = self._is_whole(self.process.state is State.HUNG)
+            self._has_answered = self._whole_answer(state is State.HUNG) is not None
         return bool(self._has_answered) or not self.process.is_alive
+
+    def judge(self) -> Waiting:
+        """Stop the solver if need be, have its answer checked, and return a ``Verdict``."""
+        self.process.stop()
+        ending = self.process.state
+        reading, exit_status = self._read()
+        if reading.status == "ok":
+            reading = yield from self._checked(reading, exit_status)
+        return Verdict(**reading._asdict(), ending=ending, exit_status=exit_status)
 
     def add_last_solution(self) -> None:
         """Add to its output a solution that it has printed on being told to stop."""
         self.process.wait_until_gone()
         if not os.path.exists(self.output + LATE):
             return
-        with _mapped(self.output) as early, _mapped(self.output + LATE) as late:
+        with mapped(self.output) as early, mapped(self.output + LATE) as late:
             end = early.rfind(b"\n") + 1
-            solution = answers.solutions_alone(early[end:] + late[:])
+            solution = solutions.solutions_alone(early[end:] + late[:])
         if solution:
             os.truncate(self.output, end)
             with open(self.output, "ab") as file:
                 file.write(solution)
 
-    def unfinished_rank(self) -> tuple[bool, float, float] | None:
-        """Say how worthwhile its output is at the cutoff, or None if it is not to be shown."""
-        has_file, kind = os.path.isfile(self.solution), self._solver.answers
-        with _mapped(self.output) as output:
-            costs = re.findall(_COST, output)
-            is_optimiser = kind == "sat" and (costs or re.search(rb"(?m)^Answer: ", output))
-            has_solution = has_file or bool(costs or re.search(_SOLUTION, output))
+    def unfinished_rank(self, has_solution: bool) -> tuple[bool, tuple[float, ...], float] | None:
+        """Rank its output at the cutoff, the best lowest. Return None if it is not to be shown.
+
+        Args:
+            has_solution: Whether the solver has said so, and then ended.
+        """
+        has_file = os.path.isfile(self.solution)
+        kind = self._solver.answers
+        with mapped(self.output) as output:
+            cost = solutions.last_cost(output)
             has_line = output.find(b"\n") >= 0
-        if not (has_line or has_file) or (kind and not (is_optimiser or self._is_whole(False))):
+            is_optimiser = kind == "sat" and solutions.is_from_optimiser(output)
+        if not (has_line or has_file):
             return None
-        return has_solution, -float(costs[-1] if costs else "inf"), os.path.getmtime(self.output)
+        if kind and not (has_solution or is_optimiser):
+            reading = self._whole_answer(is_silent=False)
+            if reading is None or reading.status == "wrong":
+                return None
+        shows_solution = has_solution or has_file or cost is not None
+        return not shows_solution, cost or (math.inf,), -os.path.getmtime(self.output)
 
-    def keep_unfinished(self) -> Waiting:
-        """Drop a line that was cut short, and return whether the checker, if any, approves."""
-        with _mapped(self.output) as output:
-            end = output.rfind(b"\n") + 1
-        os.truncate(self.output, end)
-        return (yield from self._check(0))
-
-    def judge(self) -> Waiting:
-        """Stop the solver if need be, have its answer checked, and return a ``Verdict``."""
-        self.process.stop()
-        verdict = self._read()
-        if verdict.status == "ok" and not (yield from self._check(verdict.exit_status)):
-            return verdict._replace(status="wrong")
-        if verdict.status == "ok":
-            self._announce(verdict)
-        return verdict
+    def keep_unfinished(self, has_ended: bool) -> Waiting:
+        """Drop what was cut short, and return whether the checker, if any, approves the rest."""
+        if not has_ended:
+            with mapped(self.output) as output:
+                end = solutions.whole_part(output)
+            os.truncate(self.output, end)
+        return (yield from self._checked(Reading("ok"), 0)).status == "ok"
 
     def last_lines(self) -> list[str]:
         return [line for path in (self.output, self.errors) for line in last_lines(path)]
 
-    def _check(self, exit_status: int) -> Waiting:
+    def _checked(self, reading: Reading, exit_status: int) -> Waiting:
+        """Return the reading, or what the checker makes of it."""
         if not self._solver.checker:
-            return True
+            return reading
         facts = {"output": self.output, "solver": self.name, "status": str(exit_status)}
         self._load(self._solver.checker, "-check", **facts)
-        self.process.run(float("inf"))
+        self.process.run(math.inf)
         yield
-        return self.process.state is State.EXITED and not self.process.exit_status
+        if self.process.state is not State.EXITED:  # which proves nothing against the solver
+            return Reading("crash", reason=f"its checker was stopped: {self.process.state.value}")
+        if self.process.exit_status:
+            reason = f"its checker exited with {self.process.exit_status}"
+            return reading._replace(status="wrong", reason=reason)
+        return reading
 
-    def _is_whole(self, is_silent: bool) -> bool:
+    def _whole_answer(self, is_silent: bool) -> Reading | None:
+        """Read the output of a solver that has not ended, if it has no more to say."""
         solver = self._solver
         if not (solver.answers or solver.pattern):
-            return False
+            return None
         if not is_silent and os.listdir(self.files):  # a file that it has begun may be half written
-            return False
-        with _mapped(self.output) as output:
-            is_whole = answers.is_whole(solver.answers, output, self.instance.path, is_silent)
-        return is_whole and self._answer(0)[0]
+            return None
+        with mapped(self.output) as output:
+            if not answers.is_whole(solver.answers, output, self.instance.path, is_silent):
+                return None
+            reading = answers.read_answer(solver, output, 0, self.instance.path)
+        return None if reading.status in ("crash", UNFINISHED) else reading
 
-    def _answer(self, exit_status: int) -> tuple[bool, str | None]:
-        """Return whether the output is what the solver file asks for, and any answer in it."""
-        kind, pattern = self._solver.answers, self._solver.pattern
-        with _mapped(self.output) as output:
-            answer = kind and answers.read_answer(kind, output, exit_status, self.instance.path)
-            matches = pattern is None or re.search(pattern.encode(), output, re.MULTILINE)
-            return bool(matches and (answer or not kind)), answer
-
-    def _read(self) -> Verdict:
-        process, solved = self.process, self._solver.solved
-        if process.state is not State.EXITED and not self._has_answered:
-            status = "memout" if process.state is State.MEMOUT else "timeout"
-            return Verdict(status, None, process.state, process.exit_status, process.is_cut)
-        exit_status = 0 if self._has_answered else process.exit_status
-        is_answer, answer = self._answer(exit_status)
+    def _read(self) -> tuple[Reading, int]:
+        """Return what it has said, and the exit status that goes with that."""
+        solver = self._solver
         if self._has_answered:  # it gets the status that it would have ended with
-            usual = {"sat": 10, "unsat": 20}.get(answer or "", 0)
-            exit_status = usual if usual in solved else solved[0]
-        status = "ok" if is_answer and exit_status in solved else "crash"
-        status = "unknown" if answer == answers.UNKNOWN else status
-        answer = answer if status == "ok" else None
-        return Verdict(status, answer, process.state, exit_status, process.is_cut)
-
-    def _announce(self, verdict: Verdict) -> None:
-        who, solver = f"{self.name!r} on {self.instance.name!r}", self._solver
-        if verdict.is_cut:
-            message = f"the middle of the output of {who} was dropped. Raise output_limit."
-            self.site.warn(f"cut {who}", message)
-        if verdict.exit_status or solver.pattern or solver.answers or solver.checker:
-            return
-        ends = [last_bytes(path, 2**14) for path in (self.output, self.errors)]
-        if errors := [line for line in b"\n".join(ends).splitlines() if re.search(_ERROR, line)]:
-            doubt = f"printed {errors[0].decode(errors='replace').strip()[:120]!r}"
-        elif not ends[0].strip():
-            doubt = "printed nothing"
-        else:
-            return
-        self.site.warn(
-            f"doubt {self.name}",
-            f"{who} {doubt}, and counts as solved because it exited with 0. Say what an answer "
-            "looks like, with the key pattern or answers in the solver file.",
-        )
+            with mapped(self.output) as output:
+                reading = answers.read_answer(solver, output, 0, self.instance.path)
+                usual = usual_exit_status(reading.answer, output)
+            choices = (usual, 0) if solver.answers == "sat" else (0, usual)
+            allowed = [status for status in choices if status in solver.solved] or solver.solved
+            return reading, allowed[0]
+        exit_status = self.process.exit_status
+        if self.process.state is not State.EXITED:
+            return _STOPPED.get(self.process.state, Reading("timeout")), exit_status
+        with mapped(self.output) as output:
+            reading = answers.read_answer(solver, output, exit_status, self.instance.path)
+        if reading.status == UNFINISHED and not 0 <= exit_status < _KILLED:
+            reading = Reading("crash")  # its model may lack its end
+        elif reading.status == "ok" and exit_status not in solver.solved:
+            reading = Reading("crash")
+        elif reading.status == "ok":
+            sign = answers.sign_of_failure(solver, self.output, self.errors)
+            reading = Reading("crash", reason=sign) if sign else reading
+        return reading, exit_status
 
 
 def describe_failure(name: str, verdict: Verdict, lines: list[str]) -> list[str]:
@@ -177,15 +181,5 @@ def describe_failure(name: str, verdict: Verdict, lines: list[str]) -> list[str]
     status = verdict.exit_status
     how = f"exit status {status}" if status >= 0 else f"signal {-status}"
     how = how if verdict.ending is State.EXITED else verdict.ending.value
-    return [f"{name}: {verdict.status} ({how})", *(f"  | {line}" for line in lines)]
-
-
-@contextmanager
-def _mapped(path: str) -> Iterator[Any]:
-    """Yield a file's bytes without reading them into memory."""
-    with open(path, "rb") as file:
-        if not os.path.getsize(path):
-            yield b""
-            return
-        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-            yield content
+    why = f": {verdict.reason}." if verdict.reason else ""
+    return [f"{name}: {verdict.status} ({how}){why}", *(f"  | {line}" for line in lines)]

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import zipfile
+import zipimport
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,12 @@ import pytest
 
 import gambleta_jax as gj
 from gambleta_jax.engine.setting import Rules, Setting
+from gambleta_jax.export.archive import write_equal_shares
 from gambleta_jax.export.exporting import cross_validate
 from gambleta_jax.export.planning import DISTANCES, PlanMaker, _describe_features, feature_values
+from gambleta_jax.live.solver_file import read_solver_file
 from gambleta_jax.protocols.protocol import Protocol
-from gambleta_jax.runner import plans, program
+from gambleta_jax.runner import commands, plans, program
 from gambleta_jax.runner.features import builtin_features
 from tests.reference import warm as plain
 
@@ -68,7 +71,7 @@ def test_the_file_follows_the_features_with_nothing_installed(command, files):
             for name in archive.namelist()
             if b"import os #" in archive.read(name) and ".py" in name
         ]
-        assert json.loads(archive.read(plans.PORTFOLIO))["format_version"] == 3
+        assert json.loads(archive.read(plans.PORTFOLIO))["format_version"] == 4
     assert command(*files, "--folds", 3)[0] == 0
     assert Path("best").read_bytes() == before
 
@@ -165,3 +168,18 @@ def test_a_file_that_ignores_the_features_neither_computes_nor_waits_for_them(sm
     monkeypatch.setattr(PlanMaker, "_choose", lambda *_: 2)
     portfolio = PlanMaker(Setting(small, Rules()), np.ones(60, bool)).portfolio
     assert [portfolio[key] for key in ("features", "opening", "distances")] == [[], 0, [0]]
+
+
+def test_the_version_4_sample_is_read_whole():
+    portfolio = json.loads((Path(__file__).parent / "portfolio-4" / plans.PORTFOLIO).read_bytes())
+    solvers = commands.from_json(portfolio["solver_file"]).solvers
+    assert [name for name, solver in solvers.items() if solver.trusts_status] == ["listed"]
+
+
+def test_the_compiled_modules_are_the_ones_that_run(write, tmp_path):
+    """Python ignores a `.pyc` that it cannot use, and the file would just start slowly."""
+    solvers = read_solver_file(write('cutoff = 5\n[solvers.a]\ncommand = ["true"]', "s.toml"))
+    write_equal_shares(tmp_path / "best", solvers, 1, "uniform")
+    importer = zipimport.zipimporter(str(tmp_path / "best/gambleta_jax/runner"))
+    assert importer.get_filename("race").endswith("race.pyc")
+    assert importer.get_code("race").co_filename == "gambleta_jax/runner/race.py"

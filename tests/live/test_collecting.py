@@ -1,7 +1,9 @@
 import json
+import os
 import re
 import shutil
 import signal
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +37,7 @@ def test_every_ending_has_its_status(command, solvers, instance):
         instance(name, w=task)
     checker = json.dumps(["sh", "-c", '! grep -q 41 "$0"', "{output}"])
     limits = (
-        "cutoff = 0.7\nwall_limit = 3\noutput_limit = '2kB'\n"
+        "cutoff = 0.7\nwall_limit = 3\noutput_limit = '2MB'\n"
         f"pattern = 'answer'\nchecker = {checker}"
     )
     assert (
@@ -109,6 +111,42 @@ def test_a_name_stays_one_argument(command, solvers, write, started):
         == sorted(gj.load_table("runs").instances)
         == sorted(names)
     )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_name_that_is_not_utf8_is_kept_with_escapes(command, shell_solvers, write):
+    solvers = shell_solvers('cutoff = 5\n[features]\nbuiltin = "text"', a='cat "$1"', b="exit 1")
+    for name in (b"in/caf\xe9", b"in/caf\xe8"):
+        write("content", os.fsdecode(name))
+    write(b"\xef\xbb\xbfin/caf\xe8\r\n\r\nin/caf\xe9\r\n", "list.txt")
+    names = ("in/caf\\xe8", "in/caf\\xe9")
+    for given, new_runs in (("in", 4), ("@list.txt", 0)):
+        summary = json.loads(command("collect", solvers, given, "--out", "runs", "--json")[1])
+        assert (summary["new_runs"], summary["statuses"]["a"]) == (new_runs, {"ok": 2})
+        assert tuple(statuses().index) == gj.load_table("runs").instances == names
+        journal = Path("runs", JOURNAL)  # as release 0.5.0 left it when it crashed
+        journal.write_text(journal.read_text().replace("\\\\xe", "\\udce"))
+    outcomes = json.loads(command("solve", solvers, "in", "--method", "uniform", "--json")[1])
+    assert tuple(outcome["instance"] for outcome in outcomes["instances"]) == names
+
+
+def test_only_the_ends_of_a_noisy_crash_are_kept(command, shell_solvers, write):
+    solvers = shell_solvers(a="seq 500000; seq 500000 >&2; exit 1")
+    command("collect", solvers, write("x"), "--out", "runs")
+    kept = [path.read_text() for path in Path("runs/failures/a").iterdir()]
+    assert [(text[:4], text[-7:], len(text) < 40_000) for text in kept] == [
+        ("1\n2\n", "500000\n", True)
+    ] * 2
+
+
+def test_no_more_runs_are_made_at_once_than_can_be_timed(
+    command, shell_solvers, write, monkeypatch
+):
+    monkeypatch.setattr("gambleta_jax.live.collecting.usable_cores", lambda: 1)
+    alone = "mkdir busy && sleep 0.1 && rmdir busy && echo done"
+    solvers = shell_solvers('cutoff = 5\nclock = "wall"', a=alone, b=alone)
+    assert "not 2" in command("collect", solvers, write("x"), "--out", "runs", "--jobs", 2)[2]
+    assert statuses().to_numpy().tolist() == [["ok", "ok"]]
 
 
 def test_a_folder_of_other_runs_is_refused_untouched(command, solvers, instance):

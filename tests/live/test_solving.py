@@ -91,18 +91,10 @@ def test_the_others_get_the_time_of_one_that_fails(solve, solvers, instance, tas
     assert (outcome["status"], outcome["solver"]) == ("solved", "b")
 
 
-def test_output_is_capped_at_both_ends_and_never_overwritten(solve, solvers, instance):
-    path = instance(a={"chatter": 10**7})
-    first, second = solve(
-        solvers("a", "cutoff = 5\noutput_limit = '1kB'"), path, path, "--method", "uniform"
-    )
-    text = Path(first["output"]).read_text()
-    assert (len(text), text[:3], text[-12:], "left out" in text) == (
-        1024,
-        "yyy",
-        "answer of a\n",
-        True,
-    )
+def test_output_is_never_overwritten(solve, solvers, instance):
+    path = instance(a={"chatter": 100})
+    first, second = solve(solvers("a", "cutoff = 5"), path, path, "--method", "uniform")
+    assert Path(first["output"]).read_text() == "y" * 100 + "answer of a\n"
     assert first["output"] != second["output"]
 
 

@@ -3,10 +3,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+import gambleta_jax as gj
 from gambleta_jax.live.solver_file import read_solver_file
-from gambleta_jax.live.training import read_training
+from gambleta_jax.live.training import narrowed, read_training
 
 pytestmark = pytest.mark.usefixtures("survivors")
 SMT = 'cutoff = 5\nanswers = "smt"'
@@ -69,6 +71,15 @@ def test_one_against_one_is_refused_until_a_side_is_taken(collected, export, com
     assert export(solvers, table, "--trust", "a", "--trust", "b")[2] == ["a", "b"]
     solvers.write_text(solvers.read_text() + 'checker = ["true"]\n')
     assert export(solvers, table)[2] == ["b"]
+
+
+def test_runs_that_had_less_time_than_the_cutoff_make_the_figures_estimates(small):
+    with pytest.warns(gj.InputWarning, match="are estimates"):
+        table = narrowed(small, small.algorithms, (), 200, np.random.default_rng(0))
+    is_unfinished = np.isinf(small.runtimes[..., 0])
+    np.testing.assert_array_equal(table.capped, np.where(is_unfinished, 100, np.nan))
+    again = narrowed(table, small.algorithms, (), 200, np.random.default_rng(0))
+    np.testing.assert_array_equal(again.runtimes, small.runtimes)
 
 
 def test_a_trusted_solver_is_trained_on_its_disputed_runs(collected):

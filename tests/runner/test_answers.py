@@ -1,6 +1,18 @@
+import gzip
+
 import pytest
 
-from gambleta_jax.runner.answers import is_whole, read_answer, solutions_alone
+from gambleta_jax.runner import answers
+from gambleta_jax.runner.answers import is_whole
+from gambleta_jax.runner.commands import Command, Solver
+from gambleta_jax.runner.solutions import last_cost, solutions_alone
+
+
+def read_answer(kind, output, status, instance):
+    """Return the answer, None for a crash, or else the run's status."""
+    command = Command(["solver"], False, False, 0, 1.0, 0)
+    reading = answers.read_answer(Solver(command, [0], None, kind, None), output, status, instance)
+    return {"ok": reading.answer, "crash": None}.get(reading.status, reading.status)
 
 
 @pytest.mark.parametrize(
@@ -13,6 +25,17 @@ from gambleta_jax.runner.answers import is_whole, read_answer, solutions_alone
         ("s UNKNOWN", 0, "unknown"),
         ("s SATISFIABLE", 20, None),
         ("c it may be SATISFIABLE", 0, None),
+        ("sat\n-1 2 0\n", 0, "sat"),
+        ("unsat\n", 10, None),
+        ("Answer: 1\nunsat\nSATISFIABLE\n", 10, "sat"),
+        ("o 23\ns SATISFIABLE\nv 01\n", 10, "unfinished"),
+        ("o -5\ns UNKNOWN\nv x1\n", 0, "unfinished"),
+        ("o 23\n", 10, "unfinished"),
+        ("o 23\n", 30, "sat"),
+        ("o 23\n", 0, None),
+        ("o 23\no 12\ns OPTIMUM FOUND\n", 0, "sat"),
+        ("Answer: 1\na\nOptimization: 3 1\nSATISFIABLE\n", 10, "unfinished"),
+        ("s SATISFIABLE\nc Optimization   : 44\n", 10, "unfinished"),
     ],
 )
 def test_sat(output, status, answer):
@@ -29,11 +52,53 @@ def test_sat(output, status, answer):
         ('sat\n(error "syntax")', 0, None),
         ("sat\nunsat\n", 1, None),
         ("", 0, None),
+        ("sat\n", 0, None),
+        ("sat\nunsat\n", 20, "sat,unsat"),
+        ("sat\nunsat\n", 10, None),
     ],
 )
 def test_smt(write, output, status, answer):
     problem = write('(check-sat) ; (check-sat)\n(echo "(check-sat)")(check-sat)', "a.smt2")
     assert read_answer("smt", output.encode(), status, str(problem)) == answer
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "answer"),
+    [
+        ("a", "c p wcnf\np cnf 1 1\n1 0\n", "sat"),
+        ("a", "* min: no\n+1 x1 >= 1;\n", "sat"),
+        ("a", "p wcnf 1 1 9\n1 1 0\n", "unfinished"),
+        ("a", "c new\nh 1 2 0\n1 -1 0\n", "unfinished"),
+        ("a.wcnf", "1 -1 0\n", "unfinished"),
+        ("a", "* x\nmin: +1 x1;\n", "unfinished"),
+    ],
+)
+def test_a_problem_with_an_objective_needs_an_optimum(write, name, text, answer):
+    assert read_answer("sat", b"s SATISFIABLE\n", 10, str(write(text, name))) == answer
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize(
+    ("script", "output", "answer"),
+    [
+        ("(set-info :status sat)(check-sat)", "sat", "sat"),
+        ("(set-info :status unknown)(check-sat)", "sat", "sat"),
+        ("; (set-info :status unsat)\n(set-info :source |:status unsat|)(check-sat)", "sat", "sat"),
+        ("(set-info :status ; why\n unsat)(check-sat)", "sat", "wrong"),
+        (" " * (2**16 - 12) + "(set-info :status\nunsat)(check-sat)", "sat", "wrong"),
+        ("(set-info :status sat)(check-sat)(check-sat)", "sat\nunsat", "sat,unsat"),
+        ("(check-sat)(set-info :status sat)(check-sat)", "sat\nunsat", "wrong"),
+    ],
+    ids=lambda value: value.strip(),
+)
+def test_an_answer_is_held_against_the_stated_status(write, pack, script, output, answer):
+    problem = str(write(pack(script.encode()), "a.smt2"))
+    assert read_answer("smt", output.encode(), 0, problem) == answer
+
+
+def test_costs_are_compared_by_priority():
+    outputs = b"Optimization: 2 9\n", b"Optimization: 10 0\n", b"Optimization: 2 3\n"
+    assert min(outputs, key=last_cost) == outputs[2]
 
 
 HEAD = "(set-logic QF_LIA)\n(declare-const x Int)\n"
@@ -95,6 +160,7 @@ def test_an_answer_is_whole_once_all_that_was_asked_for_has_come(write, kind, ou
         ("c bye\no 2\ns OPTIMUM FOUND\nv 1 -2\n", "o 2\ns SATISFIABLE\nv 1 -2\n"),
         ("s UNSATISFIABLE\n", ""),
         ("o 2\nv 1 -", ""),
+        ("o 2\nv 1 2\nv 3 4\nv 5", ""),
         ("x = 1;\n----------\n==========\n", "x = 1;\n----------\n"),
         ("Answer: 2\na b\nOptimization: 4\nOPTIMUM FOUND\n", "Answer: 2\na b\nOptimization: 4\n"),
     ],

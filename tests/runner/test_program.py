@@ -74,15 +74,6 @@ def test_a_wall_clock_cutoff_counts_sleep_and_is_not_divided(program, shell_solv
     assert "Cutoff: 0.3 s on 2" in call(program(solvers, 2), "--explain", problem)[1]
 
 
-@pytest.mark.parametrize(
-    ("script", "warns"),
-    [("true", True), ("echo 'Error: no file'", True), ("echo 'optimal, 0 errors'", False)],
-)
-def test_a_doubtful_answer_stands_with_a_warning(program, shell_solvers, problem, script, warns):
-    status, _, errors = call(program(shell_solvers(a=script, b=SPIN)), problem)
-    assert (status, "pattern" in errors) == (0, warns)
-
-
 @pytest.mark.parametrize("filter_", ["sleep 0.02; tee log", "sleep 0.5; cat", "tac"])
 def test_output_on_its_way_is_waited_for(program, shell_solvers, problem, filter_):
     solvers = shell_solvers(
@@ -107,11 +98,27 @@ def test_what_is_said_after_the_cutoff_is_not_believed(program, shell_solvers, p
     assert call(program(solvers), problem)[:2] == (124, "")
 
 
-def test_a_cut_answer_is_announced(program, shell_solvers, problem):
-    solvers = shell_solvers('cutoff = 5\noutput_limit = "1kB"', a="seq 5000", b="exit 1")
-    status, output, errors = call(program(solvers), problem)
-    assert (status, output[:2], output[-5:]) == (0, "1\n", "5000\n")
-    assert "output_limit" in errors
+def test_a_long_answer_that_is_still_on_its_way_is_waited_for(program, shell_solvers, problem):
+    slowly = "for _ in {1..26}; do head -c 20000 /dev/zero; sleep 0.1; done"
+    status, output, _ = call(program(shell_solvers(a=f"({slowly}) &")), problem)
+    assert (status, len(output)) == (0, 26 * 20_000)
+
+
+@pytest.mark.parametrize("script", ["echo no solution exists", "exit 1", SPIN])
+def test_no_earlier_solution_is_left(program, shell_solvers, problem, write, script):
+    earlier = write("an earlier call's", "sol.txt")
+    call(program(shell_solvers("cutoff = 0.2", a=script)), problem, "--solution", earlier)
+    assert not earlier.exists()
+
+
+def test_the_solution_never_replaces_the_instance_or_a_stream(program, shell_solvers, problem):
+    command = program(shell_solvers(a="echo a"))
+    assert call(command, problem, "--solution", problem)[0] == 2
+    assert call(command, problem, "--solution", problem, "--explain")[0] == 0
+    assert problem.read_text() == "the problem\n"
+    os.mkfifo("pipe")
+    assert call(command, problem, "--solution", "pipe")[:2] == (0, "a\n")
+    assert Path("pipe").exists()
 
 
 @pytest.mark.parametrize("module", [gzip, lzma, bz2])

@@ -11,28 +11,32 @@ import pandas as pd
 
 from gambleta_jax.errors import InputError, check_number
 from gambleta_jax.runner import race_log
+from gambleta_jax.runner.instances import as_text
 from gambleta_jax.tables.contradictions import outvoted
 from gambleta_jax.tables.files import read_versioned
 from gambleta_jax.tables.options import ReadLog
 from gambleta_jax.tables.table import RuntimeTable, bare_table, with_estimates
 
-FORMAT, FORMAT_VERSION = "gambleta-collection", 2
+FORMAT, FORMAT_VERSION = "gambleta-collection", 3
 MANIFEST, JOURNAL = "collection.json", "journal.jsonl"
 _KEYS: dict[str, dict[str, type]] = {
     "instance": {"name": str, "path": str, "sha256": str},
     "run": {"instance": str, "algorithm": str, "repetition": int, "runtime": float, "status": str},
     "features": {"instance": str, "cost": float, "values": dict},
+    "retime": {"algorithm": str, "features": bool},
 }
+# Version 2 brought the first two keys of the manifest, and version 3 the others.
+_ADDED_LATER: dict[str, Any] = {"clock": "cpu", "budget": None, "programs": {}, "retiming": []}
 _VOTE = ["instance", "algorithm", "answer"]
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
     """Return the cutoff, the solvers and their definitions."""
-    return read_versioned(folder / MANIFEST, FORMAT, FORMAT_VERSION)
+    return _ADDED_LATER | read_versioned(folder / MANIFEST, FORMAT, FORMAT_VERSION)
 
 
 def read_journal(folder: Path) -> list[dict[str, Any]]:
-    """Return the entries. A last line that a crash has cut short is not one."""
+    """Return the entries that count. A last line that a crash has cut short is not one."""
     path, entries = folder / JOURNAL, []
     *lines, last = (path.read_bytes() if path.exists() else b"").split(b"\n")
     for number, line in enumerate([*lines, last] if is_whole(last) else lines, 1):
@@ -41,7 +45,23 @@ def read_journal(folder: Path) -> list[dict[str, Any]]:
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             advice = "Delete the line, and collect again."
             raise InputError(f"{path}, line {number}: damaged ({error!r}). {advice}") from None
-    return entries
+    return in_force(entries)
+
+
+def in_force(entries: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Leave out the runs and features that a later ``retime`` entry has set aside."""
+    retimed = set()
+    has_new_features = False
+    kept = []
+    for entry in reversed(entries):
+        if entry["kind"] == "retime":
+            retimed.add(entry["algorithm"])
+            has_new_features |= entry["features"]
+        elif entry["kind"] == "features" and has_new_features:
+            continue
+        elif entry.get("algorithm") not in retimed:
+            kept.append(entry)
+    return kept[::-1]
 
 
 def is_whole(line: bytes) -> bool:
@@ -61,7 +81,8 @@ def _checked(entry: dict[str, Any]) -> dict[str, Any]:
     for name, value in entry["values"].items() if entry["kind"] == "features" else ():
         if not isinstance(value, int | float | None):
             raise TypeError(f"{name} is {value!r}")
-    return entry
+    # Before version 3, the name of a file that is not UTF-8 was stored as it came.
+    return entry | {key: as_text(entry[key]) for key in ("name", "instance") if key in entry}
 
 
 def is_ours(folder: Path) -> bool:
@@ -106,7 +127,7 @@ def read_collection(folder: Path, log: ReadLog) -> RuntimeTable:
     names = (entry["name"] for entry in entries if entry["kind"] == "instance")
     times: dict[str, dict[str, dict[int, float]]] = {name: {} for name in names}
     caps: dict[tuple[str, str], float] = {}
-    for run in _judged([entry for entry in entries if entry["kind"] == "run"], log):
+    for run in judged([entry for entry in entries if entry["kind"] == "run"], log):
         pair, row = (run["instance"], run["algorithm"]), times.setdefault(run["instance"], {})
         if run["status"] == "capped":
             caps[pair] = max(caps.get(pair, 0), run["runtime"])
@@ -132,24 +153,24 @@ def read_collection(folder: Path, log: ReadLog) -> RuntimeTable:
     runtimes = runtimes.reshape(*shape, -1)
     stops = [np.nan if own else caps.get(pair, 0) for pair, own in zip(pairs, known, strict=True)]
     capped = np.reshape(stops, shape)
-    clock = "wall-clock" if manifest.get("clock") == "wall" else "CPU"
+    clock = "wall-clock" if manifest["clock"] == "wall" else "CPU"
     log.notes.append(f"{folder}: made by gambleta; {clock} seconds, solved if status is 'ok'")
     table = replace(bare_table(kept, solvers, runtimes), cutoff=cutoff, unit="s")
     described = [entry for entry in entries if entry["kind"] == "features"]
     return _with_features(_with_capped(table, capped, folder, log), described)
 
 
-def _judged(runs: list[dict[str, Any]], log: ReadLog) -> list[dict[str, Any]]:
+def judged(runs: list[dict[str, Any]], log: ReadLog) -> list[dict[str, Any]]:
     """Give outvoted runs the status ``wrong``, and enter all wrong answers in the log."""
     log.wrong += [(run["instance"], run["algorithm"]) for run in runs if run["status"] == "wrong"]
     voting = [
         place for place, run in enumerate(runs) if run["status"] == "ok" and run.get("answer")
     ]
     votes = pd.DataFrame([runs[place] for place in voting], columns=_VOTE)
-    judged = list(runs)
+    runs = list(runs)
     for place in compress(voting, outvoted(votes, log)):
-        judged[place] = runs[place] | {"status": "wrong"}
-    return judged
+        runs[place] = runs[place] | {"status": "wrong"}
+    return runs
 
 
 def _with_capped(table: RuntimeTable, capped: Any, folder: Path, log: ReadLog) -> RuntimeTable:
@@ -167,8 +188,8 @@ def _with_capped(table: RuntimeTable, capped: Any, folder: Path, log: ReadLog) -
         )
     log.warnings.append(
         f"{folder}: {is_capped.sum():,} of the {capped.size:,} runs were capped before the cutoff, "
-        "and count as five times their cap. So all figures on this table are estimates, the "
-        "oracle's and the single best's included."
+        "and a replay takes them to need five times their cap. So all its figures are estimates, "
+        "the oracle's and the single best's included."
     )
     return replace(table, capped=capped)
 
