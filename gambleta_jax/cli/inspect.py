@@ -11,24 +11,32 @@ def inspect(table: options.Table = None, json: options.Json = False, **shared: A
     """Say how a table is read, and what selection could gain."""
     from gambleta_jax.protocols.baselines import profile
     from gambleta_jax.protocols.contributions import contributions
+    from gambleta_jax.protocols.proven import proven_profile
     from gambleta_jax.tables.load import command_for, load_table
 
     given = options.given(shared, options.TABLE_FLAGS)
     loaded = load_table(table or None, **given)
-    content = profile(loaded) | contributions(loaded, penalty=10)
+    if loaded.capped is None:
+        content = profile(loaded) | contributions(loaded, penalty=10)
+    else:
+        content = proven_profile(loaded, penalty=10)
     content |= {"notes": list(loaded.notes), "warnings": list(loaded.warnings)}
     content["command"] = command_for(table or [], **given)
     if json:
         show_json(content)
-    else:
+        return
+    _show_reading(content)
+    if loaded.capped is None:
         _show_profile(content)
+    else:
+        _show_proven(content)
 
 
-def _show_profile(content: dict[str, Any]) -> None:
+def _show_reading(content: dict[str, Any]) -> None:
     from gambleta_jax.reports import tables
-    from gambleta_jax.reports.tables import TextTable, estimate, number, percent, printable
 
-    table, baselines = content["table"], content["baselines"]
+    # Nothing here is an estimate, so the sizes are not to speak of one.
+    table = {key: value for key, value in content["table"].items() if key != "capped"}
     cutoff = "no cutoff" if table["cutoff"] is None else f"cutoff {table['cutoff']:g} (PAR10)"
     show(f"{table['name']}: {', '.join(tables.table_sizes(table))}, {cutoff}")
     for title, key in (("How it was read", "notes"), ("What was assumed", "warnings")):
@@ -41,25 +49,26 @@ def _show_profile(content: dict[str, Any]) -> None:
         show("To correct this reading, or to pin it in a script:")
         show(content["command"])
     show()
-    is_capped, rows = "capped" in table, []
-    for name, own in content["algorithms"].items():
-        figures = number(own["mean_cost"]), percent(own["solved"]), percent(own["fastest"])
-        rows.append([printable(name), *(estimate(text, own.get("capped")) for text in figures)])
-    algorithms = TextTable(["algorithm", "mean cost", "solved", "fastest on"], rows)
-    if is_capped:
-        parts = [percent(own["capped"]) for own in content["algorithms"].values()]
-        algorithms = algorithms.with_column("capped", parts)
-    for title, key in (("marginal", "marginal"), ("Shapley value", "shapley")):
-        cells = [estimate(number(own[key]), is_capped) for own in content["contributions"].values()]
-        algorithms = algorithms.with_column(title, cells)
-    show_table(algorithms)
+
+
+def _show_profile(content: dict[str, Any]) -> None:
+    from gambleta_jax.reports import tables
+    from gambleta_jax.reports.tables import TextTable, number, percent, printable
+
+    rows = []
+    for name, figures in content["algorithms"].items():
+        worth = content["contributions"][name]
+        parts = map(percent, (figures["solved"], figures["fastest"]))
+        values = map(number, (worth["marginal"], worth["shapley"]))
+        rows.append([printable(name), number(figures["mean_cost"]), *parts, *values])
+    header = ["algorithm", "mean cost", "solved", "fastest on", "marginal", "Shapley value"]
+    show_table(TextTable(header, rows))
     show(tables.CONTRIBUTIONS_NOTE)
-    if is_capped:
-        show(tables.ESTIMATE_NOTE)
     show()
-    show_table(tables.best_sets_table(content, is_capped))
+    show_table(tables.best_sets_table(content, is_estimate=False))
     show()
-    rows = [[name, estimate(number(cost), is_capped)] for name, cost in baselines.items()]
+    baselines = content["baselines"]
+    rows = [[name, number(cost)] for name, cost in baselines.items()]
     show_table(TextTable(["baseline", "mean cost"], rows))
     show()
     feature_cost = number(content["mean_feature_cost"])
@@ -69,5 +78,23 @@ def _show_profile(content: dict[str, Any]) -> None:
     elif not content["possible_gain"]:
         show("Selection can gain nothing here: the single best algorithm is as good as the oracle.")
     else:
-        gain = estimate(percent(content["possible_gain"]), is_capped)
+        gain = percent(content["possible_gain"])
         show(f"Selection can save at most {gain} of the single best algorithm's cost.")
+
+
+def _show_proven(content: dict[str, Any]) -> None:
+    from gambleta_jax.reports.tables import TextTable, number, percent, printable
+
+    rows = []
+    for name, figures in content["algorithms"].items():
+        stopped = round(figures["capped"] * content["table"]["instances"])
+        counts = f"{figures['wins']:,}", percent(figures["solved"]), f"{stopped:,}"
+        rows.append([printable(name), *counts, *map(number, figures["mean_cost_bounds"])])
+    header = ["algorithm", "wins", "solves at least", "capped", "mean cost at least", "at most"]
+    show_table(TextTable(header, rows))
+    show("A win is an instance that it has answered. A capped run was stopped before the cutoff,")
+    show("so its time is unknown, and so are the oracle and the single best algorithm.")
+    show()
+    unanswered = content["unsolvable"]
+    feature_cost = number(content["mean_feature_cost"])
+    show(f"Instances without an answer: {unanswered:,}. Mean feature cost: {feature_cost}.")

@@ -80,9 +80,6 @@ def profile(table: RuntimeTable, penalty: float = 10.0) -> dict[str, Any]:
     for at, name in enumerate(table.algorithms):
         parts = {"solved": solved[:, at].mean(), "fastest": fastest[at].mean()}
         algorithms[name] = {"mean_cost": _finite(means[at].mean())} | parts
-    if table.capped is not None:
-        for own, part in zip(algorithms.values(), np.isfinite(table.capped).mean(0), strict=True):
-            own["capped"] = part
     oracle, single_best = float(_expected_minimum(costs).mean()), _finite(means.mean(axis=1).min())
     uniform = _expected_minimum(_by_algorithm(table, table.runtimes * len(costs), penalty)).mean()
     return {

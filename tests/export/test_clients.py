@@ -93,6 +93,7 @@ def test_a_solver_that_was_wrong_is_left_out_unless_trusted(shell_solvers, probl
     assert "'liar' is left out" in command(*export)[2]
     assert call(sys.executable, "best", problem)[1] == "unsat\n"
     assert "left out" not in command(*export, "--trust", "liar")[2]
+    problem.write_text("(check-sat)")
     assert call(sys.executable, "best", problem)[1] == "sat\n"
 
 
@@ -189,7 +190,10 @@ def test_a_logged_race_that_was_lost_counts_as_unsolved(shell_solvers, write, co
     found = json.loads(command("inspect", "log", "--json")[1])
     assert (found["unsolvable"], found["algorithms"]["b"]["solved"]) == (1, 0.75)
     _, output, errors = command("inspect", "log")
-    assert ("~75.0%" in output, "collect" in errors) == (True, False)
+    assert ("~" in output, "collect" in errors) == (False, False)
+    assert re.search(r"(?m)^a +0 +0.0% +4 ", output)
+    never = found["algorithms"]["a"]
+    assert (never["solved"], never["mean_cost"], found["baselines"]["oracle"]) == (0, None, None)
     output = command("export", solvers, "--table", "log", "--out", "next", "--folds", 2)[1]
     assert re.search("(?m)^exported .*~75.0%$", output)
     with zipfile.ZipFile("next") as archive:
