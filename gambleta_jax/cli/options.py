@@ -63,7 +63,7 @@ _INSTANCES_HELP = "Files, folders, @FILE for a list, or - for standard input."
 Instances = Annotated[list[str], Argument(help=_INSTANCES_HELP, show_default=False)]
 _TRAINING_HELP = "A training set in seconds: a result file, a collection or a log. Repeatable."
 TrainingTables = Annotated[list[Path] | None, Option(help=_TRAINING_HELP)]
-_TRUST_HELP = "Use this solver although the table shows a wrong answer from it. Repeatable."
+_TRUST_HELP = "Use this solver although the table shows a wrong or disputed answer. Repeatable."
 Trust = Annotated[list[str] | None, Option(help=_TRUST_HELP)]
 Seed = Annotated[int, Option(help="The seed. Ordering or run i depends only on it and on i.")]
 _SWEEP_HELP = "Try values of a setting: NAME=A,B,C or NAME=FROM:TO:COUNT[:log]. Repeatable."

@@ -59,10 +59,13 @@ def test_each_command_judges_a_run_alike(shell_solvers, write, command, program,
     solvers = shell_solvers(
         f"cutoff = 9\n{top}",
         quick='echo > "ran/${1##*/}"; . "scripts/${1##*/}"',
-        # It answers only after the quick one has had its say.
-        slow=f'until [ -e "ran/${{1##*/}}" ]; do sleep 0.01; done; sleep 0.15; {slow}',
+        # It answers after the quick one has had its say, and only where that is to fail.
+        slow=f'[ -e "fails/${{1##*/}}" ] || exit 1\n'
+        f'until [ -e "ran/${{1##*/}}" ]; do sleep 0.01; done; sleep 0.15; {slow}',
     )
-    for number, (script, instance, _) in enumerate(cases):
+    for number, (script, instance, status) in enumerate(cases):
+        if status != "ok":
+            write("", f"fails/{number}")
         write(script, f"scripts/{number}")
         write(instance, f"in/{number}")
     statuses = [status for *_, status in cases]
