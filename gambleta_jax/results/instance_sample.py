@@ -21,14 +21,19 @@ class InstanceSample:
     a rival might be the best. An interval that involves it therefore spans the intervals against
     every rival that is not significantly worse.
 
+    A method that learns is lucky or unlucky on all the instances of an ordering at once. The spread
+    between instances does not show that, so the spread between orderings is added.
+
     Attributes:
         costs: Each instance's mean cost, by method or baseline.
+        by_ordering: Each ordering's mean cost, likewise.
         plays: How many orderings scored each instance. That is its weight, as in the mean cost.
         families: The unit that each instance belongs to. With None, each is a unit of its own.
         rival_cost: The costs of the other choices for the single best, where they are known.
     """
 
     costs: dict[str, Float[np.ndarray, " M"]]
+    by_ordering: dict[str, Float[np.ndarray, " R"]]
     plays: Int[np.ndarray, " M"]
     families: Int[np.ndarray, " M"] | None
     rival_cost: Float[np.ndarray, "S M"] | None
@@ -37,7 +42,8 @@ class InstanceSample:
         """Return the 95% interval for the first one's mean cost less that of the second."""
         others = self._plausible_best if second == "single_best" else [self.costs[second]]
         excesses = (self._excess(self.costs[first], other) for other in others)
-        return _span([ratio_interval(excess, self._sizes) for excess in excesses])
+        noise = self._excess_by_ordering(first, second)
+        return _span([ratio_interval(excess, self._sizes, noise) for excess in excesses])
 
     def gap_closed(self, name: str) -> Interval:
         """Return the 95% interval for the part of the gap that a method closes."""
@@ -49,19 +55,22 @@ class InstanceSample:
             return [0.0, 0.0]
         if not above_oracle.any():
             return [1.0, 1.0]
-        ends = _span([self._gap_against(best, cost) for best in self._plausible_best])
+        closed = self._excess_by_ordering("single_best", name)
+        gap = self._excess_by_ordering("single_best", "oracle")
+        noise = closed - closed.mean() / (gap.mean() or 1.0) * gap
+        ends = _span([self._gap_against(best, cost, noise) for best in self._plausible_best])
         # None beats the oracle, except in stored results whose oracle could not presolve.
         if ends is not None and ends[1] < math.inf and above_oracle.min() >= 0:
             ends[1] = min(ends[1], 1.0)
         return ends
 
     def _gap_against(
-        self, best: Float[np.ndarray, " M"], cost: Float[np.ndarray, " M"]
+        self, best: Float[np.ndarray, " M"], cost: Float[np.ndarray, " M"], noise: Float[np.ndarray, " R"]
     ) -> Interval:
         closed = self._excess(best, cost)
         if not closed.any():  # the method is that algorithm, whatever the gap
             return [0.0, 0.0]
-        return ratio_interval(closed, self._excess(best, self.costs["oracle"]))
+        return ratio_interval(closed, self._excess(best, self.costs["oracle"]), noise)
 
     @cached_property
     def _plausible_best(self) -> list[Float[np.ndarray, " M"]]:
@@ -87,6 +96,10 @@ class InstanceSample:
     ) -> Float[np.ndarray, " units"]:
         with np.errstate(invalid="ignore"):  # a rival may never end where it is not scored
             return self._totals(difference(first, second))
+
+    def _excess_by_ordering(self, first: str, second: str) -> Float[np.ndarray, " R"]:
+        """Return it on the scale of a unit's total."""
+        return self._sizes.mean() * difference(self.by_ordering[first], self.by_ordering[second])
 
     def _totals(self, values: Float[np.ndarray, " M"]) -> Float[np.ndarray, " units"]:
         """Add up a figure over each unit that was played."""

@@ -301,11 +301,12 @@ class ReplayResult:
         if plays is None:
             return {"instance": None}
         costs: Any = {name: outcome.instance_cost for name, outcome in self.outcomes.items()}
+        by_ordering = {name: self._costs(outcome) for name, outcome in self.outcomes.items()}
         units = {"instance": self.families}
         if self.named_families is not None:
             units["family"] = self.named_families
         return {
-            unit: InstanceSample(costs, plays, families, self.rival_cost)
+            unit: InstanceSample(costs=costs, by_ordering=by_ordering, plays=plays, families=families, rival_cost=self.rival_cost)
             for unit, families in units.items()
         }
 

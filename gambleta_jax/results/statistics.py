@@ -30,21 +30,35 @@ def interval(samples: Float[np.ndarray, " R"]) -> tuple[float, list[float] | Non
 
 
 def ratio_interval(
-    numerators: Float[np.ndarray, " n"], denominators: Float[np.ndarray, " n"]
+    numerators: Float[np.ndarray, " n"],
+    denominators: Float[np.ndarray, " n"],
+    shared_noise: Float[np.ndarray, " R"] | None = None,
 ) -> list[float] | None:
     """Return Fieller's (1954) 95% interval for a ratio of sums over independent pairs.
 
     It holds each ratio ``r`` for which Student's test allows ``numerator − r denominator`` a mean
     of 0. If the denominators' own mean could be 0, no end is finite.
+
+    The numerators may be means over ``R`` replications, each of which moves all of them together.
+    ``shared_noise`` is their mean in each replication. Its variance is then added, with the degrees
+    of freedom of Welch and Satterthwaite.
     """
     count = len(numerators)
     mean = denominators.mean()
     if count < 2 or not mean:
         return None
     estimate = numerators.mean() / mean
-    relative = np.stack([numerators - estimate * denominators, denominators]) / mean
-    # The variances of the two means, in units of the squared critical value.
-    variances = np.cov(relative) * stdtrit(count - 1, 0.975) ** 2 / count
+    variances = np.cov(np.stack([numerators - estimate * denominators, denominators]) / mean) / count
+    freedom = count - 1.0
+    if shared_noise is not None and np.ptp(shared_noise) > 0:
+        replications = len(shared_noise)
+        sampling = variances[0, 0]
+        noise = np.var(shared_noise / mean, ddof=1) / replications
+        variances[0, 0] = sampling + noise
+        part = noise / (sampling + noise)
+        welch = 1 / ((1 - part) ** 2 / freedom + part**2 / (replications - 1))
+        freedom = min(freedom, welch)
+    variances *= stdtrit(freedom, 0.975) ** 2
     residual_variance = variances[0, 0]
     covariance = variances[0, 1]
     denominator_variance = variances[1, 1]
@@ -64,7 +78,8 @@ def growth_of(sizes: Int[np.ndarray, " C"], regret: Float[np.ndarray, "R C"]) ->
 def power_law(sizes: Real[np.ndarray, " C"], samples: Float[np.ndarray, "R C"]) -> dict:
     """Return the slope of the log mean over the log size, with its 95% interval.
 
-    The interval is Student's on the jackknife over whole rows. There is no exponent unless every
+    The interval is Student's on the jackknife over whole rows. Regret is skewed, so the end on the
+    side of the long tail moves out by Johnson's (1978) correction. There is no exponent unless every
     mean is positive, and no interval if that is so only by virtue of one row.
     """
     count = len(samples)
@@ -77,9 +92,16 @@ def power_law(sizes: Real[np.ndarray, " C"], samples: Float[np.ndarray, "R C"]) 
     without_one = totals - samples
     if count < 2 or not (without_one > 0).all():
         return {"exponent": exponent, "ci95": None}
-    error = math.sqrt((count - 1) * np.var(np.log(without_one) @ weights))
-    margin = float(stdtrit(count - 1, 0.975) * error)
-    return {"exponent": exponent, "ci95": [exponent - margin, exponent + margin]}
+    slopes = np.log(without_one) @ weights
+    influence = slopes.mean() - slopes
+    spread = float(influence.std())
+    skewness = float(np.mean((influence / spread) ** 3)) if spread else 0.0
+    critical = float(stdtrit(count - 1, 0.975))
+    shift = skewness * (2 * critical**2 + 1) / (6 * math.sqrt(count))
+    error = spread * math.sqrt(count - 1)
+    low = exponent - error * (critical - min(shift, 0))
+    high = exponent + error * (critical + max(shift, 0))
+    return {"exponent": exponent, "ci95": [low, high]}
 
 
 def bounded(content: Any) -> Any:
