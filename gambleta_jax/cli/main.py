@@ -69,6 +69,7 @@ def main(arguments: list[str] | None = None) -> None:
         # The process is ours. Looking for garbage among the libraries' objects takes over a second.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     with warnings.catch_warnings():
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 RESUMABLE = "Finished work is stored, and the same command goes on from there."
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0  # seconds between lines of progress in a log
+_UNLIMITED_WIDTH = 10**9
 
 
 def say(message: str) -> None:
@@ -25,9 +26,7 @@ def say(message: str) -> None:
 
 
 def show(line: str = "") -> None:
-    """Print one line to standard output, in whatever it can encode."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(_plain(line).encode(encoding, "replace").decode(encoding), flush=True)
+    print(_plain(line), flush=True)
 
 
 def show_json(content: dict[str, Any]) -> None:
@@ -36,27 +35,36 @@ def show_json(content: dict[str, Any]) -> None:
 
 def show_table(table: "TextTable") -> None:
     """Print aligned columns; nothing is cut to fit the terminal."""
-    from rich.cells import cell_len
+    from rich.box import Box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
 
-    widths = [max(map(cell_len, column)) for column in zip(table.header, *table.rows, strict=True)]
-    for row in (table.header, ["-" * width for width in widths], *table.rows):
-        padding = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        pairs = enumerate(zip(row, padding, strict=True))
-        cells = [cell + pad if at < table.num_labels else pad + cell for at, (cell, pad) in pairs]
-        show("  ".join(cells).rstrip())
+    rule_under_header = Box("    \n    \n -  \n" + "    \n" * 5, ascii=True)
+    grid = Table(box=rule_under_header, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for place, title in enumerate(table.header):
+        grid.add_column(Text(title), justify="left" if place < table.num_labels else "right")
+    for row in table.rows:
+        grid.add_row(*map(Text, row))
+    console = Console(width=_UNLIMITED_WIDTH, color_system=None)
+    with console.capture() as captured:
+        console.print(grid)
+    for line in captured.get().splitlines():
+        show(line.rstrip())
 
 
 def show_result(result: "Result", summary: "TextTable | None" = None) -> None:
     """Print one table's or game's summary under its caption."""
     from gambleta_jax.reports import tables
+    from gambleta_jax.results.replay_result import ReplayResult
     from gambleta_jax.results.sweeps import sweep_keys
 
     show(f"{result.name}: {tables.caption(result)}")
     show()
     show_table(summary or tables.summary_table(result))
     show()
-    if result.settings.get("regret") and (regrets := tables.regret_table(result)).rows:  # type: ignore[arg-type]
-        show_table(regrets)
+    if isinstance(result, ReplayResult) and len(result.arm_costs()):
+        show_table(tables.regret_table(result))
         show()
     for line in tables.remarks(result):
         show(line)

@@ -69,7 +69,7 @@ def write_equal_shares(
     rules = {"algorithms": names, "cutoff": solvers.solvers.budget(cpus), "cpus": cpus}
     blind = {"opening": 0, "distances": [0], "features": [], "points": [""]}
     plan = [{"until": rules["cutoff"], "share": [cpus / len(names)] * len(names)}]
-    rows = [(plans.ROWS.format(0), _readable([{"plans": [plan]}], 4).encode())]
+    rows = [(plans.ROWS.format(0), _as_json([{"plans": [plan]}]))]
     _write(out, solvers, {"method": method, **rules, **blind}, rows, log)
 
 
@@ -79,7 +79,7 @@ def _write(
     portfolio = {"format": plans.FORMAT, "format_version": plans.FORMAT_VERSION}
     portfolio |= {"gambleta_jax": __version__, "solver_file": commands.to_json(solvers.solvers)}
     portfolio |= {"suffix": solvers.suffix, "log": log and str(log.absolute()), **policy}
-    data = [(plans.PORTFOLIO, _readable(portfolio, 2).encode()), *rows]
+    data = [(plans.PORTFOLIO, _as_json(portfolio)), *rows]
     with atomic_write(out) as file:
         file.write(_SHEBANG)
         with zipfile.ZipFile(file, "w") as archive:
@@ -128,19 +128,10 @@ def _rows(planner: PlanMaker, setting: Setting, progress: OnProgress | None) -> 
             rows.append({"instance": table.instances[row], "runtimes": times, "plans": own_plans})
             if table.capped is not None:
                 rows[-1]["capped"] = [None if np.isnan(own) else own for own in table.capped[row]]
-        yield plans.ROWS.format(first // plans.ROWS_PER_FILE), _readable(rows, 4).encode()
+        yield plans.ROWS.format(first // plans.ROWS_PER_FILE), _as_json(rows)
         if progress:
             progress("plans", numbers.stop, count)
 
 
-def _readable(value: Any, depth: int, indent: str = "\n") -> str:
-    """Write JSON with a line for each item down to a depth, and for each list of plain values."""
-    own = list(value.values() if isinstance(value, dict) else value) if depth and value else []
-    if not any(isinstance(item, dict | list) for item in own):
-        return json.dumps(value, allow_nan=False)
-    inner = indent + " "
-    items = [_readable(item, (depth - 1) * isinstance(item, dict | list), inner) for item in own]
-    if isinstance(value, list):
-        return f"[{inner}{f',{inner}'.join(items)}{indent}]"
-    pairs = (f"{json.dumps(key)}: {item}" for key, item in zip(value, items, strict=True))
-    return f"{{{inner}{f',{inner}'.join(pairs)}{indent}}}"
+def _as_json(value: Any) -> bytes:
+    return json.dumps(value, indent=1, allow_nan=False).encode()

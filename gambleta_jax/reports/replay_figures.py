@@ -12,11 +12,12 @@ from matplotlib.ticker import PercentFormatter
 
 from gambleta_jax.reports import style as look
 from gambleta_jax.reports.style import add_legend, borrow, label, line_styles, log_scale, styled
-from gambleta_jax.reports.tables import gaps_closed
+from gambleta_jax.reports.tables import NO_ARMS, gaps_closed
 from gambleta_jax.results.collection import Results
 from gambleta_jax.results.replay_result import Outcome, ReplayResult
 
 _MAX_ARMS, _MAX_PANELS, _MAX_ALGORITHMS = 10, 6, 15
+_FIXED_ARM: Any = {"marker": "*", "markersize": 9, "linestyle": ""}
 _LOWEST_GAP = -1.5  # one hopeless method must not squeeze all the others together
 
 
@@ -52,12 +53,18 @@ def regret_figure(result: ReplayResult, into: Sequence[Axes] = ()) -> Figure:
     figure = look.new_figure(width=10.5)
     plain, bounded = borrow(figure.subplots(1, 2), into)
     styles, handles = line_styles(result.outcomes), {}
+    summary = result.summary()
     for name, curve in result.curves().dropna(subset="regret").groupby("method", sort=False):
         played, mean, margin = (curve[key] for key in ("instances", "regret", "regret_margin"))
         band = played, mean, mean - margin, mean + margin
         handles[name] = look.draw_band(plain, *band, styles[name])
         look.draw_line(bounded, played, mean.where(mean > 0), styles[name])
         bounded.plot(played, curve["regret_bound"], color=styles[name]["color"], linestyle="--")
+        fixed_arm = float(summary.loc[name, "fixed_arm_regret"])
+        if fixed_arm > 0:
+            bounded.plot(result.num_played, fixed_arm, color=styles[name]["color"], **_FIXED_ARM)
+    for name in [name for name in result.means if name not in handles]:
+        handles[f"{name}: {NO_ARMS}"] = Line2D([], [], linestyle="")
     plain.set_title("Mean, with its 95% band")
     bounded.set_title("Mean and bound, on a logarithmic scale")
     log_scale(bounded, "y")
@@ -67,7 +74,10 @@ def regret_figure(result: ReplayResult, into: Sequence[Axes] = ()) -> Figure:
         unit = label(result.table["unit"])
         axes.set(xlabel="instances played", ylabel=f"regret ({unit})", xlim=(0, None))
     figure.suptitle(f"{label(result.name)}: regret in {result.orderings:,} orderings")
-    bound = {"proved bound": Line2D([], [], color="black", linestyle="--")}
+    bound = {
+        "final regret against a fixed arm": Line2D([], [], color="black", **_FIXED_ARM),
+        "proved bound on that": Line2D([], [], color="black", linestyle="--"),
+    }
     return add_legend(figure, handles if len(into) == 1 else handles | bound)
 
 

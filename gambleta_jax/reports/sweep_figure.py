@@ -15,7 +15,6 @@ from gambleta_jax.reports.style import add_legend, borrow, label, line_styles, l
 from gambleta_jax.results.collection import Result, Results
 from gambleta_jax.results.regret_result import RegretResult
 from gambleta_jax.results.replay_result import BASELINES, ReplayResult
-from gambleta_jax.results.statistics import mean_and_margin
 from gambleta_jax.specs import format_spec
 
 _MOST_LABELS, _SIZES = 12, ("arms", "trials", "scale")
@@ -79,24 +78,26 @@ def variants_figure(members: Sequence[Result], *measures: str, into: Sequence[Ax
 
 def _measures(result: Result) -> pd.DataFrame:
     """Return each method's figures, and the ends of their intervals over orderings or runs."""
-    summary = result.summary().astype(float)
-    means = summary[[summary.columns[0], "ci95_low", "ci95_high"]].to_numpy()
-    found = {"regret": means}
-    if isinstance(result, ReplayResult):
-        oracle, best = summary["mean_cost"][["oracle", "single_best"]]
-        costs = result.costs().reindex(columns=summary.index)
-        overhead = _paired(summary["overhead"], costs, costs["oracle"], oracle)
-        gap = _paired(summary["gap_closed"], costs, costs["single_best"], best - oracle)
-        regret = summary.reindex(columns=["regret", "regret_ci95_low", "regret_ci95_high"])
-        found = {"overhead over the oracle": overhead, "gap closed": gap, "regret": regret.values}
-    ends = list(enumerate(("", " low", " high")))
-    columns = {f"{name}{end}": own[:, at] for name, own in found.items() for at, end in ends}
-    return pd.DataFrame(columns, summary.index).drop(["oracle", "single_best"], errors="ignore")
-
-
-def _paired(means: pd.Series, costs: pd.DataFrame, baseline: pd.Series, unit: float) -> np.ndarray:
-    margin = mean_and_margin(costs.sub(baseline, axis=0).to_numpy())[1] / (unit or np.nan)
-    return np.column_stack([means, means - np.abs(margin), means + np.abs(margin)])
+    rows = {}
+    for name, figures in result.summary().astype(float).iterrows():
+        if isinstance(result, RegretResult):
+            found = {"regret": figures[["mean_regret", "ci95_low", "ci95_high"]].tolist()}
+        elif name in ("oracle", "single_best"):
+            continue
+        else:
+            intervals = result.over_orderings(name)
+            titles = {"overhead over the oracle": "overhead", "gap closed": "gap_closed"}
+            found = {
+                title: [figures[key], *(intervals[key] or [np.nan] * 2)]
+                for title, key in titles.items()
+            }
+            found["regret"] = figures.reindex(["regret", "regret_ci95_low", "regret_ci95_high"])
+        rows[name] = {
+            f"{title}{end}": value
+            for title, values in found.items()
+            for end, value in zip(("", " low", " high"), values, strict=True)
+        }
+    return pd.DataFrame(rows).T
 
 
 def _lines(points: dict[str, Any]) -> dict[str, dict[str, dict[str, Any]]]:

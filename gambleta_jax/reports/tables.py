@@ -16,6 +16,7 @@ CONTRIBUTIONS_NOTE = (
     "Marginal: how far the oracle's mean cost rises without it. Shapley value: its fair part of "
     "all that the oracle saves."
 )
+NO_ARMS = "no arms to compare with"
 NO_REGRET = (
     "No method here has a regret: it is measured against a method's best time allocator, and "
     "these methods do not choose among allocators. Try gambleta3 or gambleta-plus."
@@ -124,12 +125,18 @@ def regret_table(result: ReplayResult) -> TextTable:
     columns = {
         "regret": ("regret", number),
         "95% interval": ("regret_ci95", lambda ends: interval_text(ends, number)),
-        "bound": ("regret_bound", number),
         "exponent of growth": ("exponent", two_decimals),
         "its 95% interval": ("exponent_ci95", interval_text),
+        "against a fixed arm": ("fixed_arm_regret", number),
+        "bound on that": ("regret_bound", number),
     }
     growth = result.growth().rename(columns=lambda name: name.replace("ci95", "exponent_ci95"))
-    return _lay_out(result.summary().join(growth, how="inner").reset_index(), ["method"], columns)
+    figures = result.summary().loc[list(result.means)].join(growth)
+    table = _lay_out(figures.reset_index(), ["method"], columns)
+    for row, has_regret in zip(table.rows, figures["regret"].notna(), strict=True):
+        if not has_regret:
+            row[1:] = [NO_ARMS] + [""] * (len(columns) - 1)
+    return table
 
 
 def arm_table(result: ReplayResult) -> TextTable:

@@ -65,7 +65,10 @@ class InstanceSample:
         return ends
 
     def _gap_against(
-        self, best: Float[np.ndarray, " M"], cost: Float[np.ndarray, " M"], noise: Float[np.ndarray, " R"]
+        self,
+        best: Float[np.ndarray, " M"],
+        cost: Float[np.ndarray, " M"],
+        noise: Float[np.ndarray, " R"],
     ) -> Interval:
         closed = self._excess(best, cost)
         if not closed.any():  # the method is that algorithm, whatever the gap

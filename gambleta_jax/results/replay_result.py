@@ -145,9 +145,27 @@ class ReplayResult:
         outcomes = dict.fromkeys(BASELINES) | self.outcomes
         rows = [{"method": name, **self._figures(name)} for name in outcomes]
         for row in rows if self.settings.get("regret") else ():
-            own = self._regret(row["method"]) or dict.fromkeys(("mean", "ci95", "bound"))
-            row |= {"regret": own["mean"], "regret_ci95": own["ci95"], "regret_bound": own["bound"]}
+            regret = self._regret(row["method"]) or {}
+            row["regret"] = regret.get("mean")
+            row["regret_ci95"] = regret.get("ci95")
+            row["fixed_arm_regret"] = regret.get("fixed_arm_regret")
+            row["regret_bound"] = regret.get("bound")
         return frame(rows).set_index("method")
+
+    def over_orderings(self, name: str) -> dict[str, list[float] | None]:
+        """Return a method's 95% intervals over orderings, by figure.
+
+        The figures are ``mean_cost``, ``overhead`` and ``gap_closed``. The baselines vary with the
+        ordering too, so the last two are Fieller's intervals.
+        """
+        cost = self._costs(self.outcomes[name])
+        oracle = self._costs(self.baselines["oracle"])
+        intervals = {"mean_cost": interval(cost)[1], "gap_closed": None}
+        intervals["overhead"] = statistics.ratio_interval(cost - oracle, oracle)
+        if "single_best" in self.baselines:
+            best = self._costs(self.baselines["single_best"])
+            intervals["gap_closed"] = statistics.ratio_interval(best - cost, best - oracle)
+        return intervals
 
     def arm_costs(self) -> pd.DataFrame:
         """Return what each arm of each method would have cost, if regret was asked for."""
@@ -278,17 +296,27 @@ class ReplayResult:
         return {name: own.regret for name, own in self.outcomes.items() if own.regret is not None}
 
     def _regret(self, name: str) -> dict[str, Any] | None:
-        own = self.outcomes.get(name)
-        if own is None or own.regret is None or own.regret_bound is None or own.arm_cost is None:
+        outcome = self.outcomes.get(name)
+        if outcome is None or outcome.regret is None:
             return None
-        (mean, ci95), bound = interval(own.regret[:, -1]), float(own.regret_bound[:, -1].mean())
-        names = [  # two arms may have one name
-            f"{arm} ({place + 1})" if own.arms.count(arm) > 1 else arm
-            for place, arm in enumerate(own.arms)
+        assert outcome.regret_bound is not None
+        assert outcome.arm_cost is not None
+        mean, ci95 = interval(outcome.regret[:, -1])
+        bound = float(outcome.regret_bound[:, -1].mean())
+        arm_costs = outcome.arm_cost.mean(axis=0)
+        # The regret is against each ordering's best arm, and the bound against one for them all.
+        hindsight = arm_costs.min() - outcome.arm_cost.min(axis=1).mean()
+        arms = [  # two arms may have one name
+            f"{arm} ({place + 1})" if outcome.arms.count(arm) > 1 else arm
+            for place, arm in enumerate(outcome.arms)
         ]
-        arms = dict(zip(names, own.arm_cost.mean(axis=0).tolist(), strict=True))
-        proved = None if np.isnan(bound) else bound
-        return {"mean": mean, "ci95": ci95, "bound": proved, "arms": arms}
+        return {
+            "mean": mean,
+            "ci95": ci95,
+            "fixed_arm_regret": mean - self.num_played * float(hindsight),
+            "bound": None if np.isnan(bound) else bound,
+            "arms": dict(zip(arms, arm_costs.tolist(), strict=True)),
+        }
 
     def _mean_cost(self, baseline: str) -> float | None:
         own = self.baselines.get(baseline)
@@ -306,7 +334,13 @@ class ReplayResult:
         if self.named_families is not None:
             units["family"] = self.named_families
         return {
-            unit: InstanceSample(costs=costs, by_ordering=by_ordering, plays=plays, families=families, rival_cost=self.rival_cost)
+            unit: InstanceSample(
+                costs=costs,
+                by_ordering=by_ordering,
+                plays=plays,
+                families=families,
+                rival_cost=self.rival_cost,
+            )
             for unit, families in units.items()
         }
 

@@ -40,25 +40,20 @@ def ratio_interval(
     of 0. If the denominators' own mean could be 0, no end is finite.
 
     The numerators may be means over ``R`` replications, each of which moves all of them together.
-    ``shared_noise`` is their mean in each replication. Its variance is then added, with the degrees
-    of freedom of Welch and Satterthwaite.
+    ``shared_noise`` is their mean in each replication. Its squared margin is then added, which
+    covers however few the replications are (Banerjee, 1960).
     """
     count = len(numerators)
     mean = denominators.mean()
     if count < 2 or not mean:
         return None
     estimate = numerators.mean() / mean
-    variances = np.cov(np.stack([numerators - estimate * denominators, denominators]) / mean) / count
-    freedom = count - 1.0
-    if shared_noise is not None and np.ptp(shared_noise) > 0:
-        replications = len(shared_noise)
-        sampling = variances[0, 0]
-        noise = np.var(shared_noise / mean, ddof=1) / replications
-        variances[0, 0] = sampling + noise
-        part = noise / (sampling + noise)
-        welch = 1 / ((1 - part) ** 2 / freedom + part**2 / (replications - 1))
-        freedom = min(freedom, welch)
-    variances *= stdtrit(freedom, 0.975) ** 2
+    variances = (
+        np.cov(np.stack([numerators - estimate * denominators, denominators]) / mean) / count
+    )
+    variances *= stdtrit(count - 1, 0.975) ** 2
+    if shared_noise is not None and len(shared_noise) > 1:
+        variances[0, 0] += mean_and_margin(shared_noise / mean)[1] ** 2
     residual_variance = variances[0, 0]
     covariance = variances[0, 1]
     denominator_variance = variances[1, 1]
@@ -79,8 +74,8 @@ def power_law(sizes: Real[np.ndarray, " C"], samples: Float[np.ndarray, "R C"]) 
     """Return the slope of the log mean over the log size, with its 95% interval.
 
     The interval is Student's on the jackknife over whole rows. Regret is skewed, so the end on the
-    side of the long tail moves out by Johnson's (1978) correction. There is no exponent unless every
-    mean is positive, and no interval if that is so only by virtue of one row.
+    side of the long tail moves out by Johnson's (1978) correction. There is no exponent unless
+    every mean is positive, and no interval if that is so only by virtue of one row.
     """
     count = len(samples)
     logs = np.log(sizes) - np.log(sizes).mean()

@@ -54,7 +54,9 @@ def swept_settings(settings: dict[str, Any], name: str) -> dict[str, Any]:
 
 def with_settings(summary: pd.DataFrame, settings: dict[str, Any]) -> pd.DataFrame:
     """Add a column for each swept setting to a summary."""
-    columns = pd.DataFrame([swept_settings(settings, name) for name in summary.index], summary.index)
+    columns = pd.DataFrame(
+        [swept_settings(settings, name) for name in summary.index], summary.index
+    )
     return summary.join(columns.rename(columns={name: f"{name} (swept)" for name in summary}))
 
 

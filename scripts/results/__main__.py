@@ -12,6 +12,7 @@ from gambleta_jax.engine.fast.cache import use_cache
 STUDIES = {
     **dict.fromkeys(("sat-unsat", "bandits", "unknown-range", "generated", "restarts", "shares")),
     **dict.fromkeys(("regret", "orders", "aslib", "budget", "optimiser"), "aslib"),
+    "intervals": None,
     "live": "satlib",
     "smt": "smt",
 }

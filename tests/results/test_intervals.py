@@ -1,3 +1,4 @@
+import dataclasses
 import json
 
 import numpy as np
@@ -73,3 +74,30 @@ def test_an_instance_that_was_never_played_is_no_part_of_an_interval(runtimes):
     costs = 2 * runtimes[:6].min(axis=1), runtimes[:6, 0]
     ends = result.compare().iloc[0][["instance_ci95_low", "instance_ci95_high"]]
     assert ends.tolist() == pytest.approx(stats.ttest_rel(*costs).confidence_interval(), rel=1e-4)
+
+
+def test_the_interval_spans_those_against_each_plausible_single_best():
+    runtimes = np.random.default_rng(1).lognormal(size=(200, 3)) * [1, 1, 9]
+    pair = gj.replay(gj.load_table(runtimes), "share:1,1,0", 2).compare().iloc[0]
+    cost = 2 * runtimes[:, :2].min(axis=1)
+    ends = [stats.ttest_rel(cost, rival).confidence_interval() for rival in runtimes.T[:2]]
+    expected = np.min(ends), np.max(ends)
+    assert (pair["instance_ci95_low"], pair["instance_ci95_high"]) == pytest.approx(expected, 1e-4)
+
+
+def test_families_in_the_names_get_an_interval_beside_that_over_instances(runtimes):
+    sizes = np.random.default_rng(1).lognormal(size=(30, 2)).repeat(10, axis=0)
+    plain = gj.load_table(runtimes * sizes)
+    table = dataclasses.replace(plain, instances=tuple(f"f{row // 10}/{row}" for row in range(300)))
+    shown = gj.replay(table, "share:3,1", 2, folds=3)
+    given = gj.replay(table, "share:3,1", 2, folds=3, families="folder")
+    for method, prefix in ((gj.ReplayResult.summary, "gap_"), (gj.ReplayResult.compare, "")):
+        by_family = method(shown).filter(like=f"{prefix}family_ci95").to_numpy(float)
+        by_instance = method(shown).filter(like="instance_ci95").to_numpy(float)
+        np.testing.assert_allclose(
+            by_family, method(given).filter(like="instance_ci95").astype(float)
+        )
+        assert np.ptp(by_family[-1]) > np.ptp(by_instance[-1])
+    assert "95% over families" in summary_table(shown).header
+    for result in (given, gj.replay(plain, "uniform", 2)):
+        assert result.summary().filter(like="family").empty
