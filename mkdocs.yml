@@ -54,6 +54,7 @@ nav:
       - docs/gambleta-plus.md
       - docs/bandits.md
       - docs/studies.md
+      - docs/statistics.md
       - docs/formats.md
       - docs/performance.md
       - docs/sat-unsat.md
@@ -70,6 +71,7 @@ nav:
       - Restarts: results/restarts/README.md
       - What learning costs: results/generated/README.md
       - Training on a budget: results/budget/README.md
+      - Coverage of the intervals: results/intervals/README.md
       - The optimiser: results/optimiser/README.md
   - Reference:
       - reference/commands.md

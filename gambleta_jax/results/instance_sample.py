@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import stdtrit
 
-from gambleta_jax.results.statistics import difference, ratio_interval
+from gambleta_jax.results.statistics import allow_for_skew, difference, ratio_interval
 
 Interval = list[float] | None
 
@@ -73,7 +73,13 @@ class InstanceSample:
         closed = self._excess(best, cost)
         if not closed.any():  # the method is that algorithm, whatever the gap
             return [0.0, 0.0]
-        return ratio_interval(closed, self._excess(best, self.costs["oracle"]), noise)
+        gap = self._excess(best, self.costs["oracle"])
+        ends = ratio_interval(closed, gap, noise)
+        if ends is None or self.rival_cost is None or not len(self.rival_cost):
+            return ends
+        # A solver wins in hindsight by having few bad instances, which are what its gap rests on.
+        estimate = float(closed.sum() / gap.sum())
+        return allow_for_skew(estimate, ends, closed - estimate * gap)
 
     @cached_property
     def _plausible_best(self) -> list[Float[np.ndarray, " M"]]:

@@ -73,9 +73,8 @@ def growth_of(sizes: Int[np.ndarray, " C"], regret: Float[np.ndarray, "R C"]) ->
 def power_law(sizes: Real[np.ndarray, " C"], samples: Float[np.ndarray, "R C"]) -> dict:
     """Return the slope of the log mean over the log size, with its 95% interval.
 
-    The interval is Student's on the jackknife over whole rows. Regret is skewed, so the end on the
-    side of the long tail moves out by Johnson's (1978) correction. There is no exponent unless
-    every mean is positive, and no interval if that is so only by virtue of one row.
+    The interval is Student's on the jackknife over whole rows. There is no exponent unless every
+    mean is positive, and no interval if that is so only by virtue of one row.
     """
     count = len(samples)
     logs = np.log(sizes) - np.log(sizes).mean()
@@ -89,14 +88,30 @@ def power_law(sizes: Real[np.ndarray, " C"], samples: Float[np.ndarray, "R C"]) 
         return {"exponent": exponent, "ci95": None}
     slopes = np.log(without_one) @ weights
     influence = slopes.mean() - slopes
-    spread = float(influence.std())
-    skewness = float(np.mean((influence / spread) ** 3)) if spread else 0.0
-    critical = float(stdtrit(count - 1, 0.975))
-    shift = skewness * (2 * critical**2 + 1) / (6 * math.sqrt(count))
-    error = spread * math.sqrt(count - 1)
-    low = exponent - error * (critical - min(shift, 0))
-    high = exponent + error * (critical + max(shift, 0))
-    return {"exponent": exponent, "ci95": [low, high]}
+    margin = float(stdtrit(count - 1, 0.975) * influence.std() * math.sqrt(count - 1))
+    ends = allow_for_skew(exponent, [exponent - margin, exponent + margin], influence)
+    return {"exponent": exponent, "ci95": ends}
+
+
+def allow_for_skew(
+    estimate: float, ends: list[float], influence: Float[np.ndarray, " n"]
+) -> list[float]:
+    """Move out the end of Student's interval on the side of the long tail (Johnson, 1978).
+
+    ``influence`` is how far each sample pulls the estimate, to any scale. A sample that lacks the
+    far end of the tail has both too low a mean and too low a spread, and so misses twice over.
+    """
+    count = len(influence)
+    spread = influence.std()
+    if not spread or math.isinf(ends[0]):
+        return ends
+    skewness = np.mean(((influence - influence.mean()) / spread) ** 3)
+    critical = stdtrit(count - 1, 0.975)
+    stretch = float(skewness * (2 * critical**2 + 1) / (6 * math.sqrt(count) * critical))
+    return [
+        ends[0] + min(stretch, 0) * (estimate - ends[0]),
+        ends[1] + max(stretch, 0) * (ends[1] - estimate),
+    ]
 
 
 def bounded(content: Any) -> Any:

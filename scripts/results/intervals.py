@@ -168,8 +168,10 @@ def main(_: Options) -> None:
             ["tables", "gap closed", "of those, unbounded", "difference from the single best"],
             list(_instance_rows()),
         ),
-        "In the last row, most tables show no timeout of the best solver, although timeouts are a "
-        "part of its true cost. No interval can allow for an event that the sample does not show.",
+        "The gap closed rests on the few instances where the single best is slow, so it takes many "
+        "families of unequal size to cover it fully. In the last row, most tables show no "
+        "timeout of the best solver, although timeouts are a part of its true cost. "
+        "No interval can allow for an event that the sample does not show.",
         "## Between methods that learn",
         "The interval over instances for the difference in cost, on 300 tables of 100 instances, 3 "
         "solvers and one telling feature (exact to about 3 points). The truth is the mean over "

@@ -22,6 +22,7 @@ def is_95_percent(found, at_least=False):
     [
         {"solvers": 30, "units": 300, "repeats": 100},
         {"solvers": 3, "units": 15},
+        {"solvers": 3, "units": 30, "lead": 1},
         {"solvers": 3, "units": 1000, "lead": 0.05},
         {"solvers": 3, "units": 20, "lead": 1, "has_families": True},
         {"solvers": 3, "units": 100, "has_families": True},

@@ -16,7 +16,7 @@ def runtimes():
 
 
 @pytest.mark.parametrize("family_size", [1, 10])
-def test_students_test_just_rejects_each_end_of_an_interval(runtimes, family_size):
+def test_students_test_just_rejects_the_ends_of_an_interval(runtimes, family_size):
     table = gj.load_table(runtimes)
     families = {name: str(int(name) // family_size) for name in table.instances}
     rules = {"folds": 2, "families": families} if family_size > 1 else {}
@@ -26,10 +26,13 @@ def test_students_test_just_rejects_each_end_of_an_interval(runtimes, family_siz
     figures, comparison = printed["methods"]["share:3,1"], printed["comparisons"][0]
     assert np.ptp(figures["ci95"]) < 1e-9
     assert figures["gap_instance_ci95"][0] < figures["gap_instance_ci95"][1]
-    for end in figures["gap_instance_ci95"]:
-        assert stats.ttest_rel(best - own, end * (best - oracle)).pvalue == pytest.approx(
-            0.05, 1e-3
-        )
+    # The few instances where the single best is slow pull the gap closed up, so that end is wider.
+    low, high = (
+        stats.ttest_rel(best - own, end * (best - oracle)).pvalue
+        for end in figures["gap_instance_ci95"]
+    )
+    assert low == pytest.approx(0.05, 1e-3)
+    assert 0.01 < high < 0.05
     expected = stats.ttest_rel(own / family_size, best / family_size).confidence_interval()
     assert [comparison[f"instance_ci95_{end}"] for end in ("low", "high")] == pytest.approx(
         expected, rel=1e-4
@@ -74,6 +77,14 @@ def test_an_instance_that_was_never_played_is_no_part_of_an_interval(runtimes):
     costs = 2 * runtimes[:6].min(axis=1), runtimes[:6, 0]
     ends = result.compare().iloc[0][["instance_ci95_low", "instance_ci95_high"]]
     assert ends.tolist() == pytest.approx(stats.ttest_rel(*costs).confidence_interval(), rel=1e-4)
+
+
+def test_with_a_test_set_the_interval_is_fiellers(runtimes):
+    result = gj.replay(gj.load_table(runtimes), "uniform", 2, test=map(str, range(200)))
+    best, oracle = runtimes[:200, 0], runtimes[:200].min(axis=1)
+    for end in result.as_dict()["methods"]["uniform"]["gap_instance_ci95"]:
+        found = stats.ttest_rel(best - 2 * oracle, end * (best - oracle))
+        assert found.pvalue == pytest.approx(0.05, 1e-3)
 
 
 def test_the_interval_spans_those_against_each_plausible_single_best():
