@@ -27,12 +27,12 @@ def test_students_test_just_rejects_the_ends_of_an_interval(runtimes, family_siz
     assert np.ptp(figures["ci95"]) < 1e-9
     assert figures["gap_instance_ci95"][0] < figures["gap_instance_ci95"][1]
     # The few instances where the single best is slow pull the gap closed up, so that end is wider.
-    low, high = (
-        stats.ttest_rel(best - own, end * (best - oracle)).pvalue
-        for end in figures["gap_instance_ci95"]
-    )
-    assert low == pytest.approx(0.05, 1e-3)
-    assert 0.01 < high < 0.05
+    gap, (low, high) = figures["gap_closed"], figures["gap_instance_ci95"]
+    critical = stats.t.ppf(0.975, len(own) - 1)
+    shift = stats.skew(best - own - gap * (best - oracle)) * (2 * critical**2 + 1) / 6
+    for end in low, gap + (high - gap) / (1 + shift / len(own) ** 0.5 / critical):
+        found = stats.ttest_rel(best - own, end * (best - oracle))
+        assert found.pvalue == pytest.approx(0.05, 1e-3)
     expected = stats.ttest_rel(own / family_size, best / family_size).confidence_interval()
     assert [comparison[f"instance_ci95_{end}"] for end in ("low", "high")] == pytest.approx(
         expected, rel=1e-4
