@@ -3,6 +3,7 @@
 import difflib
 import re
 import shutil
+import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,6 @@ from gambleta_jax.runner.answers import EXIT_STATUSES, SUFFIXES
 from gambleta_jax.runner.commands import PLACEHOLDER, Command, Solver, Solvers
 from gambleta_jax.runner.features import NAMES
 from gambleta_jax.specs import parse_bytes
-from gambleta_jax.tables.files import read_toml
 
 _LIMITS = ["memory", "wall_limit", "output_limit"]
 _SOLVER_DEFAULTS = ["solved", "pattern", "answers", "checker", "decompress", *_LIMITS]
@@ -59,7 +59,12 @@ class SolverFile:
 
 def read_solver_file(path: Path, jobs: int | None = 1) -> SolverFile:
     """Read and check all of it. Unless it limits memory, so many ``jobs`` share what is free."""
-    content, _ = read_toml(path, "a solver file")
+    try:
+        content = tomllib.loads(path.read_text("utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: a solver file must be TOML, saved as UTF-8: {error}") from None
     try:
         return _solver_file(content, path, usable_memory() // jobs if jobs else NO_MEMORY_LIMIT)
     except InputError as error:

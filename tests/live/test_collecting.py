@@ -12,6 +12,7 @@ import pytest
 
 import gambleta_jax as gj
 from gambleta_jax.live.journal import Journal
+from gambleta_jax.live.solver_file import read_solver_file
 from gambleta_jax.tables.formats.collection import JOURNAL
 
 pytestmark = pytest.mark.usefixtures("survivors")
@@ -187,6 +188,17 @@ def test_a_bad_solver_file_is_named_before_any_work(
     path.write_text(path.read_text().replace(old, new))
     status, _, errors = command(verb, path, instance(**QUICK), "--out", "runs")
     assert (status, message in errors, started(), Path("runs").exists()) == (2, True, [], False)
+
+
+def test_a_solver_file_is_utf8_as_any_editor_saves_it(solvers, write):
+    text = solvers().read_text()
+    saved = write(text.replace("\n", "\r\n").encode("utf-8-sig"), "saved.toml")
+    assert read_solver_file(saved).definitions == read_solver_file(solvers()).definitions
+    for content in (text.encode("utf-16"), "a = " + "[" * 10_000, "cutoff 5"):
+        with pytest.raises(gj.InputError, match="must be TOML, saved as UTF-8"):
+            read_solver_file(write(content, "bad.toml"))
+    with pytest.raises(gj.InputError, match=r"missing\.toml: cannot be read"):
+        read_solver_file(Path("missing.toml"))
 
 
 @pytest.mark.parametrize("verb", ["collect", "solve"])
