@@ -12,7 +12,7 @@ def inspect(table: options.Table = None, json: options.Json = False, **shared: A
     from gambleta_jax.protocols.baselines import profile
     from gambleta_jax.protocols.contributions import contributions
     from gambleta_jax.protocols.proven import proven_profile
-    from gambleta_jax.tables.load import command_for, load_table
+    from gambleta_jax.tables.load import load_table
 
     given = options.given(shared, options.TABLE_FLAGS)
     loaded = load_table(table or None, **given)
@@ -21,7 +21,6 @@ def inspect(table: options.Table = None, json: options.Json = False, **shared: A
     else:
         content = proven_profile(loaded, penalty=10)
     content |= {"notes": list(loaded.notes), "warnings": list(loaded.warnings)}
-    content["command"] = command_for(table or [], **given)
     if json:
         show_json(content)
         return
@@ -39,15 +38,11 @@ def _show_reading(content: dict[str, Any]) -> None:
     table = {key: value for key, value in content["table"].items() if key != "capped"}
     cutoff = "no cutoff" if table["cutoff"] is None else f"cutoff {table['cutoff']:g} (PAR10)"
     show(f"{table['name']}: {', '.join(tables.table_sizes(table))}, {cutoff}")
-    for title, key in (("How it was read", "notes"), ("What was assumed", "warnings")):
+    for title, key in (("How it was read", "notes"), ("What to check", "warnings")):
         show()
         show(f"{title}:")
         for line in content[key] or ["nothing to report"]:
             show(f"  {line}")
-    if content["command"]:
-        show()
-        show("To correct this reading, or to pin it in a script:")
-        show(content["command"])
     show()
 
 

@@ -88,7 +88,8 @@ FILE_FLAGS = {
     "decimal": _text(READING, "The decimal mark: '.' or ','."),
     "sheet": _text(READING, "The sheet of a workbook."),
     "ignore_columns": _repeated(READING, "A column to leave out.", "--ignore-column"),
-    "keep": _repeated(READING, "A row, column or name that a guess left out or joined.", "--keep"),
+    "keep": _repeated(READING, "A row, column or time that is what it says.", "--keep"),
+    "header_rows": Annotated[int | None, flag(READING, "How many rows the header takes, or 0.")],
 }
 _NAMES = "A header, @file, @folder or @column (the runtime's header); or several, as A+B."
 TABLE_FLAGS = {
@@ -105,7 +106,9 @@ TABLE_FLAGS = {
     "repetition_column": _text(READING, "The header of the column that numbers repeated runs."),
     "where": _repeated(READING, "Keep only the rows with COLUMN=VALUE.", "--where"),
     "fill_down": _repeated(READING, "A column where empty means 'as above'.", "--fill-down"),
-    "header_rows": Annotated[int | None, flag(READING, "How many rows the header takes.")],
+    "missing": _text(READING, "A run with no row: 'unfinished', or 'drop' its instance."),
+    "repeated": _text(READING, "A run that comes again: the 'last' counts, or 'all' do."),
+    "feature_cost_column": _text(READING, "The column of --features with the time they took."),
     "solved_statuses": _repeated(READING, "A status that alone means solved.", "--solved-status"),
     "unfinished_words": _repeated(READING, "A mark for an unfinished run.", "--unfinished-word"),
     "runtime_unit": _text(READING, "A unit or a rate, such as ms or ops/s, to make seconds of."),

@@ -41,7 +41,7 @@ def table_from_array(source: object, log: ReadLog) -> RuntimeTable:
             f"above {limits.MAX_RUNTIME:g}. Use inf for an unfinished run."
         )
     if missing := int(np.isnan(runtimes).sum()):
-        log.warnings.append(f"NaN runtimes count as unfinished runs ({missing:,} in all).")
+        log.notes.append(f"{missing:,} runtimes are NaN, and count as unfinished runs")
     instances, algorithms = (tuple(map(str, range(size))) for size in runtimes.shape[:2])
     return bare_table(instances, algorithms, np.where(np.isnan(runtimes), np.inf, runtimes + 0.0))
 

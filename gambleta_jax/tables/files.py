@@ -1,7 +1,6 @@
 """From a path to text, TOML or a manifest: the one place that opens, unpacks and decodes input."""
 
 import bz2
-import codecs
 import gzip
 import io
 import json
@@ -10,160 +9,154 @@ import re
 import tomllib
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import charset_normalizer
 
 from gambleta_jax.errors import InputError
 from gambleta_jax.tables import limits
-from gambleta_jax.tables.options import ReadLog
 
-# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950"]
-
-
-_NO_DATA = re.compile(r"(?i)/$|(^|/)(\.[^/]|__MACOSX/|(readme|licen[cs]e)[^/]*$)")
+_WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_CODE_PAGES = ["cp1252", "cp1251"]  # given more, the library misreads names such as "São"
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "xz": (rb"\xfd7zXZ\x00", lzma.open),
     "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
 }
+ZIP_MARK = b"PK\x03\x04"
+_NO_DATA = re.compile(r"(?i)/$|(^|/)(\.[^/]|__MACOSX/|(readme|licen[cs]e)(\.(md|txt|rst))?$)")
+_DAMAGE = OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile
 
 
 def read_bytes(path: Path) -> bytes:
     """Read a file, and decompress it if it is gzip, xz or bzip2."""
-    what, kind = f"{path}: the size in bytes", None
     try:
-        limits.check_size(what, path.stat().st_size, limits.MAX_FILE_BYTES)
+        _check_bytes(path, path.stat().st_size)
         with path.open("rb") as file:
-            marks = _COMPRESSIONS.items()
-            kind = next((name for name, (mark, _) in marks if re.match(mark, file.peek(10))), None)
-            if kind is None and path.is_file():
-                return file.read()
-            stream = _COMPRESSIONS[kind][1](file) if kind else file
-            content = io.BytesIO()
-            while block := stream.read(2**24):
-                limits.check_size(what, content.tell() + len(block), limits.MAX_FILE_BYTES)
-                content.write(block)
+            return _decompressed(path, file, used=0)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file or folder.") from None
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        if kind:
-            raise InputError(f"{path}: the {kind} data is damaged ({error}).") from None
-        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+
+
+def _check_bytes(path: Path, size: int) -> None:
+    limits.check_size(f"{path}: the size in bytes", size, limits.MAX_FILE_BYTES)
+
+
+def _decompressed(path: Path, file: Any, used: int) -> bytes:
+    """Read in blocks, so that the limit holds; ``used`` bytes of it are already spent."""
+    stream: IO[bytes] = file
+    kind = "file's"
+    for name, (mark, open_stream) in _COMPRESSIONS.items():
+        if re.match(mark, file.peek(10)):
+            stream = open_stream(file)
+            kind = name
+    content = io.BytesIO()
+    try:
+        while block := stream.read(2**24):
+            _check_bytes(path, used + content.tell() + len(block))
+            content.write(block)
+    except _DAMAGE as error:
+        raise InputError(f"{path}: the {kind} data is damaged ({error}).") from None
     return content.getvalue()
 
 
-def unzipped(path: Path, content: bytes) -> dict[Path, bytes]:
-    """Return the files in a zip archive, or else this one. A workbook is a zip archive too."""
-    if not content.startswith(b"PK\x03\x04") or b"opendocument" in content[:2000]:
-        return {path: content}
+def read_files(path: Path) -> Iterator[tuple[Path, bytes]]:
+    """Yield the content of a file, or of each file in it if it is a zip archive."""
+    contents = [read_bytes(path)]  # handed over by pop, so that a large file is not held twice
+    if not contents[0].startswith(ZIP_MARK) or is_workbook(path, contents[0]):
+        yield path, contents.pop()
+        return
+    archive = open_zip(path, contents[0])
+    names = sorted(name for name in archive.namelist() if not _NO_DATA.search(name))
+    if not names:
+        raise InputError(f"{path}: a zip file with no table.")
+    used = 0
+    for name in names:
+        member = path / name.lstrip("/")
+        try:
+            content = _decompressed(member, archive.open(name), used)
+        except _DAMAGE as error:
+            raise InputError(f"{member}: cannot be unpacked ({error}).") from None
+        if content.startswith(ZIP_MARK) and not is_workbook(member, content):
+            raise InputError(f"{member}: an archive within an archive. Unpack it.")
+        used += len(content)
+        yield member, content
+
+
+def open_zip(path: Path | str, content: bytes) -> zipfile.ZipFile:
+    """Open an archive or a workbook whose declared size is within the limits."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
-        size = sum(entry.file_size for entry in archive.infolist())  # no entry gives more
-        limits.check_size(f"{path}: the size in bytes", size, limits.MAX_FILE_BYTES)
-        if "[Content_Types].xml" in archive.namelist():
-            return {path: content}
-        names = [own for own in archive.namelist() if not _NO_DATA.search(own)]
-        found = {path / own.lstrip("/"): archive.open(own).read(size) for own in sorted(names)}
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        zlib.error,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-    ) as error:
-        raise InputError(f"{path}: not a readable .xlsx workbook or zip file ({error}).") from None
-    if not found or any(own.startswith(b"PK\x03\x04") for own in found.values()):
-        raise InputError(f"{path}: a zip file with no table, or with another archive. Unpack it.")
-    return found
+    except _DAMAGE as error:
+        raise InputError(f"{path}: not a readable workbook or zip file ({error}).") from None
+    limits.check_size(f"{path}: the number of files", len(archive.infolist()), limits.MAX_FILES)
+    _check_bytes(Path(path), sum(entry.file_size for entry in archive.infolist()))
+    return archive
 
 
-def read_text(path: Path) -> str:
-    return decode(read_bytes(path), str(path), None, ReadLog())
+def is_workbook(path: Path, content: bytes) -> bool:
+    """Whether a zip archive is an Excel or OpenDocument workbook."""
+    return not {"[Content_Types].xml", "mimetype"}.isdisjoint(open_zip(path, content).namelist())
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    return decode(read_bytes(path), str(path), encoding)[0]
 
 
 def read_toml(path: Path, what: str) -> tuple[dict[str, Any], str]:
     content = read_bytes(path)
     try:
-        text = decode(content, str(path), "utf-8", ReadLog())
+        text, _ = decode(content, str(path), "utf-8")
         return tomllib.loads(text), text
     except InputError:
         raise InputError(f"{path}: {what} must be text in UTF-8. Save it as that.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply to be {what}.") from None
 
 
-def decode(content: bytes, source: str, encoding: str | None, log: ReadLog) -> str:
-    """Decode a file's bytes, with ``\\n`` for every kind of line ending."""
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if marked and encoding and not codecs.lookup(encoding).name.startswith(marked[:5]):
-        log.warnings.append(f"{source}: it is marked as {marked}, so {encoding} is not used.")
-    chosen = marked or encoding or _detect(content, source, log)
+def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, str]:
+    """Return a file's text, with ``\\n`` for every kind of line ending, and its encoding."""
+    encoding = encoding or _encoding_of(content)
     try:
-        text = content.decode(chosen)
+        text = content.decode(encoding)
     except UnicodeDecodeError as error:
+        line = len((content[: error.start] + b" ").splitlines())
         raise InputError(
-            f"{source}, line {_line_of(content, error.start)}: not valid {chosen}. Save the file "
-            "as UTF-8, or name its encoding with --encoding."
+            f"{source}, line {line}: not valid {encoding}. Save the file as UTF-8, or name its "
+            "encoding with --encoding."
         ) from None
     if "\0" in text:
         raise InputError(f"{source}: not a text file. Save it as CSV, .xlsx or Parquet.")
-    log.notes.append(f"{source}: decoded as {chosen}")
     if "\x1b" in text:
         text = re.sub(r"\x1b\[[\d;]*m", "", text)  # colours, from captured terminal output
     if "\r" in text:
         text = re.sub(r"\r+", "\r", text) if "\r\r" in text else text
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     # Joined files carry marks in the middle, and DOS tools end a file with Ctrl-Z.
-    return text.replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\ufeff", "").rstrip("\x1a"), encoding
 
 
-def _detect(content: bytes, source: str, log: ReadLog) -> str:
-    sample = content[:4096]
-    even, odd = sample[::2].count(0), sample[1::2].count(0)
-    if max(even, odd) > len(sample) / 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        if not content.isascii():
-            content.decode("utf-8")
-    except UnicodeDecodeError as error:
-        if _is_mostly_utf8(content):
-            return "utf-8"  # it is damaged, and is refused: a code page would garble the rest
-        matches = charset_normalizer.from_bytes(content, cp_isolation=_CODE_PAGES)
-        plausible = [name for match in matches for name in match.could_be_from_charset]
-        guess = "cp1252" if "cp1252" in plausible or not plausible else plausible[0]
-        log.warnings.append(
-            f"{source}, line {_line_of(content, error.start)}: not UTF-8, so read as {guess}. "
-            "If names look wrong, give --encoding."
-        )
-        return guess
-    return "utf-8"
-
-
-def _is_mostly_utf8(content: bytes) -> bool:
-    text = content.decode("utf-8", "replace")
-    return len(re.findall("[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd")
-
-
-def _line_of(content: bytes, offset: int) -> int:
-    return len((content[:offset] + b" ").splitlines())
+def _encoding_of(content: bytes) -> str:
+    """The library is not asked about valid UTF-8, as it takes ``3µs`` for a code page."""
+    is_wide = b"\0" in content
+    if not is_wide and (content.isascii() or content.decode(errors="ignore").encode() == content):
+        return "utf-8"
+    candidates = _WIDE_ENCODINGS if is_wide else _CODE_PAGES
+    matches = charset_normalizer.from_bytes(content, cp_isolation=candidates, threshold=1)
+    return matches[0].encoding if matches else "latin-1"
 
 
 def read_versioned(path: Path, name: str, newest: int) -> dict[str, Any]:
     """Read a manifest, refusing another program's file and a newer format."""
     try:
         manifest = json.loads(path.read_bytes())
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON ({error}).") from None
     check_format(manifest, path, name, newest)
     return manifest

@@ -5,7 +5,13 @@ import math
 from gambleta_jax.errors import InputError
 
 MAX_FILE_BYTES = 512 * 2**20  # after decompression
-MAX_CELLS = 100_000_000  # in a file, and in instances × algorithms × repetitions
+MAX_CELLS = 100_000_000  # in instances × algorithms × repetitions
+MAX_FILE_CELLS = 50_000_000  # in the formats that Arrow parses: regular CSV, and Parquet
+MAX_PARSED_CELLS = 5_000_000  # in the others, where each cell becomes a Python object
+MAX_JSON_CONTAINERS = 1_000_000  # objects and lists
+MAX_LINE = 2**24  # characters, in delimited text
+MAX_COLUMNS = 50_000
+MAX_FILES = 10_000  # in an archive
 MAX_ALGORITHMS = 10_000
 MAX_RUNTIME = 1e18  # leaves float32 room for penalties and sums
 MAX_LOSS = 1e30
@@ -22,7 +28,19 @@ def check_size(what: str, size: int, limit: int) -> None:
 
 
 def check_cells(source: str, count: int) -> None:
-    check_size(f"{source}: the number of cells", count, MAX_CELLS)
+    check_size(f"{source}: the number of cells", count, MAX_FILE_CELLS)
+
+
+def check_columns(source: str, count: int) -> None:
+    check_size(f"{source}: the number of columns", count, MAX_COLUMNS)
+
+
+def check_parsed_cells(source: str, count: int) -> None:
+    if count > MAX_PARSED_CELLS:
+        raise InputError(
+            f"{source}: the number of cells exceeds the limit of {MAX_PARSED_CELLS:,}. Save the "
+            "runs as Parquet, or as CSV with one row on each line, which may be ten times as large."
+        )
 
 
 def describe_loss_fault(loss: float) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gambleta_jax.errors import InputError, InputWarning, check_flag, check_number, flags, unknown
+from gambleta_jax.errors import InputError, InputWarning, check_flag, check_number, unknown
 from gambleta_jax.tables import limits
 from gambleta_jax.tables.arrays import is_array, table_from_array, with_feature_array
 from gambleta_jax.tables.contradictions import check_undisputed, with_verdicts
@@ -17,9 +17,8 @@ from gambleta_jax.tables.cutoffs import apply_cutoff, without_unsolvable
 from gambleta_jax.tables.features import join_features
 from gambleta_jax.tables.formats import collection, tools
 from gambleta_jax.tables.formats.aslib import read_scenario
-from gambleta_jax.tables.formats.catalogue import read_sheet
-from gambleta_jax.tables.layouts.reading import check_names
-from gambleta_jax.tables.offers import Reading, explain_refusal, naming_command
+from gambleta_jax.tables.formats.catalogue import read_sheet, read_sheets
+from gambleta_jax.tables.layouts.reading import check_names, read_layouts
 from gambleta_jax.tables.options import READ_OPTION_NAMES, ReadLog, ReadOptions, stem
 from gambleta_jax.tables.table import RuntimeTable, check_finishes
 
@@ -48,16 +47,21 @@ def load_table(
         drop_unsolvable: Leave out the instances that no algorithm solves.
         name: What to call the table; the file's stem by default.
         unit: The unit of time, for labels.
-        **options: Answers for an ambiguous file: ``encoding``, ``delimiter``, ``decimal``,
-            ``sheet``, ``instance_column``, ``algorithm_column``, ``runtime_column``,
-            ``status_column``, ``repetition_column``, ``solved_statuses``, ``ignore_columns``,
-            ``transpose``, ``unfinished_words``, ``ignore_algorithms``, ``ignore_instances``,
-            ``keep``, ``runtime_unit``, ``where``, ``fill_down``, ``header_rows``. One that cannot
-            apply is refused. With instance, algorithm and runtime named, no role is guessed.
+        **options: What the file leaves open. Each is a flag of the command, which
+            docs/tables.md explains: ``encoding``, ``delimiter``, ``decimal``, ``sheet``,
+            ``header_rows``, ``instance_column``, ``algorithm_column``, ``runtime_column``,
+            ``status_column``, ``repetition_column``, ``feature_cost_column``, ``runtime_unit``,
+            ``transpose``, ``missing`` (``"unfinished"`` or ``"drop"``), ``repeated`` (``"last"``
+            or ``"all"``), and the lists ``where``, ``fill_down``, ``solved_statuses``,
+            ``unfinished_words``, ``ignore_columns``, ``ignore_algorithms``, ``ignore_instances``
+            and ``keep``. One that cannot apply is refused.
+
+    Returns:
+        The table, whose ``notes`` say how it was read.
 
     Raises:
-        InputError: With the file, the line, the cause and the fix. Assumptions are reported as
-            ``InputWarning``, and kept in the table's ``warnings``.
+        InputError: If the source is faulty or can be read in several ways, with the place, the
+            cause, and the option for each reading.
 
     >>> load_table([[1.0, 30.0], [float("inf"), 2.0]], cutoff=60)
     RuntimeTable('table', instances=2, algorithms=2, features=0, cutoff=60.0)
@@ -76,47 +80,38 @@ def _load(
     unit: str | None = None,
     options: dict[str, Any] | None = None,
 ) -> RuntimeTable:
-    reading, log = read_options(options or {}), ReadLog()
+    reading = read_options(options or {})
+    log = ReadLog()
     check_flag("drop_unsolvable", drop_unsolvable)
     if source is None:
-        source, unit = _DATA / f"{BUNDLED_NAME}.csv", unit or "steps"
+        source = _DATA / f"{BUNDLED_NAME}.csv"
+        unit = unit or "steps"
         features = _DATA / f"{BUNDLED_NAME}-features.csv" if features is None else features
     if cutoff is not None:
         check_number("the cutoff", cutoff, 1 / limits.MAX_RUNTIME, limits.MAX_RUNTIME)
     source = source[0] if _is_files(source) and len(source) == 1 else source
-    table, stated_limit = _read_runtimes(source, cutoff, reading, log)
+    table = _read_runtimes(source, cutoff, reading, log)
     table = replace(table, name=str(name or table_name(source)), unit=str(unit or table.unit))
+    table = apply_cutoff(table, cutoff, log)
     if is_array(features):
         if not is_array(source) or _is_files(source):
             raise InputError("features are joined by instance id: give a DataFrame or a file.")
         table = with_feature_array(table, features)
     elif features is not None:
-        sheet = read_sheet(features, replace(reading, header_rows=None), log)
+        sheet = read_sheet(features, replace(reading, header_rows=None, runtime_column=None), log)
         table = join_features(table, sheet, reading, log)
     if _is_whole(source):
         table = _without_ignored(table, reading)
         log.honoured |= {"ignore_algorithms", "ignore_instances"}
     log.check_honoured(reading, table.name)
-    table = apply_cutoff(table, cutoff, stated_limit, log)
     table = with_verdicts(table, log)
     if drop_unsolvable:
         table = without_unsolvable(table, log)
     check_finishes(table)
-    log.notes, log.warnings = (list(dict.fromkeys(own)) for own in (log.notes, log.warnings))
-    for message in log.warnings:
+    caveats = tuple(dict.fromkeys(log.warnings))
+    for message in caveats:
         warnings.warn(message, InputWarning, stacklevel=3)
-    return replace(table, notes=tuple(log.notes), warnings=tuple(log.warnings))
-
-
-def command_for(files: list[Path], cutoff: float | None = None, **options: Any) -> str | None:
-    """Return a command that reads files as ``load_table`` does, with their columns named."""
-    if not files or _is_whole(files[0]):
-        return None
-    features, drops = options.pop("features", None), options.pop("drop_unsolvable", None)
-    command = naming_command(Reading(files, cutoff, read_options(options)))
-    rest = [flags("--features", [str(features)])] * bool(features)
-    rest += ["--drop-unsolvable"] * bool(drops and cutoff)
-    return command and " ".join([command, *rest])
+    return replace(table, notes=tuple(dict.fromkeys(log.notes)), warnings=caveats)
 
 
 def read_options(options: dict[str, Any]) -> ReadOptions:
@@ -130,17 +125,17 @@ def load_training_tables(sources: list[Path], cutoff: float) -> list[RuntimeTabl
 
     The tables may hold ``disputes``, which the caller must settle.
     """
-    if len({own.resolve() for own in sources}) < len(sources):
+    if len({path.resolve() for path in sources}) < len(sources):
         raise InputError("a table is named twice, so its runs would count twice. Name it once.")
-    files = [own for own in sources if not _is_whole(own)]
-    tables = [_load(own) for own in sources if own not in files]
+    files = [path for path in sources if not _is_whole(path)]
+    tables = [_load(path) for path in sources if path not in files]
     return tables + ([_load(files, cutoff=cutoff)] if files else [])
 
 
 def table_name(source: object) -> str:
     """Return a folder's name, a file's stem, or the name of the folder that several files share."""
     if isinstance(source, list | tuple) and _is_files(source):
-        return Path(os.path.commonpath([Path(own).absolute() for own in source])).name or "table"
+        return Path(os.path.commonpath([Path(path).absolute() for path in source])).name or "table"
     if not isinstance(source, str | Path):
         return "table"
     path = Path(source)
@@ -151,7 +146,7 @@ def table_name(source: object) -> str:
 
 def _is_files(source: object) -> bool:
     parts = source if isinstance(source, list | tuple) else ()
-    return bool(parts) and all(isinstance(own, str | Path) for own in parts)
+    return bool(parts) and all(isinstance(path, str | Path) for path in parts)
 
 
 def _is_whole(source: object) -> bool:
@@ -163,18 +158,15 @@ def _is_whole(source: object) -> bool:
 
 def _read_runtimes(
     source: Any, cutoff: float | None, options: ReadOptions, log: ReadLog
-) -> tuple[RuntimeTable, str | None]:
+) -> RuntimeTable:
     if not _is_whole(source):
-        reading = Reading(list(source) if _is_files(source) else [source], cutoff, options)
-        try:
-            return reading.read(log)
-        except InputError as error:
-            raise InputError(*error.args, *explain_refusal(reading, error)) from None
+        sheets = read_sheets(list(source) if _is_files(source) else [source], options, log)
+        return read_layouts(sheets, cutoff, options, log)
     if is_array(source):
-        return table_from_array(source, log), None
+        return table_from_array(source, log)
     if collection.is_ours(Path(source)):
-        return collection.read_collection(Path(source), log), None
-    return read_scenario(Path(source), options, log), None
+        return collection.read_collection(Path(source), log)
+    return read_scenario(Path(source), options, log)
 
 
 def _without_ignored(table: RuntimeTable, options: ReadOptions) -> RuntimeTable:

@@ -36,7 +36,7 @@ class RuntimeTable:
         presolved: Whether computing the features solved the instance.
         cutoff: The budget of the whole portfolio on one instance, if there is one.
         notes: How the source was read.
-        warnings: What was assumed, and should be checked.
+        warnings: Gaps in the data that should be checked, such as features that are missing.
         folds: Each instance's fold, if the source has a split for cross-validation.
         capped: For a run that was stopped before the cutoff, the time that it had; NaN for others.
             Its entry in ``runtimes`` is an estimate. None if there is no such run.

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Int
 
-from gambleta_jax.tables.files import decode, read_bytes
-from gambleta_jax.tables.options import ReadLog
+from gambleta_jax.tables.files import read_text
 
 
 class Formula(NamedTuple):
@@ -27,9 +26,7 @@ def read_clauses(path: Path) -> tuple[int, list[list[int]]]:
     """Return the number of variables and the clauses, as signed variable numbers."""
     header: list[str] = []
     clauses: list[list[int]] = [[]]
-    for number, line in enumerate(
-        decode(read_bytes(path), str(path), None, ReadLog()).splitlines(), 1
-    ):
+    for number, line in enumerate(read_text(path).splitlines(), 1):
         words = line.split()
         if not words or words[0].startswith("c"):
             continue

@@ -52,7 +52,7 @@ def test_inspect(command, write):
         "at most 63.2%",
     ):
         assert part in output
-    assert (status, errors.count("warning:")) == (0, 1)
+    assert (status, errors) == (0, "")
     assert json.loads(command("inspect", path, "--json")[1])["baselines"] == {
         "oracle": 1.75,
         "single_best": 4.75,

@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,20 +28,17 @@ def long(wide):
 
 @pytest.fixture
 def reads_right(write, wide):
-    """Check that a source gives those runtimes, with this warning or with none."""
+    """Check that a source gives those runtimes, with no warning."""
 
-    def check(source, warning=None, **options):
+    def check(source, **options):
         if isinstance(source, pd.DataFrame):
             source = source.drop(columns="good", errors="ignore").to_csv(
                 index=bool(source.index.name), na_rep="timeout"
             )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", gj.InputWarning)
-            table = gj.load_table(
-                write(source) if isinstance(source, str | bytes) else source, cutoff=100, **options
-            )
+        source = write(source) if isinstance(source, str | bytes) else source
+        table = gj.load_table(source, cutoff=100, **options)
         np.testing.assert_array_equal(table.runtimes, wide.fillna(np.inf).to_numpy()[..., None])
-        assert warning in " ".join(table.warnings) if warning else not table.warnings
+        assert not table.warnings
         return table
 
     return check

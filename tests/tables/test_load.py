@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import gambleta_jax as gj
+from tests.tables.examples import read, readings
 
 
 def test_a_run_at_the_cutoff_never_finishes():
@@ -49,12 +50,45 @@ def test_features_are_joined_by_id(write):
     [
         ("instance,f\ny,1\n", "joined by id"),
         ("instance,f\nx,1\nx,2\n", "line 3.*again"),
+        ("instance,f,feature_cost\nx,1,\n", "no cost"),
+        ("instance,f,feature_cost\nx,1,inf\n", "never ends"),
+        ("instance,f,feature_cost\nx,1,-1\n", "negative"),
+        ("instance,f,feature_cost (ms)\nx,1,5\n", "the runtimes have none"),
         ("instance,f\nx,big\n", "must be numeric"),
     ],
 )
 def test_bad_features(write, text, message):
     with pytest.raises(gj.InputError, match=message):
         gj.load_table(write("instance,a\nx,1\n"), features=write(text, "features.csv"))
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "cost"),
+    [
+        ("feature_cost (s)", "2", 2),
+        ("Feature Time [ms]", "250", 0.25),
+        ("features_cost", "250ms", 0.25),
+        ("feature_cost", "inf", 100),
+    ],
+)
+def test_features_are_never_free_by_accident(write, header, cell, cost):
+    features = write(f"instance,f,{header}\nx,1,{cell}\n", "features.csv")
+    table = gj.load_table(write("instance,a (s)\nx,1\n"), cutoff=100, features=features)
+    assert (table.feature_names, table.feature_costs.tolist()) == (("f",), [cost])
+
+
+def test_a_feature_that_may_be_their_cost_is_a_doubt(write):
+    path = write("instance,a\nx,1\n")
+    choices = readings(path, "'time' may be", features=write("instance,f,time\nx,1,2\n", "f.csv"))
+    cost, feature = (read(path, **choice)[0] for choice in choices)
+    assert (cost.feature_names, cost.feature_costs.tolist()) == (("f",), [2])
+    assert (feature.feature_names, feature.feature_costs.tolist()) == (("f", "time"), [0])
+
+
+def test_a_feature_row_under_another_spelling_is_refused(write):
+    features = write("instance,f\nx,1\nset/Y.cnf,2\n", "features.csv")
+    with pytest.raises(gj.InputError, match="no row for instance 'y', but one for 'set/Y"):
+        gj.load_table(write("instance,a\nx,1\ny,2\n"), features=features)
 
 
 def test_the_hash_follows_content_not_spelling(write):

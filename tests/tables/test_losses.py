@@ -31,5 +31,18 @@ def test_bad_losses_are_refused_by_name(write, cell, name):
 
 
 def test_a_missing_header_is_noticed(write):
-    with pytest.raises(gj.InputError, match="looks like data"):
-        gj.load_losses(write("0.5,1\n0.2,0.3\n"))
+    path = write("0.5,1\n0.2,0.3\n")
+    with pytest.raises(gj.InputError, match=r"looks like data.*--header-rows 0"):
+        gj.load_losses(path)
+    assert gj.load_losses(path, header_rows=0).tolist() == [[0.5, 1], [0.2, 0.3]]
+    assert gj.load_losses(path, header_rows=1).tolist() == [[0.2, 0.3]]
+
+
+def test_a_counter_is_no_arm_if_its_name_or_its_start_says_so(write):
+    rows = "".join(f"{10 + 5 * trial},0.{trial},1\n" for trial in range(6))
+    assert gj.load_losses(write(f"Nr.,a,b\n{rows}")).shape == (6, 2)
+    assert gj.load_losses(write("k,a\n1,0.5\n2,0.1\n3,0.7\n4,0.2\n")).shape == (4, 1)
+    path = write(f"k,a,b\n{rows}")
+    with pytest.raises(gj.InputError, match=r"--ignore-column k.*--keep k"):
+        gj.load_losses(path)
+    assert gj.load_losses(path, keep=["k"]).shape == (6, 3)

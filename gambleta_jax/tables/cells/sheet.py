@@ -4,6 +4,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,8 @@ class Sheet:
     files: Column | None = None  # each row's, if there were several
     counts: str = "line"  # what `lines` counts, for messages
     means_solved: Callable[[str], bool | None] = lambda status: None  # by a tool's format
+    has_sure_header: bool = True  # false where the first row may be data, as in a text file
+    is_from_tool: bool = False  # then the tool's specification says what is solved, and repeated
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -38,7 +41,15 @@ class Sheet:
 
     def has(self, *names: str) -> bool:
         """Whether it has all these columns, in any letter case."""
-        return {name.casefold() for name in names} <= set(map(str.casefold, self.header))
+        return all(name.casefold() in self._folded_places for name in names)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in reversed(list(enumerate(self.header)))}
+
+    @cached_property
+    def _folded_places(self) -> dict[str, int]:
+        return {name.casefold(): place for name, place in self._places.items()}
 
     def where(self, row: int, column: int | None = None) -> str:
         """Name a place, to start a message with."""
@@ -48,11 +59,10 @@ class Sheet:
 
     def column(self, name: str) -> int:
         """Find a column by its exact name, or else in any letter case."""
-        folded = [header.casefold() for header in self.header]
-        if name in self.header:
-            return self.header.index(name)
-        if name.strip().casefold() in folded:
-            return folded.index(name.strip().casefold())
+        if name in self._places:
+            return self._places[name]
+        if self.has(name.strip()):
+            return self._folded_places[name.strip().casefold()]
         raise InputError(f"{self.source}: {unknown('column', name, self.header)}")
 
     def only(self, names: Iterable[str]) -> "Sheet":
@@ -64,10 +74,10 @@ class Sheet:
         """Leave out the columns with these names, if it has them."""
         dropped = {str(name).casefold() for name in names}
         kept = [index for index, name in enumerate(self.header) if name.casefold() not in dropped]
-        header, columns = (tuple(own[at] for at in kept) for own in (self.header, self.columns))
-        return replace(self, header=header, columns=columns)  # type: ignore[arg-type]
+        header = tuple(self.header[index] for index in kept)
+        return replace(self, header=header, columns=tuple(self.columns[index] for index in kept))
 
-    def with_columns(self, **columns: Column) -> "Sheet":
+    def with_columns(self, /, **columns: Column) -> "Sheet":
         """Add columns, in place of any with their names."""
         rest = self.without(columns)
         header = *rest.header, *columns
@@ -76,10 +86,14 @@ class Sheet:
     def with_roles(self, **roles: Any) -> "Sheet":
         return replace(self, roles={**self.roles, **roles})
 
+    def from_tool(self, **roles: Any) -> "Sheet":
+        """Mark the sheet as a known tool's, with the options that its specification settles."""
+        return replace(self.with_roles(**roles), is_from_tool=True, has_sure_header=True)
+
     def take(self, rows: Any) -> "Sheet":
         lines = self.lines[rows]
         _check_not_empty(self.source, lines)
-        columns = tuple(own.take(rows) for own in self.columns)
+        columns = tuple(column.take(rows) for column in self.columns)
         files = self.files and self.files.take(rows)
         return replace(self, columns=columns, lines=lines, files=files)
 
@@ -115,7 +129,8 @@ def clean(cell: str) -> str:
 def make_sheet(
     source: str, header: Sequence[str], body: Sequence[Row], delimiter: str | None = None
 ) -> Sheet:
-    limits.check_cells(source, len(body) * len(header))
+    limits.check_columns(source, len(header))
+    limits.check_parsed_cells(source, len(body) * len(header))
     places = range(len(header))
     columns = [Column.of([row[at] if at < len(row) else "" for _, row in body]) for at in places]
     lines = np.array([line for line, _ in body], int)
@@ -127,15 +142,21 @@ def from_columns(
 ) -> Sheet:
     """Build a sheet, leaving out columns with neither name nor content."""
     _check_not_empty(source, lines)
+    limits.check_columns(source, len(header))
     limits.check_cells(source, len(lines) * len(header))
     if twice := [name for name, count in Counter(header).items() if name and count > 1]:
         raise InputError(
-            f"{source}: the header names {twice[0]!r} twice. Rename one of them; add a header "
-            "if the table has none; or give --header-rows if it has one of several rows."
+            f"{source}: the header names {twice[0]!r} twice. Rename one of them. Or give "
+            "--header-rows 0 if the table has no header, or --header-rows N if it has several."
         )
     kept = [at for at, name in enumerate(header) if name or not columns[at].equals("").all()]
-    names, cells = tuple(header[own] for own in kept), tuple(columns[own] for own in kept)
-    return Sheet(source, names, cells, lines, delimiter)
+    return Sheet(
+        source=source,
+        header=tuple(header[place] for place in kept),
+        columns=tuple(columns[place] for place in kept),
+        lines=lines,
+        delimiter=delimiter,
+    )
 
 
 def stack(sheets: Sequence[Sheet]) -> Sheet:
@@ -143,9 +164,14 @@ def stack(sheets: Sequence[Sheet]) -> Sheet:
     source = f"{first.source} and {len(sheets) - 1} more" if len(sheets) > 1 else first.source
     limits.check_cells(source, sum(map(len, sheets)) * len(first.header))
     columns = tuple(map(Column.stacked, zip(*(sheet.columns for sheet in sheets), strict=True)))
-    files = Column.stacked([own.files or Column.filled(own.source, len(own)) for own in sheets])
+    files = Column.stacked([files_of(sheet) for sheet in sheets])
     lines = np.concatenate([sheet.lines for sheet in sheets])
     return replace(first, source=source, columns=columns, lines=lines, files=files)
+
+
+def files_of(sheet: Sheet) -> Column:
+    """Return the path of each row's file."""
+    return sheet.files or Column.filled(sheet.source, len(sheet))
 
 
 def _check_not_empty(source: str, lines: np.ndarray) -> None:

@@ -3,61 +3,75 @@
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import arff
 import numpy as np
 import pandas as pd
 import yaml
+from jaxtyping import Bool, Float
 
 from gambleta_jax.errors import InputError, unknown
-from gambleta_jax.tables.cells.column import Column
-from gambleta_jax.tables.cells.sheet import Sheet, clean, from_columns
+from gambleta_jax.tables import limits
+from gambleta_jax.tables.cells import vocabulary
+from gambleta_jax.tables.cells.sheet import Sheet
 from gambleta_jax.tables.cells.times import read_runtimes
 from gambleta_jax.tables.features import align, read_feature_values
-from gambleta_jax.tables.files import decode, read_bytes
-from gambleta_jax.tables.layouts.runs import Runs, assemble
+from gambleta_jax.tables.files import read_text
+from gambleta_jax.tables.formats.arff_files import read_arff
+from gambleta_jax.tables.layouts.gaps import assemble
+from gambleta_jax.tables.layouts.runs import Runs
 from gambleta_jax.tables.options import ReadLog, ReadOptions
 from gambleta_jax.tables.table import RuntimeTable
 
 _NUMBERS = ReadOptions(decimal=".")
 _MOST_CATEGORIES = 100
-_ATTRIBUTE = re.compile(r"""@attribute\s+('[^']*'|"[^"]*"|[^\s{]+)""", re.IGNORECASE)
-_NUMERIC = re.compile("numeric|real|integer", re.IGNORECASE)
+_MOST_DESCRIPTION = 2**20  # characters; the YAML parser takes seconds for so many
+_MOST_NESTED = 50
+_MILLISECONDS = re.compile(r"(?i)runtime.{0,40} in milliseconds")
+_README_LIMIT = re.compile(
+    r"(?i)\b(?:time-?out|cut-?off|time limit) of (\d+(?:\.\d+)?) ?(s|sec|seconds?|min|minutes?)\b"
+)
 
 
 def read_scenario(folder: Path, options: ReadOptions, log: ReadLog) -> RuntimeTable:
     """Read the runs, and the features and costs of the default feature steps."""
-    path, encoding = folder / "description.txt", options.encoding
-    description = _read_description(path, encoding, log)
+    path = folder / "description.txt"
+    encoding = options.encoding
+    description = _read_description(path, encoding)
     measure = _runtime_measure(description, path, options.runtime_column)
     statuses = [str(status).casefold() for status in options.solved_statuses] or ["ok"]
     log.honoured |= {"encoding", "runtime_column", "solved_statuses"}
     log.notes.append(f"{folder}: ASlib, runtime = {measure!r}, solved if status is in {statuses}")
-    runs = read_arff(folder / "algorithm_runs.arff", encoding, log)
-    table = _read_runs(runs, measure, statuses, log)
+    runs = read_arff(folder / "algorithm_runs.arff", encoding)
+    table = _read_runs(runs, measure, statuses, options, log)
     folds = _folds(folder / "cv.arff", table, encoding, log)
-    table = replace(table, cutoff=_cutoff(description, path), folds=folds)
+    table = replace(table, cutoff=_cutoff(description, path, "algorithm_cutoff_time"), folds=folds)
+    # The format asks for seconds, but GRAPHS-2015 has milliseconds, and says so in its readme.
+    in_milliseconds = any(_MILLISECONDS.search(line) for line in _readme(folder, encoding))
+    table = replace(table, unit="ms" if in_milliseconds else "s")
     if not (folder / "feature_values.arff").exists():
         log.notes.append(f"{folder}: no feature_values.arff, so no features and no feature costs")
         return table
     steps = _default_steps(description, path)
     log.notes.append(f"{folder}: feature steps {list(steps)}")
-    return _add_features(table, folder, steps, options, log)
+    table = _add_features(table, folder, steps, options, log)
+    return _add_costs(table, folder, list(steps), description, encoding, log)
 
 
-def _read_description(path: Path, encoding: str | None, log: ReadLog) -> dict[str, Any]:
+def _read_description(path: Path, encoding: str | None) -> dict[str, Any]:
     if not path.exists():
         raise InputError(
             f"{path.parent}: not an ASlib scenario, as it has no description.txt. To read the "
             f"files in it as one table, name them, as in {path.parent / '*.csv'}."
         )
-    text = decode(read_bytes(path), str(path), encoding, ReadLog(warnings=log.warnings))
+    text = read_text(path, encoding)
+    limits.check_size(f"{path}: the size in characters", len(text), _MOST_DESCRIPTION)
     # YAML has no tabs.
     indented = re.sub(r"(?m)^[ \t]+", lambda space: space[0].expandtabs(2), text)
     try:
         # BaseLoader keeps names such as `no` and `1e5` as text. A bare `?` is not valid YAML.
         quoted = [re.sub(r": \?$", ": '?'", line.rstrip()) for line in indented.split("\n")]
+        _check_depth(path, "\n".join(quoted))
         description = yaml.load("\n".join(quoted), yaml.BaseLoader)
     except yaml.YAMLError as error:
         raise InputError(f"{path}: not valid YAML: {' '.join(str(error).split())}") from None
@@ -66,10 +80,25 @@ def _read_description(path: Path, encoding: str | None, log: ReadLog) -> dict[st
     return description
 
 
+def _readme(folder: Path, encoding: str | None) -> list[str]:
+    path = folder / "readme.txt"
+    return read_text(path, encoding).split("\n") if path.exists() else []
+
+
+def _check_depth(path: Path, text: str) -> None:
+    """The loader recurses, and its scanner slows down with each open bracket."""
+    depth = 0
+    for event in yaml.parse(text, yaml.BaseLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > _MOST_NESTED:
+            raise InputError(f"{path}: nested too deeply to describe a scenario.")
+
+
 def _as_list(value: object) -> list[str]:
-    if value in (None, "", "null", "~"):
-        return []
-    return [str(item) for item in value] if isinstance(value, list) else [str(value)]
+    """Return the names in a YAML value. Anything nested is no name."""
+    items = value if isinstance(value, list) else [value]
+    return [item for item in items if isinstance(item, str) and item not in ("", "null", "~")]
 
 
 def _runtime_measure(description: dict[str, Any], path: Path, wanted: str | None) -> str:
@@ -85,26 +114,33 @@ def _runtime_measure(description: dict[str, Any], path: Path, wanted: str | None
     )
 
 
-def _cutoff(description: dict[str, Any], path: Path) -> float | None:
-    declared = _as_list(description.get("algorithm_cutoff_time"))
+def _cutoff(description: dict[str, Any], path: Path, key: str) -> float | None:
+    declared = _as_list(description.get(key))
     if declared in ([], ["?"]):
         return None
     try:
         return float(declared[0])
     except ValueError:
-        raise InputError(f"{path}: algorithm_cutoff_time {declared[0]!r} is no number.") from None
+        raise InputError(f"{path}: {key} {declared[0]!r} is no number.") from None
 
 
-def _read_runs(sheet: Sheet, measure: str, statuses: list[str], log: ReadLog) -> RuntimeTable:
+def _read_runs(
+    sheet: Sheet, measure: str, statuses: list[str], options: ReadOptions, log: ReadLog
+) -> RuntimeTable:
     solved = sheet["runstatus"].where(lambda status: status.casefold() in statuses)
     if statuses != ["ok"] and not solved.any():
         known = sheet["runstatus"].texts
         raise InputError(f"{sheet.source}: {unknown('status', statuses[0], known)}")
-    names = "instance_id", "algorithm", "repetition"
-    instance, algorithm, repetition = (sheet.labels(sheet.column(name)) for name in names)
-    runtimes = read_runtimes(sheet, [sheet.column(measure)], _NUMBERS, log, solved)[:, 0]
-    rows = np.arange(len(sheet))
-    return assemble(Runs(sheet, instance, algorithm, repetition, runtimes, rows), log)
+    runtimes = read_runtimes(sheet, [sheet.column(measure)], _NUMBERS, log, solved[:, None])[:, 0]
+    runs = Runs(
+        sheet=sheet,
+        row=np.arange(len(sheet)),
+        instance=sheet.labels(sheet.column("instance_id")),
+        algorithm=sheet.labels(sheet.column("algorithm")),
+        repetition=sheet.labels(sheet.column("repetition")),
+        runtime=np.where(np.isnan(runtimes), np.inf, runtimes),
+    )
+    return assemble(runs, options, log)
 
 
 def _folds(path: Path, table: RuntimeTable, encoding: Any, log: ReadLog) -> np.ndarray | None:
@@ -112,7 +148,7 @@ def _folds(path: Path, table: RuntimeTable, encoding: Any, log: ReadLog) -> np.n
     if not path.exists():
         return None
     try:
-        sheet = read_arff(path, encoding, ReadLog())
+        sheet = read_arff(path, encoding)
         names = ("instance_id", "repetition", "fold")
         instance, repetition, fold = (sheet[name].cells() for name in names)
         first = repetition == repetition[0]
@@ -127,6 +163,9 @@ def _folds(path: Path, table: RuntimeTable, encoding: Any, log: ReadLog) -> np.n
 def _default_steps(description: dict[str, Any], path: Path) -> dict[str, list[str]]:
     """Map the default steps, and those that they require, to the features they provide."""
     defined = description.get("feature_steps")
+    kinds = ("deterministic", "stochastic")
+    listed = (_as_list(description.get(f"algorithm_features_{kind}")) for kind in kinds)
+    algorithm_features = set().union(*listed)
     steps: dict[str, list[str]] = {}
     waiting = _as_list(description.get("default_steps"))
     while waiting:
@@ -139,35 +178,102 @@ def _default_steps(description: dict[str, Any], path: Path) -> dict[str, list[st
         if name not in steps:
             steps[name] = _as_list(defined[name].get("provides"))
             waiting += _as_list(defined[name].get("requires"))
-    return steps
+    return {
+        name: [feature for feature in provided if feature not in algorithm_features]
+        for name, provided in steps.items()
+        if not (provided and algorithm_features.issuperset(provided))
+    }
 
 
 def _add_features(
     table: RuntimeTable, folder: Path, steps: dict[str, Any], options: ReadOptions, log: ReadLog
 ) -> RuntimeTable:
-    encoding = options.encoding
-    sheet = read_arff(folder / "feature_values.arff", encoding, log)
+    sheet = read_arff(folder / "feature_values.arff", options.encoding)
     wanted = {name for provided in steps.values() for name in provided}
     log.columns += sorted(wanted)
     ignored = {str(name).casefold() for name in options.ignore_columns}
     columns = sorted({sheet.column(name) for name in wanted if name.casefold() not in ignored})
     names, values = _feature_values(sheet, columns, log)
     features = align(_by_instance(sheet, values), table, sheet.source, log).to_numpy(dtype=float)
-    table = replace(table, feature_names=names, features=features)
-    if (path := folder / "feature_costs.arff").exists():
-        sheet = read_arff(path, encoding, log)
-        costs = read_runtimes(sheet, [sheet.column(step) for step in steps], _NUMBERS, log)
-        total = _by_instance(sheet, np.nansum(costs, axis=1))[0]
-        ordered = total.reindex(table.instances, fill_value=0.0)
-        table = replace(table, feature_costs=ordered.to_numpy())
+    return replace(table, feature_names=names, features=features)
+
+
+def _add_costs(
+    table: RuntimeTable,
+    folder: Path,
+    steps: list[str],
+    description: dict[str, Any],
+    encoding: str | None,
+    log: ReadLog,
+) -> RuntimeTable:
+    """Charge the steps, and mark the instances that one of them has solved."""
+    statuses = None
     if (path := folder / "feature_runstatus.arff").exists():
-        sheet = read_arff(path, encoding, log)
-        presolved = np.zeros(len(sheet), bool)
-        for step in filter(sheet.has, steps):
-            presolved |= sheet[step].where(lambda status: status.casefold() == "presolved")
-        solved = _by_instance(sheet, presolved)[0]
-        table = replace(table, presolved=solved.reindex(table.instances).to_numpy() == 1)
-    return table
+        statuses = read_arff(path, encoding)
+        presolved = _by_instance(
+            statuses, np.any(_has_status(statuses, steps, "presolved"), axis=1)
+        )
+        table = replace(table, presolved=presolved[0].reindex(table.instances).to_numpy() == 1)
+    if not (path := folder / "feature_costs.arff").exists():
+        return table
+    sheet = read_arff(path, encoding)
+    costs = read_runtimes(sheet, [sheet.column(step) for step in steps], _NUMBERS, log)
+    is_unknown = np.isinf(costs)
+    if statuses is not None:
+        timed_out = pd.DataFrame(_has_status(statuses, steps, "timeout"), _computations(statuses))
+        timed_out = timed_out.groupby(level=0).any().reindex(_computations(sheet), fill_value=False)
+        is_unknown |= timed_out.to_numpy(bool) & np.isnan(costs)
+    if is_unknown.any():
+        limit = _step_limit(folder, description, costs, encoding)
+        costs = np.where(is_unknown, limit.times, costs)
+        said = f"{is_unknown.sum():,} feature steps timed out, and are charged {limit.origin}"
+        log.notes.append(f"{folder}: {said}")
+    total = _by_instance(sheet, np.nansum(costs, axis=1))[0]
+    return replace(table, feature_costs=total.reindex(table.instances, fill_value=0.0).to_numpy())
+
+
+def _has_status(sheet: Sheet, steps: list[str], status: str) -> Bool[np.ndarray, "rows steps"]:
+    found = np.zeros((len(sheet), len(steps)), bool)
+    for place, step in enumerate(steps):
+        if sheet.has(step):
+            found[:, place] = sheet[step].where(lambda text: text.casefold() == status)
+    return found
+
+
+def _computations(sheet: Sheet) -> np.ndarray:
+    """Name each row by its instance and its repetition."""
+    return sheet.labels(
+        *map(sheet.column, filter(sheet.has, ("instance_id", "repetition")))
+    ).cells()
+
+
+class _StepLimit(NamedTuple):
+    """The time after which each feature step was stopped, and how that is known."""
+
+    times: float | Float[np.ndarray, " steps"]
+    origin: str
+
+
+def _step_limit(
+    folder: Path, description: dict[str, Any], costs: np.ndarray, encoding: str | None
+) -> _StepLimit:
+    """Take the declared limit, or the readme's, or else the least that it can have been."""
+    declared = _cutoff(description, folder / "description.txt", "features_cutoff_time")
+    if declared is not None:
+        return _StepLimit(declared, f"the features_cutoff_time of {declared:g}")
+    stated = {
+        float(number) * vocabulary.SECONDS_IN[unit.lower()]
+        for line in _readme(folder, encoding)
+        if "feature" in line.casefold()
+        for number, unit in _README_LIMIT.findall(line)
+    }
+    if len(stated) == 1:
+        return _StepLimit(
+            min(stated), f"the {min(stated):g} s that readme.txt gives as their limit"
+        )
+    recorded = np.where(np.isfinite(costs), costs, 0)
+    longest = np.where(recorded.any(axis=0), recorded.max(axis=0), recorded.max())
+    return _StepLimit(longest, "their step's longest recorded time, as no limit is declared")
 
 
 def _feature_values(sheet: Sheet, columns: list[int], log: ReadLog) -> tuple[tuple, np.ndarray]:
@@ -192,34 +298,3 @@ def _feature_values(sheet: Sheet, columns: list[int], log: ReadLog) -> tuple[tup
 def _by_instance(sheet: Sheet, values: np.ndarray) -> pd.DataFrame:
     """Average over the repetitions of a feature computation."""
     return pd.DataFrame(values).groupby(sheet.labels(sheet.column("instance_id")).cells()).mean()
-
-
-def read_arff(path: Path, encoding: str | None, log: ReadLog) -> Sheet:
-    """Read every column as text, so that numbers are parsed where those of other formats are."""
-    text = decode(read_bytes(path), str(path), encoding, ReadLog(warnings=log.warnings))
-    given = [line.strip() for line in text.split("\n")]
-    # Real scenarios have things that the library refuses, such as a final comma.
-    lines = [_as_text_column(line) if line[:1] == "@" else line.removesuffix(",") for line in given]
-    data_lines = [number for number, line in enumerate(lines, 1) if line and line[0] not in "%@"]
-    try:
-        content = arff.load(lines)
-    except arff.ArffException as error:
-        raise InputError(
-            f"{path}, line {error.line}: not valid ARFF ({type(error).__name__}). "
-            "Check that it has one value for each attribute, and its quotes."
-        ) from None
-    header = [clean(name) for name, _ in content["attributes"]]
-    rows = content["data"]
-    columns = [
-        Column.of([own[at] or "" for own in rows]).mapped(clean) for at in range(len(header))
-    ]
-    sheet = from_columns(str(path), header, columns, np.array(data_lines[: len(rows)], int), ",")
-    kinds = [line[found.end() :].strip() for line in given if (found := _ATTRIBUTE.match(line))]
-    named = zip(header, kinds, strict=True)
-    return sheet.with_roles(categorical=[name for name, kind in named if not _NUMERIC.match(kind)])
-
-
-def _as_text_column(line: str) -> str:
-    if attribute := _ATTRIBUTE.match(line):
-        return f"@ATTRIBUTE {attribute[1]} STRING"
-    return "@RELATION table" if line.upper().startswith("@RELATION") else line.removesuffix(",")

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from xml.parsers import expat
@@ -15,7 +16,7 @@ from gambleta_jax.tables.options import ReadLog
 _HEADER = ["task", "properties", "algorithm", "cputime", "walltime", "status"]
 _Run = tuple[int, dict[str, str], dict[str, str]]  # its line, attributes and columns
 _RUN_KEYS = "name", "properties", "expectedVerdict"
-_TABLE_START = re.compile(r'(?im)^[" ]*tool[" ]*([\t,;]).*\n[\s,;"]*run set[" ]*[\t,;]')
+_TABLE_START = re.compile(r'(?im)^[" ]*+tool[" ]*+([\t,;]).*+\n[\s,;"]*+run set[" ]*+[\t,;]')
 _SEARCHED = 100_000  # characters
 _TIME = re.compile(r"(cpu|wall)time")
 _ANSWER = re.compile(r"true|false(\(.*\))?|done|sat|unsat", re.IGNORECASE)
@@ -27,7 +28,7 @@ _ACCEPTED = "correct", "correct-unconfirmed"  # categories; the second's witness
 
 
 def read_xml(source: str, text: str, log: ReadLog) -> Sheet | None:
-    if not re.match(r"\s*<(\?xml|!DOCTYPE|!--|result\b|html\b)", text, re.IGNORECASE):
+    if not re.match(r"\s*+<(\?xml|!DOCTYPE|!--|result\b|html\b)", text, re.IGNORECASE):
         return None
     root, runs = _parse(source, text)
     block = root.get("block", "")  # one run set may be written as a file for each block
@@ -53,7 +54,7 @@ def _parse(source: str, text: str) -> tuple[dict[str, str], list[_Run]]:
             raise InputError(f"{source}: XML with the root <{tag}>, not BenchExec's <result>.")
         elif len(path) == 2 and tag in ("run", "sourcefile"):
             runs.append((parser.CurrentLineNumber, attributes, {}))
-            limits.check_cells(source, len(runs) * len(_HEADER))
+            limits.check_parsed_cells(source, len(runs) * len(_HEADER))
         elif len(path) == 3 and path[1] in ("run", "sourcefile") and tag == "column":
             runs[-1][2][attributes.get("title", "")] = attributes.get("value", "")
 
@@ -79,9 +80,11 @@ def read_table(source: str, text: str, log: ReadLog) -> Sheet | None:
     if len(rows) < 3:
         return None
     (_, tools), (_, run_sets), (_, titles), *body = rows
-    limits.check_cells(source, len(body) * len(titles))
-    stated = [place for place, own in enumerate(titles) if own.casefold().startswith("expected")]
-    first = next((place for place, own in enumerate(tools) if place not in (0, *stated) and own), 1)
+    limits.check_parsed_cells(source, len(body) * len(titles))
+    stated = [place for place, cell in enumerate(titles) if cell.casefold().startswith("expected")]
+    first = next(
+        (place for place, cell in enumerate(tools) if place not in (0, *stated) and cell), 1
+    )
     blocks = _blocks(list(zip(itertools.count(), tools, run_sets, titles))[first:])
     runs = []
     for line, cells in body:
@@ -90,7 +93,7 @@ def read_table(source: str, text: str, log: ReadLog) -> Sheet | None:
         if len(cells) == 1:
             raise InputError(f"{source}, line {line}: {cells[0][:60]!r} is no task. Remove it.")
         cells += [""] * (len(titles) - len(cells))
-        candidates = [*cells[1:first], *(cells[own] for own in stated)]
+        candidates = [*cells[1:first], *(cells[place] for place in stated)]
         expected = next(filter(_VERDICT.fullmatch, candidates), "")
         properties = " ".join(cell for cell in cells[1:first] if cell and cell != expected)
         for algorithm, places in blocks.items():
@@ -112,7 +115,8 @@ def _blocks(columns: Iterable[tuple[int, str, str, str]]) -> dict[str, dict[str,
     if len(set(names)) < len(names):
         names = [f"{tool} {run_set}".strip() for tool, run_set, _ in blocks]
     runs = enumerate(zip(names, blocks, strict=True), 1)
-    return {name + f" ({at})" * (names.count(name) > 1): block[2] for at, (name, block) in runs}
+    counts = Counter(names)
+    return {name + f" ({at})" * (counts[name] > 1): block[2] for at, (name, block) in runs}
 
 
 def _cells(task: str, properties: str, expected: str, algorithm: str, columns: dict) -> list[str]:
@@ -143,9 +147,9 @@ def _outcome(task: str, properties: str, expected: str, status: str, category: s
     # Older tasks have the verdict in their name, as in loop_false-unreach-call.c.
     named = properties and re.search(rf"_(true|false)-{re.escape(properties)}", task)
     expected = expected or (named[1] if named else "")
-    both = [_VERDICT.fullmatch(own.casefold()) for own in (expected, status)]
+    both = [_VERDICT.fullmatch(text.casefold()) for text in (expected, status)]
     # Each of them may also name the property that is violated.
-    parts = zip(*(own.groups() for own in both if own), strict=True)
+    parts = zip(*(match.groups() for match in both if match), strict=True)
     contradicts = any(len(set(filter(None, part))) > 1 for part in parts)
     return "wrong" if contradicts else status or "unsolved"
 
@@ -156,5 +160,11 @@ def _sheet(source: str, rows: Iterable[Row], log: ReadLog) -> Sheet:
     timed = [name for name in ("cputime", "walltime") if not sheet[name].equals("").all()]
     if not timed:
         raise InputError(f"{source}: BenchExec's results, but with no cputime or walltime.")
-    sheet = sheet.with_roles(runtime_column=timed[0], algorithm_column="algorithm")
+    needs_properties = not sheet["properties"].follows(sheet["task"])
+    sheet = sheet.from_tool(
+        instance_column="task+properties" if needs_properties else "task",
+        algorithm_column="algorithm",
+        runtime_column=timed[0],
+        runtime_unit="s",
+    )
     return replace(sheet, means_solved=_means_solved)

@@ -1,4 +1,4 @@
-"""Telling a file's format from its content. A new tool's format gets a line in one of the lists."""
+"""Which reader a source gets: its content, and not its name, tells the format."""
 
 import re
 from collections.abc import Iterator
@@ -8,21 +8,28 @@ from typing import Any
 import pandas as pd
 
 from gambleta_jax.errors import InputError
+from gambleta_jax.tables import limits
 from gambleta_jax.tables.cells import vocabulary
 from gambleta_jax.tables.cells.sheet import Sheet, stack
-from gambleta_jax.tables.files import decode, read_bytes, unzipped
+from gambleta_jax.tables.files import ZIP_MARK, decode, read_files
 from gambleta_jax.tables.formats import benchexec, commands, json_records, microbenchmarks, tools
 from gambleta_jax.tables.formats.delimited import read_delimited
-from gambleta_jax.tables.formats.frames import read_frame, read_parquet, read_workbook
-from gambleta_jax.tables.layouts.named import selected
+from gambleta_jax.tables.formats.frames import read_frame, read_parquet
+from gambleta_jax.tables.formats.workbooks import OLD_EXCEL_MARK, read_workbook
+from gambleta_jax.tables.layouts.selection import selected
 from gambleta_jax.tables.options import ReadLog, ReadOptions
 
-# Each takes a file's name and text, and returns a sheet if the text is in its format.
-_TEXT_FORMATS = benchexec.read_xml, benchexec.read_table, json_records.read_json
+# Each takes a text, and returns its sheet if the text is in its format.
+_TEXT_FORMATS = (
+    benchexec.read_xml,
+    benchexec.read_table,
+    json_records.read_json,
+    commands.read_joblog,
+    microbenchmarks.read_google_csv,
+)
 # Each takes a sheet, and says what its columns mean if they are its tool's.
-_TOOLS = *tools.TOOLS, commands.explain_hyperfine, commands.explain_joblog, *microbenchmarks.TOOLS
+_TOOLS = *tools.TOOLS, *commands.TOOLS, *microbenchmarks.TOOLS
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as .xlsx or CSV",
     b"\x28\xb5\x2f\xfd": "compressed by zstd. Unpack it, or use gzip, xz or bzip2",
     b"7z\xbc\xaf": "a 7z archive. Unpack it",
     b"SQLite format 3": "a database. Export the runs as CSV",
@@ -34,14 +41,16 @@ def read_sheets(files: list[Any], options: ReadOptions, log: ReadLog) -> list[Sh
     if len(files) > 1 and len({Path(file).resolve() for file in files}) < len(files):
         raise InputError("a file is named twice, so its runs would count twice. Name it once.")
     groups: dict[object, list[Sheet]] = {}
-    for sheet in (own for file in files for own in _sheets_in(file, options, log)):
-        groups.setdefault((sheet.header, sheet.delimiter), []).append(sheet)
-        log.files += [] if sheet.source == "DataFrame" else [sheet.source]
+    for file in files:
+        for sheet in _sheets_in(file, options, log):
+            groups.setdefault((sheet.header, sheet.delimiter), []).append(sheet)
+            log.files.append(sheet.source)
     log.honoured |= {"where", "fill_down"}
-    chosen = [selected(stack(own) if own[1:] else own[0], options) for own in groups.values()]
+    stacked = (stack(group) if len(group) > 1 else group[0] for group in groups.values())
+    chosen = [selected(sheet, options) for sheet in stacked]
     if not any(chosen):
-        raise InputError(f"{sheet.source}: no row has {' and '.join(options.where)}.")
-    return [_explained(own, options, log) for own in chosen if own]
+        raise InputError(f"{log.files[0]}: no row has {' and '.join(options.where)}.")
+    return [_explained(sheet, options, log) for sheet in chosen if sheet]
 
 
 def read_sheet(source: object, options: ReadOptions, log: ReadLog) -> Sheet:
@@ -52,13 +61,10 @@ def read_sheet(source: object, options: ReadOptions, log: ReadLog) -> Sheet:
 
 
 def _sheets_in(source: object, options: ReadOptions, log: ReadLog) -> Iterator[Sheet]:
-    """A file's content, not its name, tells the format."""
     if isinstance(source, pd.DataFrame):
         sheets = [read_frame("DataFrame", source)]
     elif isinstance(source, str | Path):
-        path = tools.lab_file(Path(source)) or Path(source)
-        contents = unzipped(path, read_bytes(path))
-        sheets = [_from_file(own, contents, options, log) for own in list(contents)]
+        sheets = _from_path(tools.lab_file(Path(source)) or Path(source), options, log)
     else:
         raise InputError(f"expected a path, a DataFrame or an array, not {type(source).__name__}.")
     for sheet in sheets:
@@ -79,26 +85,40 @@ def _holds_remarks(sheet: Sheet, name: str, options: ReadOptions) -> bool:
     """Whether a column is called "notes" or the like, with no number or outcome in it."""
     if vocabulary.word(name) not in vocabulary.REMARKS or options.mentions(name):
         return False
-    return not any(map(vocabulary.is_value, sheet[name].texts))
+    texts = sheet[name].texts
+    return not any(vocabulary.is_value(text) or vocabulary.tells_of_failure(text) for text in texts)
 
 
-def _from_file(path: Path, files: dict[Path, bytes], options: ReadOptions, log: ReadLog) -> Sheet:
-    content, source = files.pop(path), str(path)
-    log.num_bytes += len(content)
-    if content.startswith(b"PK\x03\x04") and b"opendocument" in content[:2000]:
-        raise InputError(f"{source}: an OpenDocument file (.ods). Save it as .xlsx or CSV.")
-    if content.startswith(b"PK\x03\x04"):
-        return read_workbook(source, content, options, log)
-    if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
-        return read_parquet(source, content)
+def _from_path(path: Path, options: ReadOptions, log: ReadLog) -> list[Sheet]:
+    sheets = []
+    for member, content in read_files(path):
+        source = str(member)
+        if content.startswith((ZIP_MARK, OLD_EXCEL_MARK)):
+            sheets.append(read_workbook(source, content, options, log))
+        elif content.startswith(b"PAR1") and content.endswith(b"PAR1"):
+            sheets.append(read_parquet(source, content))
+        else:
+            _check_is_text(source, content)
+            text, encoding = decode(content, source, options.encoding)
+            del content  # a large file must not be held twice
+            log.notes.append(f"{source}: decoded as {encoding}")
+            log.honoured.add("encoding")
+            sheets.append(_from_text(source, text, options, log))
+        limits.check_cells(str(path), sum(len(sheet) * len(sheet.header) for sheet in sheets))
+    return sheets
+
+
+def _check_is_text(source: str, content: bytes) -> None:
     for mark, problem in _OTHER_FORMATS.items():
         if content.startswith(mark):
             raise InputError(f"{source}: {problem}.")
     if content[257:262] == b"ustar" and b"\0" in content[:257]:
         raise InputError(f"{source}: a tar archive. Unpack it, and name the files in it.")
-    text = decode(content, source, options.encoding, log)
-    log.honoured.add("encoding")
-    del content  # a large file must not be held twice
+    if len(content) > limits.MAX_FILE_CELLS:
+        limits.check_cells(source, max(map(content.count, b",;\t|\n\r")))
+
+
+def _from_text(source: str, text: str, options: ReadOptions, log: ReadLog) -> Sheet:
     if re.search(r"^@attribute\s", text[:10_000], re.IGNORECASE | re.MULTILINE):
         raise InputError(f"{source}: an ARFF file. Name the ASlib folder that holds it instead.")
     for read in _TEXT_FORMATS:

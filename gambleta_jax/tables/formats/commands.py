@@ -2,144 +2,189 @@
 
 import itertools
 import re
-import shlex
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import pandas as pd
+
 from gambleta_jax.errors import InputError
+from gambleta_jax.tables import limits
 from gambleta_jax.tables.cells import vocabulary
-from gambleta_jax.tables.cells.column import Column
-from gambleta_jax.tables.cells.sheet import Sheet
+from gambleta_jax.tables.cells.column import Column, count_groups, group_codes
+from gambleta_jax.tables.cells.sheet import Sheet, clean, files_of, make_sheet
+from gambleta_jax.tables.formats import command_lines
 from gambleta_jax.tables.options import ReadLog, ReadOptions
+from gambleta_jax.tables.refusals import doubt, flag
 
 _PARAMETER = "parameter_"  # hyperfine's CSV starts the names of parameters so
-_MADE = "instance", "algorithm", "all"
-_LEAST_FILL = 0.75  # of all pairs, for a split of the commands to be believed
+_JOBLOG = [
+    "Seq",
+    "Host",
+    "Starttime",
+    "JobRuntime",
+    "Send",
+    "Receive",
+    "Exitval",
+    "Signal",
+    "Command",
+]
+_MADE = "instance", "algorithm", "all"  # the names of the columns that are made of the command
 
 
-def hyperfine_runs(records: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+def hyperfine_runs(records: Iterable[Any]) -> Iterator[Any]:
     """Give each timed run in hyperfine's JSON a record of its own, and pass other records on."""
     for record in records:
-        if not ({"command", "mean"} <= record.keys() and isinstance(record.get("times"), list)):
-            yield record
-            continue
-        given = record.get("parameters") or {}
-        parameters = {_PARAMETER + name: value for name, value in given.items()}
-        codes = itertools.chain(record.get("exit_codes") or [], itertools.repeat("0"))
-        for number, (time, code) in enumerate(zip(record["times"], codes, strict=False), 1):
-            run = {"time": time, "exit_code": code or "-1", "timed run": number}  # null: a signal
-            yield {"command": record["command"], **parameters, **run}
+        match record:
+            case {"command": _, "measurements": list(measurements)}:  # from version 2 on
+                times = [run["time_wall_clock"]["value"] for run in measurements]
+                codes: Iterable[Any] = [run.get("exit_code", "0") for run in measurements]
+            case {"command": _, "mean": _, "times": list(times)}:
+                codes = itertools.chain(record.get("exit_codes") or [], itertools.repeat("0"))
+            case _:
+                yield record
+                continue
+        shared = {"command": record.get("name") or record["command"]}
+        for name, value in (record.get("parameters") or {}).items():
+            shared[_PARAMETER + name] = value["value"] if isinstance(value, dict) else value
+        for number, (time, code) in enumerate(zip(times, codes, strict=False), 1):
+            # The code is null where a signal has ended the run.
+            yield shared | {"time": time, "exit_code": code or "-1", "timed run": number}
 
 
 def explain_hyperfine(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet | None:
     """Its JSON has every run, and its CSV only their mean."""
-    if sheet.has("command", "mean", "stddev", "user", "system"):
-        log.warnings.append(
-            f"{sheet.source}: hyperfine's CSV has no exit codes, so a failed run would count as "
-            "solved, at its mean time. Its --export-json has them, and every run."
-        )
-        kept = sheet.without(["stddev", "user", "system"]).with_roles(runtime_column="mean")
+    is_first_csv = sheet.has("command", "mean", "stddev", "user", "system")
+    if is_first_csv or sheet.has("command", "time_wall_clock_mean"):
+        if options.runtime_column is None:
+            mean = "mean" if is_first_csv else "time_wall_clock_mean"
+            raise doubt(
+                f"{sheet.source}: hyperfine's CSV has no exit codes, so a failed run would count "
+                "as solved. Its --export-json has them",
+                ("no run has failed", flag("runtime-column", mean)),
+            )
+        sheet = sheet.from_tool(runtime_unit="s")
     elif sheet.has("command", "timed run"):
-        kept = sheet.with_roles(repetition_column="timed run")
+        sheet = sheet.from_tool(
+            runtime_column="time", runtime_unit="s", repetition_column="timed run"
+        )
     else:
         return None
     log.notes.append(f"{sheet.source}: written by hyperfine")
-    return _with_names(kept, options, log)
+    return _with_names(sheet, options, log)
+
+
+def read_joblog(source: str, text: str, log: ReadLog) -> Sheet | None:
+    """Its last cell is the command as it was typed, so quotes and tabs in it mean nothing."""
+    if not text.startswith("\t".join(_JOBLOG) + "\n"):
+        return None
+    limits.check_parsed_cells(source, text.count("\n") * len(_JOBLOG))
+    lines = enumerate(text.split("\n"), 1)
+    rows = [(number, line.split("\t", len(_JOBLOG) - 1)) for number, line in lines]
+    jobs = [(number, list(map(clean, cells))) for number, cells in rows]
+    jobs = [(number, cells) for number, cells in jobs if any(cells) and cells != _JOBLOG]
+    jobs = [(number, cells) for number, cells in jobs if not cells[0].startswith("#")]
+    for number, cells in jobs:
+        if len(cells) < len(_JOBLOG):
+            raise InputError(f"{source}, line {number}: not a whole job. Remove the line.")
+    return make_sheet(source, _JOBLOG, jobs, delimiter="\t")
 
 
 def explain_joblog(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet | None:
-    """A job that a signal has ended has the exit value 0."""
+    """A job that a signal has ended has the exit value 0. A retried one keeps its number."""
     if not sheet.has("Seq", "JobRuntime", "Exitval", "Signal", "Command"):
         return None
     log.notes.append(f"{sheet.source}: a job log of GNU Parallel")
-    kept = sheet.without(["Seq", "Host", "Starttime", "Send", "Receive"])
-    return _with_names(kept.with_roles(runtime_column="JobRuntime"), options, log)
+    jobs = group_codes([files_of(sheet), sheet["Seq"], sheet["Command"]])
+    has_failed = ~(sheet["Exitval"].equals("0") & sheet["Signal"].equals("0"))
+    is_retried = has_failed & pd.Series(jobs).duplicated(keep="last").to_numpy()
+    if is_retried.any():
+        log.notes.append(f"{sheet.source}: {is_retried.sum():,} failed jobs count by their retries")
+        sheet = sheet.take(~is_retried)
+    unused = ("Seq", "Host", "Starttime", "Send", "Receive")
+    sheet = sheet.without(name for name in unused if not options.mentions(name))
+    return _with_names(sheet.from_tool(runtime_column="JobRuntime", runtime_unit="s"), options, log)
 
 
 def _with_names(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet:
     """Take the instance and the algorithm from parameters, or else from the command."""
-    parameters = [name for name in sheet.header if name.startswith(_PARAMETER)]
-    used = (name for name in parameters if _occurs_in_commands(sheet, name))
-    roles = {vocabulary.role_of(name.removeprefix(_PARAMETER)): name for name in used}
-    instance = options.instance_column or roles.get("instance")
-    algorithm = options.algorithm_column or roles.get("algorithm")
-    # These are the names of the columns that are made below.
-    instance, algorithm = (None if own in _MADE else own for own in (instance, algorithm))
+    sheet = sheet.with_columns(**_named_words(sheet["command"], options))
+    instance = options.instance_column if options.instance_column not in _MADE else None
+    algorithm = options.algorithm_column if options.algorithm_column not in _MADE else None
     if "command" in (instance, algorithm) and not (instance and algorithm):
         sheet = sheet.with_columns(all=Column.filled("all", len(sheet)))
-        instance, algorithm = instance or "all", algorithm or "all"
+        return sheet.with_roles(
+            instance_column=instance or "all", algorithm_column=algorithm or "all"
+        )
+    instance = instance or _instance_parameter(sheet)
+    algorithm = algorithm or (instance and _algorithm_parameter(sheet, instance))
     if instance and algorithm:
         return sheet.with_roles(instance_column=instance, algorithm_column=algorithm)
-    if instance and sheet.has(instance):
-        pairs = zip(sheet["command"].cells(), sheet[instance].cells(), strict=True)
-        names = {"algorithm": Column.of([_without(command, value) for command, value in pairs])}
+    if instance:
+        values = sheet[instance] if sheet.has(instance) else Column.filled("", len(sheet))
+        names = {"algorithm": command_lines.without_values(sheet["command"], values)}
     else:
-        names = _split_commands(sheet, log)
-    parameters = [name for name in parameters if name not in (instance, algorithm)]
-    named = sheet.without(["command", *parameters]).with_columns(**names)
-    return named.with_roles(instance_column=instance or "instance", algorithm_column="algorithm")
+        has_several_files = len(log.files) > 1
+        names = command_lines.split(sheet["command"], sheet.source, has_several_files)
+        if has_several_files and names["algorithm"].has_at_most(1):
+            algorithm = algorithm or log.name_of_files()
+    sheet = sheet.with_columns(**names)
+    reading = f"{sheet['command'][0]!r} is read as the algorithm {names['algorithm'][0]!r}"
+    log.notes.append(f"{sheet.source}: {reading}")
+    return sheet.with_roles(
+        instance_column=instance or "instance", algorithm_column=algorithm or "algorithm"
+    )
 
 
-def _occurs_in_commands(sheet: Sheet, name: str) -> bool:
-    """A parameter may be called ``file`` and only count the files."""
-    pairs = zip(sheet["command"].cells(), sheet[name].cells(), strict=True)
-    are_numbers = all(map(str.isdecimal, sheet[name].texts))
-    return not are_numbers or all(value in command.split() for command, value in pairs)
+def _named_words(commands: Column, options: ReadOptions) -> dict[str, Column]:
+    """Make the columns such as ``word 2`` that the user has named."""
+    named = f"{options.instance_column} {options.algorithm_column} {options.repetition_column}"
+    numbers = re.findall(r"\bword (\d+)", named)
+    return {f"word {number}": command_lines.word_at(commands, int(number)) for number in numbers}
 
 
-def _without(command: str, value: str) -> str:
-    words = command.split()
-    if value in words:
-        return " ".join(word for word in words if word != value)
-    return " ".join("".join(command.rsplit(value, 1)).split()) if value else command
+def _parameters(sheet: Sheet) -> list[str]:
+    return [name for name in sheet.header if name.startswith(_PARAMETER)]
 
 
-def _split_commands(sheet: Sheet, log: ReadLog) -> dict[str, Column]:
-    """The instance is the argument without which the commands come down to a few, run on all."""
-    commands = sheet["command"].distinct
-    words = list(map(_words, commands.texts))
-    shortest = min(map(len, words))
-    splits = [_split_at(words, place) for place in (*range(-1, -shortest, -1), *range(1, shortest))]
-    sizes = [(len(set(instances)), len(set(algorithms))) for instances, algorithms in splits]
-    fitting = [
-        place
-        for place, (many, few) in enumerate(sizes)
-        if many > 1 and len(words) >= _LEAST_FILL * many * few
-        # If it alone differs, an argument that is neither a file nor the last may be the solver.
-        if few > 1 or place == 0 or _are_files(splits[place][0])
-    ]
-    if not fitting:
-        raise InputError(
-            f"{sheet.source}: no argument of commands such as {commands[0]!r} is an instance that "
-            "all solvers were run on. If each is an algorithm, give --algorithm-column command."
-        )
-    instances, algorithms = splits[max(fitting, key=lambda place: sizes[place][0])]
-    reading = f"algorithm {algorithms[0]!r} on instance {instances[0]!r}"
-    found = f"{sheet.source}: {commands[0]!r} is read as {reading}"
-    # It is sure only if several solvers met the same files, and no other argument is like that.
-    is_sure = len({frozenset(splits[place][0]) for place in fitting}) == 1 < len(set(algorithms))
-    is_sure = is_sure and _are_files(instances)
-    log.decide(is_sure, found, "one algorithm as a whole", "--algorithm-column", "command")
-    names = {"instance": instances, "algorithm": algorithms}
-    return {role: Column.of(own).take(commands.codes) for role, own in names.items()}
+def _has_role(parameter: str, role: str) -> bool:
+    name = parameter.removeprefix(_PARAMETER)
+    rarer = vocabulary.RARER_INSTANCES if role == "instance" else vocabulary.RARER_ALGORITHMS
+    return vocabulary.role_of(name) == role or vocabulary.word(name) in rarer
 
 
-def _are_files(names: list[str]) -> bool:
-    return all(re.search(r"/|\.[a-zA-Z]", name) for name in names)
+def _instance_parameter(sheet: Sheet) -> str | None:
+    """Go by its name, or else take the only one, if several commands were run with it."""
+    commands = sheet["command"]
+    used = [name for name in _parameters(sheet) if not _only_counts(commands, sheet[name])]
+    named = [name for name in used if _has_role(name, "instance")]
+    if len(named) == 1:
+        return named[0]
+    others = [name for name in used if not _has_role(name, "algorithm")]
+    others = [name for name in others if not sheet[name].has_at_most(1)]
+    if len(others) != 1 or command_lines.word_at(commands, 1).is_same(sheet[others[0]]):
+        return None
+    rests = command_lines.without_values(commands, sheet[others[0]])
+    return others[0] if 1 < len(rests.texts) < count_groups([rests, sheet[others[0]]]) else None
 
 
-def _split_at(commands: list[list[str]], place: int) -> tuple[list[str], list[str]]:
-    """What names the instance again, such as its log file, is not part of the algorithm."""
-    instances = [words[place] for words in commands]
-    rests = [
-        [own for own in words if not (name in own if len(name) > 3 else name == own)]
-        for words, name in zip(commands, instances, strict=True)
-    ]
-    return instances, list(map(" ".join, rests))
+def _only_counts(commands: Column, values: Column) -> bool:
+    """A parameter may be called ``file`` and only number the commands, which differ without it."""
+    if not all(map(str.isdecimal, values.texts)):
+        return False
+    rests = command_lines.without_values(commands, values)
+    return len(rests.texts) == count_groups([rests, values])
 
 
-def _words(command: str) -> list[str]:
-    try:
-        return shlex.split(command)
-    except ValueError:
-        return command.split()
+def _algorithm_parameter(sheet: Sheet, instance: str) -> str | None:
+    """It must tell apart all that was run on an instance."""
+    if not sheet.has(instance):
+        return None
+    everything = count_groups([sheet[name] for name in ("command", *_parameters(sheet))])
+    for name in _parameters(sheet):
+        is_enough = count_groups([sheet[name], sheet[instance]]) == everything
+        if name != instance and _has_role(name, "algorithm") and is_enough:
+            return name
+    return None
+
+
+TOOLS = explain_hyperfine, explain_joblog

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -18,8 +19,8 @@ from gambleta_jax.tables.formats.commands import hyperfine_runs
 from gambleta_jax.tables.formats.microbenchmarks import benchmark_records
 from gambleta_jax.tables.options import ReadLog
 
-_STARTS_AS_JSON = re.compile(r'(\s*(//|```).*\n)*\s*(\[\s*[\[\]{]|\{\s*["}])')
-_PRINTED = re.compile(r"\s*(\w+\((<.*?>, )?)?[\[{][\s\[{(]*('|(?<={)\d+\s*:)")
+_STARTS_AS_JSON = re.compile(r'(\s*+(//|```).*+\n)*+\s*+(\[\s*+[\[\]{]|\{\s*+["}])')
+_PRINTED = re.compile(r"\s*+(\w++\((<.*?>, )?)?[\[{][\s\[{(]*+('|(?<={)\d+\s*:)")
 _SPACE = re.compile(r"\s*")
 # Numbers stay as they were written, so that an id keeps its digits.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
@@ -32,6 +33,10 @@ def read_json(source: str, text: str, log: ReadLog) -> Sheet | None:
     if not _STARTS_AS_JSON.match(text):
         return None
     log.notes.append(f"{source}: JSON")
+    containers = text.count("{") + text.count("[")
+    what = f"{source}: the number of objects and lists"
+    limits.check_size(what, containers, limits.MAX_JSON_CONTAINERS)
+    limits.check_parsed_cells(source, text.count(","))
     cells: dict[str, list[str]] = {}
     count = 0
     try:
@@ -39,7 +44,8 @@ def read_json(source: str, text: str, log: ReadLog) -> Sheet | None:
             for key, cell in _flattened(record):
                 column = cells.setdefault(key, [])
                 column += [""] * (count - 1 - len(column)) + [cell] * (len(column) < count)
-            limits.check_cells(source, count * len(cells))
+            limits.check_columns(source, len(cells))
+            limits.check_parsed_cells(source, count * len(cells))
     except json.JSONDecodeError as error:
         is_cut = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
         hint = "Is the file complete?" if is_cut else "JSON has no comments, and no final commas."
@@ -51,7 +57,7 @@ def read_json(source: str, text: str, log: ReadLog) -> Sheet | None:
         raise InputError(f"{source}: the JSON is nested too deeply to be a table.") from None
     columns = [Column.of(column + [""] * (count - len(column))) for column in cells.values()]
     names = _named(_short_names(list(cells)), columns)
-    kept = list(names.values()), [columns[own] for own in names]
+    kept = list(names.values()), [columns[place] for place in names]
     sheet = from_columns(source, *kept, np.arange(1, count + 1))
     return replace(sheet, counts="record")
 
@@ -72,7 +78,7 @@ def _skip_space(text: str, position: int) -> int:
 
 def _records(source: str, text: str) -> Iterator[dict[str, Any]]:
     for document, is_whole in _documents(text):
-        known = benchmark_records(document) or pandas_rows(document)
+        known = benchmark_records(document) or _hyperfine_results(document) or pandas_rows(document)
         for record in known or find_records(document, int(not is_whole)):
             if not isinstance(record, dict):
                 raise InputError(
@@ -80,6 +86,13 @@ def _records(source: str, text: str) -> Iterator[dict[str, Any]]:
                     f'{{"instance": "a", "solver": "b", "time": 1.5}}, not {str(record)[:40]!r}.'
                 )
             yield record
+
+
+def _hyperfine_results(document: Any) -> list[Any] | None:
+    match document:
+        case {"results": [{"command": _, "times": _} | {"command": _, "measurements": _}, *_]}:
+            return document["results"]
+    return None
 
 
 def _flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -95,16 +108,17 @@ def _flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 def _short_names(paths: list[str]) -> list[str]:
     """A nested key goes by its own name, unless another has that too."""
     names = [path.rpartition("\n")[2] for path in paths]
+    counts = Counter(names)
     pairs = zip(names, paths, strict=True)
-    return [clean(own if names.count(own) == 1 else path.replace("\n", ".")) for own, path in pairs]
+    return [clean(name if counts[name] == 1 else path.replace("\n", ".")) for name, path in pairs]
 
 
 def _named(names: list[str], columns: list[Column]) -> dict[int, str]:
     """Name the columns of keys from the innermost out, and drop those that never change."""
-    keys = [own for own, name in enumerate(names) if re.fullmatch(rf"{KEY} \d+", name)]
+    keys = [place for place, name in enumerate(names) if re.fullmatch(rf"{KEY} \d+", name)]
     keys.sort(key=names.__getitem__)
     roles = {*map(vocabulary.role_of, names)} & {"instance", "algorithm"}
-    places = [own for own in keys if len(columns[own].texts) > 1 or len(columns[own]) == 1]
+    places = [place for place in keys if len(columns[place].texts) > 1 or len(columns[place]) == 1]
     if len(places) == 1 and not roles and any(map(vocabulary.is_time, names)):
         places = keys[-2:]  # there is just one solver
     renamed = dict(zip(reversed(places), ("inner key", "outer key", "top key"), strict=False))
@@ -113,8 +127,8 @@ def _named(names: list[str], columns: list[Column]) -> dict[int, str]:
         if "name" in names and len(columns[names.index("name")].texts) < count:
             lacking = set()  # those may be the solvers' names, so the grid decides
         renamed[places[0]] = min(lacking, default=KEY) if count < len(columns[0]) else ""
-    kept = (own for own in range(len(names)) if own in places or own not in keys)
-    return {own: renamed.get(own, names[own]) for own in kept}
+    kept = (place for place in range(len(names)) if place in places or place not in keys)
+    return {place: renamed.get(place, names[place]) for place in kept}
 
 
 def find_records(node: Any, depth: int = 0) -> list[Any]:
@@ -123,38 +137,48 @@ def find_records(node: Any, depth: int = 0) -> list[Any]:
         return [row for item in node for row in find_records(item, depth + 1)]
     if not isinstance(node, dict):
         return [node]
-    nested = {key: own for key, own in node.items() if _is_nested(own)}
-    if not nested and node and all(own and isinstance(own, list) for own in node.values()):
+    if not any(isinstance(value, dict | list) for value in node.values()):
+        return [node]
+    nested = {key: value for key, value in node.items() if _is_nested(value)}
+    if not nested and node and all(value and isinstance(value, list) for value in node.values()):
         return _from_lists(node, depth)
     if any(vocabulary.is_time(key) for key in node.keys() - nested.keys()) and depth:
         # This is a run, and its objects are details, unless it is only the winner of their runs.
-        labels = {own for own in _texts(node) if not vocabulary.is_value(own)}
-        nested = {key: own for key, own in nested.items() if labels & _names_of_runs(own)}
+        labels = {value for value in _texts(node) if not vocabulary.is_value(value)}
+        nested = {key: value for key, value in nested.items() if labels & _names_of_runs(value)}
         named = set().union(*map(_names_of_runs, nested.values()))
-        if any(isinstance(own, dict) for own in nested.values()):
-            node = {key: own for key, own in node.items() if str(own) not in named}
-    rows = _alike({key: find_records(own, depth + 1) for key, own in nested.items()}, nested)
+        if any(isinstance(value, dict) for value in nested.values()):
+            node = {key: value for key, value in node.items() if str(value) not in named}
+    rows = _alike({key: find_records(value, depth + 1) for key, value in nested.items()}, nested)
     if not rows or (len(rows) == 1 < len(nested) and len(rows[min(rows)]) == 1):
         return [node]  # its objects are groups of fields
-    shared = {key: own for key, own in node.items() if key not in nested and depth}
-    keyed = (({f"{KEY} {depth + 1}": key}, row) for key, own in rows.items() for row in own)
+    shared = {key: value for key, value in node.items() if key not in nested and depth}
+    keyed = (({f"{KEY} {depth + 1}": key}, row) for key, value in rows.items() for row in value)
     return [key | shared | row if isinstance(row, dict) else row for key, row in keyed]
 
 
 def pandas_rows(document: Any) -> list[Any] | None:
-    """Read what pandas writes by default, and with ``orient="split"``."""
+    """Read what pandas writes by default, and with ``orient="split"`` or ``"table"``."""
     columns = list(document.values()) if isinstance(document, dict) else []
-    if columns and all(type(own) is dict and own.keys() == columns[0].keys() for own in columns):
+    if columns and all(
+        type(column) is dict and column.keys() == columns[0].keys() for column in columns
+    ):
         index, is_flat = list(columns[0]), not any(map(_is_nested, columns[0].values()))
         is_numbered = all(map(str.isdecimal, index)) and len(index) > len(columns)
         has_roles = any(map(vocabulary.role_of, document)) > any(map(vocabulary.role_of, index))
         if is_flat and (is_numbered or has_roles):
-            return [{"": row} | {name: own[row] for name, own in document.items()} for row in index]
-    if isinstance(document, dict) and document.keys() == {"columns", "index", "data"}:
-        with suppress(TypeError, ValueError):
-            rows = zip(document["index"], document["data"], strict=True)
-            names = ("", *map(str, document["columns"]))
-            return [dict(zip(names, (name, *row), strict=True)) for name, row in rows]
+            return [
+                {"": row} | {name: column[row] for name, column in document.items()}
+                for row in index
+            ]
+    match document:
+        case {"schema": {"fields": _}, "data": list(rows)}:
+            return rows
+        case {"columns": list(names), "data": list(rows)}:
+            with suppress(TypeError, ValueError):
+                labelled = zip(document.get("index", range(len(rows))), rows, strict=True)
+                header = ["", *map(str, names)]
+                return [dict(zip(header, [label, *row], strict=True)) for label, row in labelled]
     return None
 
 
@@ -170,7 +194,7 @@ def _from_lists(node: dict[str, list[Any]], depth: int) -> list[Any]:
 def _names_of_runs(runs: list[Any] | dict[str, Any]) -> set[str]:
     if isinstance(runs, list):
         return set().union(*map(_texts, runs))
-    return {key for key, own in runs.items() if isinstance(own, dict)}
+    return {key for key, run in runs.items() if isinstance(run, dict)}
 
 
 def _is_nested(value: Any) -> bool:
@@ -179,18 +203,20 @@ def _is_nested(value: Any) -> bool:
 
 def _texts(item: Any) -> set[str]:
     values = item.values() if isinstance(item, dict) else ()
-    return {own for own in values if isinstance(own, str)}
+    return {value for value in values if isinstance(value, str)}
 
 
 def _alike(rows: dict[str, list[Any]], nested: dict[str, Any]) -> dict[str, list[Any]]:
     """Keep the branches that are like the largest. Others describe the machine, or the set-up."""
-    records = {key: [row for row in own[:20] if isinstance(row, dict)] for key, own in rows.items()}
+    records = {
+        key: [row for row in branch[:20] if isinstance(row, dict)] for key, branch in rows.items()
+    }
     fields = {
-        key: {name for row in own for name in row if not name.startswith(f"{KEY} ")}
-        for key, own in records.items()
+        key: {name for row in branch for name in row if not name.startswith(f"{KEY} ")}
+        for key, branch in records.items()
     }
     largest = max(rows, key=lambda key: (len(rows[key]), len(fields[key])), default="")
     usual, kind = fields.get(largest, set()), type(nested.get(largest))
-    least = {key: max(min(len(own), len(usual)), 1) for key, own in fields.items()}
-    alike = (key for key, own in fields.items() if 2 * len(own & usual) >= least[key])
+    least = {key: max(min(len(branch), len(usual)), 1) for key, branch in fields.items()}
+    alike = (key for key, branch in fields.items() if 2 * len(branch & usual) >= least[key])
     return {key: rows[key] for key in alike if type(nested[key]) is kind}

@@ -24,14 +24,17 @@ _MEASURED = 0.2  # a column of numbers is packed if this part of a sample is dif
 _NAMES = pa.dictionary(pa.int32(), pa.string())
 
 
-def read_regular(source: str, text: str, delimiter: str, sample: list[Row]) -> Sheet | None:
-    """Read the rows below the first of the ``sample``, which is the header."""
-    (header_line, header), start = sample[0], 0
-    for _ in range(header_line):
+def read_regular(
+    source: str, text: str, delimiter: str, header: list[str], sample: list[Row]
+) -> Sheet | None:
+    """Read the rows of data, of which ``sample`` holds the first. None if they are not regular."""
+    first_line = sample[0][0]
+    start = 0
+    for _ in range(first_line - 1):
         start = text.index("\n", start) + 1
     num_rows = text.count("\n", start) + (not text.endswith("\n"))
     limits.check_cells(source, num_rows * len(header))
-    kinds = (pa.string() if _is_measured(sample[1:], at) else _NAMES for at in range(len(header)))
+    kinds = (pa.string() if _is_measured(sample, at) else _NAMES for at in range(len(header)))
     schema = pa.schema((str(index), kind) for index, kind in enumerate(kinds))
     try:
         with ThreadPoolExecutor(THREADS) as pool:
@@ -43,7 +46,7 @@ def read_regular(source: str, text: str, delimiter: str, sample: list[Row]) -> S
     pa.default_memory_pool().release_unused()
     if len(columns[0]) != num_rows:  # a quoted cell spans lines
         return None
-    sheet = from_columns(source, header, columns, np.arange(num_rows) + header_line + 1, delimiter)
+    sheet = from_columns(source, header, columns, np.arange(num_rows) + first_line, delimiter)
     keep = _data_rows(header, columns)
     return None if keep is None else sheet if keep.all() else sheet.take(keep)
 
@@ -63,7 +66,7 @@ def _pieces(text: str, start: int) -> Iterator[slice]:
 def _parse(text: str, delimiter: str, schema: pa.Schema, place: slice) -> pa.Table:
     """Arrow takes no short row, such as a comment, and no space before an opening quote."""
     piece = text[place]
-    if '"' in piece and re.search(rf'(?:{re.escape(delimiter)}|\n) +"', "\n" + piece):
+    if '"' in piece and re.search(rf'(?:{re.escape(delimiter)}|\n) ++"', "\n" + piece):
         return _parse_slowly(piece, delimiter, schema)
     content = piece.encode()
     try:
@@ -110,7 +113,8 @@ def _data_rows(header: list[str], columns: list[Column]) -> np.ndarray | None:
     bare = keep.copy()
     for column in columns[1:]:
         bare &= bare.any() and column.equals("")
-    for row in np.flatnonzero(odd[first.codes] | bare).tolist():
+    keep[bare & first.equals("")] = False
+    for row in np.flatnonzero(keep & (odd[first.codes] | bare)).tolist():
         cells = [column[row] for column in columns]
         if is_rule(cells) or is_comment(cells) or cells == header:
             keep[row] = False

@@ -10,7 +10,6 @@ from gambleta_jax.tables.cells.column import Column, group_codes
 from gambleta_jax.tables.cells.sheet import Sheet
 from gambleta_jax.tables.options import ReadLog, ReadOptions
 
-_ALIKE = 0.05  # CPU and wall-clock time within this part of each other are one time
 _LAB_NAMES = "algorithm", "domain", "problem"
 _LAB_TIMES = "total_time", "planner_time", "search_time", "cpu_time", "runtime", "time"
 _MZN_INSTANCE = "problem", "model", "data_file"
@@ -21,15 +20,8 @@ def explain_starexec(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet 
     """Its status, result and expected columns are judged as those of any other table are."""
     if not sheet.has("benchmark", "solver", "cpu time", "wallclock time"):
         return None
-    times = sheet["cpu time"], sheet["wallclock time"]
-    cpu, wall = (np.nansum(own.plain[own.codes]) for own in times)
-    log.notes.append(f"{sheet.source}: written by StarExec")
-    if options.runtime_column is None and abs(cpu - wall) > _ALIKE * wall:
-        log.warnings.append(
-            f"{sheet.source}: the wall-clock time is used, and the CPU time differs from it. "
-            "If the cutoff is for CPU time, give --runtime-column 'cpu time'."
-        )
-    return sheet.with_roles(runtime_column="wallclock time")
+    log.notes.append(f"{sheet.source}: written by StarExec, with wall-clock and CPU times")
+    return sheet.with_roles(runtime_column="wallclock time", runtime_unit="s")
 
 
 def lab_file(folder: Path) -> Path | None:
@@ -53,7 +45,7 @@ def explain_lab(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet | Non
     kept = sheet.only({*_LAB_NAMES, time, "seed", *filter(options.mentions, sheet.header)})
     if options.status_column is None:
         kept = kept.with_columns(status=Column.of(np.where(solved, "solved", "unsolved")))
-    return kept.with_roles(instance_column="domain+problem", runtime_column=time)
+    return kept.from_tool(instance_column="domain+problem", runtime_column=time)
 
 
 def explain_mzn_bench(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet | None:
@@ -75,7 +67,7 @@ def explain_mzn_bench(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet
     if not options.solved_statuses:
         kept = kept.with_columns(status=Column.of(np.where(solved, "solved", "unsolved")))
     roles = {"instance_column": "+".join(_MZN_INSTANCE), "algorithm_column": "configuration"}
-    return kept.with_roles(**roles, runtime_column="time")
+    return kept.from_tool(**roles, runtime_column="time")
 
 
 def _optimises(sheet: Sheet, status: Column) -> np.ndarray:

@@ -1,65 +1,61 @@
-"""Choosing each sheet's layout, and making one table of all their runs."""
+"""From sheets to one table: the layout of each, then the runs of all."""
 
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from gambleta_jax.errors import InputError, unknown
+from gambleta_jax.tables import contradictions
 from gambleta_jax.tables.cells.column import Column, count_groups
 from gambleta_jax.tables.cells.sheet import Sheet
-from gambleta_jax.tables.cells.times import in_seconds
-from gambleta_jax.tables.cells.vocabulary import role_of
-from gambleta_jax.tables.layouts import reshaping
-from gambleta_jax.tables.layouts.checks import check_table
-from gambleta_jax.tables.layouts.columns import find_instance_columns, with_role
-from gambleta_jax.tables.layouts.long import find_key, read_long
-from gambleta_jax.tables.layouts.measures import unpaired
-from gambleta_jax.tables.layouts.named import read_named
-from gambleta_jax.tables.layouts.runs import Runs, assemble, merge
-from gambleta_jax.tables.layouts.summaries import summary_columns, summary_rows
-from gambleta_jax.tables.layouts.wide import read_wide
-from gambleta_jax.tables.options import COLUMN, NAMES_OF_FILES, ReadLog, ReadOptions
+from gambleta_jax.tables.layouts import selection, summaries
+from gambleta_jax.tables.layouts.checks import check_runs, in_unit_of_cutoff
+from gambleta_jax.tables.layouts.columns import check_has_header, other_columns
+from gambleta_jax.tables.layouts.extraction import extract_runs
+from gambleta_jax.tables.layouts.finding import find_layout, with_whole_key
+from gambleta_jax.tables.layouts.gaps import assemble
+from gambleta_jax.tables.layouts.layout import HEADER, ROLES, Layout, given_layout, with_file_names
+from gambleta_jax.tables.layouts.runs import Runs, merge
+from gambleta_jax.tables.options import NAMES_OF_FILES, ReadLog, ReadOptions
+from gambleta_jax.tables.refusals import flag, with_listing
 from gambleta_jax.tables.table import RuntimeTable
 
-_ANY_LAYOUT = {"instance_column", "repetition_column", "unfinished_words", "runtime_unit", "keep"}
-_NAMING = "instance_column", "algorithm_column", "runtime_column"
-_LONG_LAYOUT = {"algorithm_column", "runtime_column", "status_column", "solved_statuses"}
+_ALWAYS_APPLY = {f"{role}_column" for role in (*ROLES, "runtime", "status")}
+_ALWAYS_APPLY |= {"unfinished_words", "runtime_unit", "keep", "transpose"}
+_ALWAYS_APPLY |= {"ignore_algorithms", "ignore_instances"}
+_MOST_NOTED = 30  # columns
 
 
 def read_layouts(
     sheets: Sequence[Sheet], cutoff: float | None, options: ReadOptions, log: ReadLog
-) -> tuple[RuntimeTable, str | None]:
-    """Return the table, and the limit that cells like ``>3600`` state, if any."""
-    runs = merge([_read_runs(sheet, cutoff, options, log) for sheet in sheets], log)
-    if options.algorithm_column is None and runs.sheet.files:
-        _check_files_are_no_algorithms(runs, runs.sheet.files.take(runs.row))
-    log.honoured |= {"ignore_algorithms", "ignore_instances"}
-    ignored, keep = list(map(str, options.ignore_algorithms)), set(map(str, options.keep))
-    check_names("algorithm", ignored, runs.algorithm.texts)
+) -> RuntimeTable:
+    """Return the table of all the sheets' runs, to which the cutoff is not yet applied."""
+    log.honoured |= _ALWAYS_APPLY
+    runs = merge([_read_runs(sheet, cutoff, options, log) for sheet in sheets])
+    if options.solved_statuses and "solved_statuses" not in log.honoured:
+        raise InputError(
+            f"{runs.sheet.source}: no column of statuses has {options.solved_statuses[0]!r}. Check "
+            "--solved-status, or name the column with --status-column."
+        )
+    check_names("algorithm", options.ignore_algorithms, runs.algorithm.texts)
     check_names("instance", options.ignore_instances, runs.instance.texts)
-    names = [*log.columns, *runs.algorithm.texts, *runs.instance.texts]
-    check_names("name to keep", options.keep, names)
-    runs = _in_unit_of_cutoff(_without(runs, options.ignore_instances, []), cutoff, log)
-    for mark in (re.fullmatch(r"(>=)?\s*(\d+\.?\d*)", own) for own in options.marks):
-        if mark:  # such a number counts however it is written
-            compare = np.greater_equal if mark[1] else np.equal
-            runs.runtime[compare(runs.runtime, float(mark[2]))] = np.inf
-    source = runs.sheet.source
-    instance = one_spelling(runs.instance, runs.algorithm, keep, source, log, paths=True)
-    algorithm = one_spelling(runs.algorithm, instance, keep, source, log, paths=False)
-    runs = replace(runs, instance=instance, algorithm=algorithm)
-    table, own_log = _assembled(runs)
-    # Summaries are of the whole file, so they are found before any algorithm is left out.
-    if rows := summary_rows(table, cutoff, options, log):
-        table, own_log = _assembled(runs := _without(runs, rows, []))
-    quiet = replace(options, keep=[*options.keep, *ignored])
-    if columns := [*summary_columns(table, cutoff, quiet, log), *ignored]:
-        table, own_log = _assembled(_without(runs, [], columns))
-    log.warnings += own_log.warnings
-    check_table(table, runs, cutoff, options, log)
-    return table, runs.limit
+    if options.keep:
+        log.names |= {*runs.algorithm.texts, *runs.instance.texts}
+    runs = _without(runs, "instance", options.ignore_instances)
+    runs = _with_marks(runs, options)
+    runs = _with_one_spelling(in_unit_of_cutoff(runs, cutoff, log), options, log)
+    if not all(sheet.is_from_tool for sheet in sheets):
+        # Summaries are of the whole file, so they are found before any algorithm is left out.
+        runs = _without(runs, "instance", summaries.summary_rows(runs, cutoff, options, log))
+        runs = _without(runs, "algorithm", summaries.summary_columns(runs, cutoff, options, log))
+    runs = _without(_without_outvoted(runs, log), "algorithm", options.ignore_algorithms)
+    table = assemble(runs, options, log)
+    check_runs(runs, cutoff, options)
+    log.unit = runs.unit
+    return table
 
 
 def check_names(kind: str, given: Sequence[object], known: Iterable[str]) -> None:
@@ -68,112 +64,116 @@ def check_names(kind: str, given: Sequence[object], known: Iterable[str]) -> Non
         raise unknown(kind, name, known)
 
 
-def _check_files_are_no_algorithms(runs: Runs, files: Column) -> None:
-    """A column such as ``algorithm`` may only name the routine that a file's solver has used."""
-    size, by_file = len(runs.instance.texts), count_groups([runs.instance, files])
-    is_grid = len(files) == by_file >= 0.9 * size * len(files.texts) and len(files.texts) > 1
-    pairs = count_groups([runs.instance, runs.algorithm])
-    if is_grid and pairs < 0.75 * size * len(runs.algorithm.texts):
-        raise InputError(
-            f"{runs.sheet.source}: each file has one run on each instance, and the algorithms that "
-            f"the files name, such as {runs.algorithm[0]!r}, do not. Give --algorithm-column."
-        )
-
-
-def _in_unit_of_cutoff(runs: Runs, cutoff: float | None, log: ReadLog) -> Runs:
-    """One unit for all stays as it is, unless many runs then lie far past the cutoff."""
-    if cutoff is None or (runs.unit or 1) >= 1:
-        return runs
-    if np.sum(runs.runtime < 1.5 * cutoff) >= np.sum(np.isfinite(runs.runtime)) / 2:
-        return runs
-    said = f"{runs.sheet.source}: the times are converted to seconds, which fit the cutoff"
-    log.doubt(said, "in the file's own unit", "--runtime-unit", "s")
-    return replace(runs, runtime=in_seconds(runs.runtime, runs.unit or 1), unit=1.0)
-
-
-def _assembled(runs: Runs) -> tuple[RuntimeTable, ReadLog]:
-    log = ReadLog()
-    return replace(assemble(runs, log), name=runs.sheet.source), log
-
-
-def _without(runs: Runs, instances: Sequence[object], algorithms: Sequence[str]) -> Runs:
-    if not instances and not algorithms:
-        return runs
-    kept = ~runs.instance.where(set(map(str, instances)).__contains__)
-    kept &= ~runs.algorithm.where(algorithms.__contains__)
-    if not kept.any():
-        raise InputError(f"{runs.sheet.source}: no run is left.")
-    return runs.take(kept)
-
-
 def _read_runs(sheet: Sheet, cutoff: float | None, options: ReadOptions, log: ReadLog) -> Runs:
-    if len(sheet.header) < 2:
+    if len(sheet.header) < 2 and not options.names_all:
         raise InputError(
             f"{sheet.source}: found only one column. A table needs instances and runtimes, "
             "separated by commas, tabs, semicolons or spaces; name any other with --delimiter."
         )
-    settled = _settled(sheet, options)
-    sheet = reshaping.with_file_names(sheet, filter(settled.mentions, NAMES_OF_FILES))
-    log.honoured |= _ANY_LAYOUT
-    time = settled.runtime_column
-    is_absent = bool(time and not sheet.has(time))
-    if is_absent and {"+", "*"} & {*str(time)} and not settled.names_all:
-        first = sheet.header[find_instance_columns(sheet, settled.instance_column)[0]]
-        usual = sheet.with_roles(instance_column=first, algorithm_column=COLUMN)
-        settled = _settled(usual, options)
-    # The runtime may also name the rows of one measure, in a column that says what each measures.
-    is_measure = is_absent and any(own.equals(str(time)).any() for own in sheet.columns)
-    if not settled.names_all or is_measure:
-        return _guess_runs(sheet, cutoff, options, log)
-    log.honoured |= _LONG_LAYOUT | {"transpose"}
-    log.named = {key: getattr(settled, key) for key in _NAMING} | log.named
-    sheet = reshaping.upright(sheet, options, log) if options.transpose else sheet
-    return read_named(sheet, cutoff, settled, log)
+    by_tool = {key: value for key, value in sheet.roles.items() if getattr(options, key) is None}
+    settled = replace(options, **by_tool)
+    layout = None
+    try:
+        laid_out, layout = _laid_out(sheet, settled, log)
+        return extract_runs(laid_out, layout, cutoff, settled, log)
+    except InputError as error:
+        # A cell that cannot be read may mean a wrong column, unless a flag for it is known.
+        if settled.names_all or (layout is not None and ", give --" in str(error)):
+            raise
+        raise with_listing(error, sheet) from None
 
 
-def _guess_runs(sheet: Sheet, cutoff: float | None, options: ReadOptions, log: ReadLog) -> Runs:
-    chosen = filter(sheet.has, (own.partition("=")[0] for own in options.where))
-    sheet = sheet.without(own for own in chosen if sheet[own].has_at_most(1) and not role_of(own))
-    sheet = reshaping.upright(reshaping.without_derived(sheet, options, log), options, log)
-    sheet, options = reshaping.one_measure(sheet, options, log)
-    given = _settled(sheet, options).algorithm_column
-    if options.mentions(COLUMN) or not (given or with_role(sheet, "algorithm")):
-        long = unpaired(sheet, options, log)
-        sheet = long or (log.files[1:] and reshaping.named_by_file(sheet, options, log)) or sheet
-    if given == COLUMN and not sheet.has(COLUMN):
-        log.honoured.add("algorithm_column")
-        return read_wide(sheet, options, log)
-    if (found := find_key(sheet, settled := _settled(sheet, options), log)) is None:
-        if not (named := reshaping.named_by_file(sheet, options, log)):
-            return read_wide(sheet, options, log)
-        found = find_key(named, settled := _settled(named, options), log)
-    assert found is not None
-    log.honoured |= _LONG_LAYOUT
-    return read_long(*found, cutoff, settled, log)
+def _laid_out(sheet: Sheet, options: ReadOptions, log: ReadLog) -> tuple[Sheet, Layout]:
+    is_unnamed = not (options.instance_column or options.algorithm_column or options.runtime_column)
+    if options.transpose and sheet.roles:
+        raise InputError(f"{sheet.source}: its format is fixed, so transpose cannot apply.")
+    if is_unnamed:
+        check_has_header(sheet)
+    if options.transpose or (
+        options.transpose is None and is_unnamed and selection.is_transposed(sheet)
+    ):
+        sheet = selection.transposed(sheet, log)
+    for kind in filter(options.mentions, NAMES_OF_FILES):
+        sheet = with_file_names(sheet, kind)
+    if not sheet.is_from_tool and not options.names_all:
+        sheet = selection.rows_of_times(sheet, options, log)
+    layout = given_layout(sheet, options)
+    if not options.names_all:
+        sheet, layout = find_layout(sheet, layout, options, log)
+    if not sheet.is_from_tool:
+        sheet = summaries.without_footers(sheet, layout, options, log)
+    layout = with_whole_key(sheet, layout, options)
+    _describe(sheet, layout, log)
+    return sheet, layout
 
 
-def _settled(sheet: Sheet, options: ReadOptions) -> ReadOptions:
-    roles = {key: value for key, value in sheet.roles.items() if getattr(options, key) is None}
-    return replace(options, **roles)
+def _describe(sheet: Sheet, layout: Layout, log: ReadLog) -> None:
+    spelled = {role: layout.spelled(sheet, role) for role in (*ROLES, "runtime")}
+    if not layout.repetition:
+        del spelled["repetition"]
+    if len(layout.times) > _MOST_NOTED:
+        spelled["runtime"] = f"({len(layout.times):,} columns)"
+    named = " ".join(flag(f"{role}-column", names) for role, names in spelled.items())
+    form = "wide" if HEADER in layout.algorithm else "long"
+    log.notes.append(f"{sheet.source}: {form} form, read as with {named}")
+    if others := other_columns(sheet, [*layout.key, *layout.times])[:_MOST_NOTED]:
+        names = [sheet.header[column] for column in others]
+        log.notes.append(f"{sheet.source}: the other columns give no name or time: {names}")
 
 
-def one_spelling(
-    names: Column, partners: Column, keep: set[str], source: str, log: ReadLog, *, paths: bool
-) -> Column:
-    """Join names that are alike if that fills gaps in the table, and makes no two runs collide."""
-    pairs = count_groups([names, partners])
-    if pairs == len(names.texts) * len(partners.texts) or keep & set(names.texts):
-        return names
-    parts = [re.split(r"[/\\]", name.casefold()) for name in names.texts]
-    depth = max(map(len, parts))
-    for kept in range(1 if paths else depth, depth + 1):  # the shortest ending that is enough
-        keys = Column.of(["/".join(own[-kept:]) for own in parts])
-        joined = Column(keys.codes[names.codes], names.texts[np.unique(keys.codes, True)[1]])
-        if len(keys.texts) < len(names.texts) and count_groups([joined, partners]) == pairs:
-            place = int(np.argmax(joined.texts[keys.codes] != names.texts))
-            name, first = names.texts[place], joined.texts[keys.codes[place]]
-            count = len(names.texts) - len(keys.texts)
-            said = f"{source}: read {name!r} as {first!r} ({count:,} such names in all)"
-            log.doubt(said, "not the same", "--keep", name)
-            return joined
-    return names
+def _without(runs: Runs, role: str, names: Sequence[object]) -> Runs:
+    if not len(names):
+        return runs
+    return runs.take(~getattr(runs, role).where(set(map(str, names)).__contains__))
+
+
+def _with_marks(runs: Runs, options: ReadOptions) -> Runs:
+    """An unfinished word that is a number or a limit counts however the time is written."""
+    runtime = runs.runtime
+    for mark in filter(
+        None, (re.fullmatch(r"(>=)?\s*(\d+\.?\d*)", word) for word in options.marks)
+    ):
+        compare = np.greater_equal if mark[1] else np.equal
+        runtime = np.where(compare(runtime, float(mark[2])), np.inf, runtime)
+    return replace(runs, runtime=runtime)
+
+
+def _without_outvoted(runs: Runs, log: ReadLog) -> Runs:
+    """Make unfinished the runs whose answer more solvers contradict than give."""
+    if runs.answer is None:
+        return runs
+    votes = np.isfinite(runs.runtime) & ~runs.answer.equals("")
+    columns = {"instance": runs.instance, "algorithm": runs.algorithm, "answer": runs.answer}
+    voters = {
+        name: pd.Categorical.from_codes(column.codes[votes], column.texts)
+        for name, column in columns.items()
+    }
+    is_wrong = np.zeros(len(votes), bool)
+    is_wrong[votes] = contradictions.outvoted(pd.DataFrame(voters), log)
+    return replace(runs, runtime=np.where(is_wrong, np.inf, runs.runtime))
+
+
+def _with_one_spelling(runs: Runs, options: ReadOptions, log: ReadLog) -> Runs:
+    """Join names that differ in letter case or leading folders, if that completes the table."""
+    pairs = count_groups([runs.instance, runs.algorithm])
+    if pairs == len(runs.instance.texts) * len(runs.algorithm.texts):
+        return runs
+    depth = max(len(re.split(r"[/\\]", name)) for name in runs.instance.texts)
+    algorithm = _joined(runs.algorithm, folders=None)
+    for folders in range(min(depth, 10), 0, -1):
+        instance = _joined(runs.instance, folders)
+        size = len(instance.texts) * len(algorithm.texts)
+        if count_groups([instance, algorithm]) == pairs == size:
+            if not options.kept.isdisjoint([*runs.instance.texts, *runs.algorithm.texts]):
+                return runs
+            said = "names that differ only in letter case or leading folders are read as one"
+            log.notes.append(f"{runs.sheet.source}: {said}")
+            return replace(runs, instance=instance, algorithm=algorithm)
+    return runs
+
+
+def _joined(names: Column, folders: int | None) -> Column:
+    """Give the names that end alike, in so many parts of a path, the spelling of the first."""
+    parts = (re.split(r"[/\\]", name.casefold()) for name in names.texts)
+    keys = Column.of(["/".join(path[-folders:] if folders else path) for path in parts])
+    return Column(keys.codes[names.codes], names.texts[np.unique(keys.codes, True)[1]])

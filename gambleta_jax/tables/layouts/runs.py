@@ -1,8 +1,7 @@
-"""From a list of runs to the array of a table."""
+"""A list of runs, and the table that they make."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -11,120 +10,147 @@ from jaxtyping import Bool, Float, Int
 from gambleta_jax.errors import InputError
 from gambleta_jax.tables import limits
 from gambleta_jax.tables.cells.column import Column
-from gambleta_jax.tables.cells.sheet import Sheet, stack
+from gambleta_jax.tables.cells.sheet import Sheet, files_of, stack
 from gambleta_jax.tables.cells.times import in_seconds
-from gambleta_jax.tables.options import ReadLog
-from gambleta_jax.tables.table import RuntimeTable, bare_table
+from gambleta_jax.tables.refusals import doubt, flag
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Runs:
-    """One entry for each run, with the row of the sheet that it came from."""
+    """One entry for each run.
+
+    Attributes:
+        sheet: Where the runs came from, for messages.
+        row: Each run's row in that sheet.
+        instance: Each run's instance.
+        algorithm: Each run's algorithm.
+        runtime: ``inf`` for an unfinished run.
+        repetition: Each run's repetition, if the source marks them.
+        answer: ``sat``, ``unsat`` or nothing, if the source has answers.
+        unit: The seconds in the unit of ``runtime``, if the source states it.
+        limits: The time limits that the source shows, by the text that shows each.
+        marks_failures: Whether a status or a tool's format says which runs have failed.
+        may_be_uneven: Whether a tool has chosen how often to repeat each run.
+    """
 
     sheet: Sheet
+    row: Int[np.ndarray, " runs"]
     instance: Column
     algorithm: Column
-    repetition: Column | None
     runtime: Float[np.ndarray, " runs"]
-    row: Int[np.ndarray, " runs"]
-    limit: str | None = None  # a time limit that the file states
-    unit: float | None = None  # in seconds, if the file gives one
-    has_statuses: bool = False  # whether the file says which runs were solved
+    repetition: Column | None = None
+    answer: Column | None = None
+    unit: float | None = None
+    limits: dict[str, float] = field(default_factory=dict)
+    marks_failures: bool = False
+    may_be_uneven: bool = False
 
     def take(self, kept: Bool[np.ndarray, " runs"]) -> "Runs":
-        names = {key: own.take(kept) for key, own in vars(self).items() if isinstance(own, Column)}
-        changes: dict[str, Any] = names | {"runtime": self.runtime[kept], "row": self.row[kept]}
-        return replace(self, **changes)
+        if kept.all():
+            return self
+        if not kept.any():
+            raise InputError(f"{self.sheet.source}: no run is left.")
+        return replace(
+            self,
+            row=self.row[kept],
+            instance=self.instance.take(kept),
+            algorithm=self.algorithm.take(kept),
+            runtime=self.runtime[kept],
+            repetition=self.repetition and self.repetition.take(kept),
+            answer=self.answer and self.answer.take(kept),
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of instances and of algorithms, which are within the limits."""
+        instances = len(self.instance.texts)
+        algorithms = len(self.algorithm.texts)
+        what = f"{self.sheet.source}: the number of algorithms"
+        limits.check_size(what, algorithms, limits.MAX_ALGORITHMS)
+        check_table_size(self, instances * algorithms)
+        return instances, algorithms
+
+    def pairs(self) -> Int[np.ndarray, " runs"]:
+        """Return each run's place in a flattened array of instances by algorithms."""
+        return self.instance.codes.astype(np.int64) * self.shape[1] + self.algorithm.codes
+
+    def best_times(self) -> Float[np.ndarray, "M K"]:
+        """Return each pair's least runtime, and ``inf`` for a pair that has none."""
+        best = np.full(self.shape, np.inf)
+        np.minimum.at(best.reshape(-1), self.pairs(), self.runtime)
+        return best
+
+    def describe(self, run: int) -> str:
+        """Name a run and its place, to start a message with."""
+        where = self.sheet.where(self.row[run])
+        return f"{where}: {self.algorithm[run]!r} on {self.instance[run]!r}"
 
 
-def merge(parts: Sequence[Runs], log: ReadLog) -> Runs:
-    """Put the runs of files with different headers together."""
+def check_table_size(runs: Runs, size: int) -> None:
+    what = f"{runs.sheet.source}: instances × algorithms × repetitions"
+    limits.check_size(what, size, limits.MAX_CELLS)
+
+
+def merge(parts: Sequence[Runs]) -> Runs:
+    """Put the runs of files with different headers together, in one unit."""
     if len(parts) == 1:
         return parts[0]
     places = stack([replace(part.sheet, header=(), columns=()) for part in parts])
-    assert places.files is not None
-    first, *others = places.files.distinct.texts
-    places = replace(places, source=first + f" and {len(others)} more" * bool(others))
+    first, *others = files_of(places).distinct.texts
+    places = replace(places, source=f"{first} and {len(others)} more" if others else first)
+    units = {part.unit for part in parts}
+    if None in units and not units <= {None, 1}:
+        bare = next(part for part in parts if part.unit is None)
+        raise doubt(
+            f"{bare.sheet.source}: its times have no unit, and those of another file have one. "
+            "Give each file's unit in its header, as in 'time (s)'",
+            ("all are in one unit", flag("runtime-unit", "s")),
+        )
+    if len(units) > 1:
+        parts = [in_unit_of_seconds(part) for part in parts]
     starts = np.cumsum([0, *(len(part.sheet) for part in parts)])
-    converts = len({part.unit or 1.0 for part in parts}) > 1
-    if converts:
-        said = log.warnings if any(part.unit is None for part in parts) else log.notes
-        units = "the files have different units, and are converted to seconds"
-        said.append(f"{places.source}: {units}; no unit counts as seconds.")
-    repetitions = [part.repetition for part in parts if part.repetition]
     return Runs(
-        places,
-        Column.stacked([part.instance for part in parts]),
-        Column.stacked([part.algorithm for part in parts]),
-        Column.stacked(repetitions) if len(repetitions) == len(parts) else None,
-        np.concatenate(
-            [in_seconds(part.runtime, (converts and part.unit) or 1.0) for part in parts]
-        ),
-        np.concatenate([part.row + start for part, start in zip(parts, starts, strict=False)]),
-        next((part.limit for part in parts if part.limit), None),
-        has_statuses=any(part.has_statuses for part in parts),
+        sheet=places,
+        row=np.concatenate([part.row + start for part, start in zip(parts, starts, strict=False)]),
+        instance=Column.stacked([part.instance for part in parts]),
+        algorithm=Column.stacked([part.algorithm for part in parts]),
+        runtime=np.concatenate([part.runtime for part in parts]),
+        repetition=_stacked(parts, "repetition"),
+        answer=_stacked(parts, "answer"),
+        unit=None if None in units else parts[0].unit,
+        limits={text: limit for part in parts for text, limit in part.limits.items()},
+        marks_failures=all(part.marks_failures for part in parts),
+        may_be_uneven=all(part.may_be_uneven for part in parts),
     )
 
 
-def assemble(runs: Runs, log: ReadLog) -> RuntimeTable:
-    """Arrange runs by instance and algorithm, in order of first appearance."""
-    sheet, instance, algorithm = runs.sheet, runs.instance, runs.algorithm
-    instances, algorithms = tuple(instance.texts), tuple(algorithm.texts)
-    what = f"{sheet.source}: the number of algorithms"
-    limits.check_size(what, len(algorithms), limits.MAX_ALGORITHMS)
-    what = f"{sheet.source}: instances × algorithms × repetitions"
-    limits.check_size(what, len(instances) * len(algorithms), limits.MAX_CELLS)
-    pairs = instance.codes.astype(np.int64) * len(algorithms) + algorithm.codes
-    slot = _slots(runs, pairs, log)
-    shape = (len(instances), len(algorithms), int(slot.max()) + 1)
-    limits.check_size(what, int(np.prod(shape)), limits.MAX_CELLS)
-
-    empty = np.isnan(runs.runtime)
-    if empty.any():
-        said = f"{sheet.where(runs.row[empty][0])}: empty runtimes count as unfinished runs"
-        log.warnings.append(f"{said} ({empty.sum():,} in all).")
-    runtimes = np.full(shape, np.nan)
-    runtimes[instance.codes, algorithm.codes, slot] = np.where(empty, np.inf, runs.runtime)
-    absent = np.isnan(runtimes[:, :, 0])
-    if absent.any():
-        first = np.argwhere(absent)[0]
-        log.warnings.append(
-            f"{sheet.source}: {algorithms[first[1]]!r} has no run on {instances[first[0]]!r}; "
-            f"absent pairs count as unfinished runs ({absent.sum():,} in all)."
-        )
-        runtimes[absent, 0] = np.inf
-        if len(apart := np.flatnonzero(absent[~absent[:, 0]].all(axis=0))) and len(instances) > 2:
-            log.warnings.append(
-                f"{sheet.source}: {algorithms[0]!r} and {algorithms[apart[0]]!r} have no instance "
-                "in common. Give each instance the same name for all."
-            )
-    return bare_table(instances, algorithms, runtimes)
+def in_unit_of_seconds(runs: Runs) -> Runs:
+    unit = runs.unit or 1.0
+    stated = {text: limit * unit for text, limit in runs.limits.items()}
+    return replace(runs, runtime=in_seconds(runs.runtime, unit), unit=1.0, limits=stated)
 
 
-def _slots(runs: Runs, pair: Int[np.ndarray, " n"], log: ReadLog) -> Int[np.ndarray, " n"]:
-    """Number each pair's runs, by their repetition label or else by file order."""
-    if np.bincount(pair).max() == 1:
-        return np.zeros(len(pair), np.int8)
-    rank = np.zeros(len(pair), np.int64)
+def _stacked(parts: Sequence[Runs], name: str) -> Column | None:
+    """Stack a column that only some files may have. The others get empty cells."""
+    if not any(getattr(part, name) for part in parts):
+        return None
+    return Column.stacked(
+        [getattr(part, name) or Column.filled("", len(part.row)) for part in parts]
+    )
+
+
+def slots(runs: Runs) -> Int[np.ndarray, " runs"]:
+    """Number each pair's runs from 0, by their repetition or else in the order of the file."""
+    pairs = runs.pairs()
+    keys = pairs
     if runs.repetition is not None:
         labels = pd.DataFrame({"label": runs.repetition.texts})
         labels["number"] = pd.to_numeric(labels["label"], errors="coerce")
         rising = labels.sort_values(["number", "label"]).index.to_numpy()
-        rank = np.argsort(rising)[runs.repetition.codes]
-    keys = pair * (rank.max() + 1) + rank
+        keys = pairs * len(labels) + np.argsort(rising)[runs.repetition.codes]
     order = np.argsort(keys, kind="stable")
-    if len(repeated := order[1:][np.diff(keys[order]) == 0]):
-        run = int(repeated.min())
-        where = runs.sheet.where(runs.row[run])
-        what = f"{where}: {runs.algorithm[run]!r} on {runs.instance[run]!r}"
-        if runs.repetition is not None:
-            raise InputError(
-                f"{what} has repetition {runs.repetition[run]!r} twice. If another column is part "
-                "of a name, join it as in --instance-column A+B. If not, remove or renumber one."
-            )
-        count = len(repeated)
-        log.warnings.append(f"{what} again; repeated runs count as repetitions ({count:,} in all).")
-    places, slots = np.arange(len(pair)), np.empty(len(pair), np.int64)
-    firsts = np.where(np.diff(pair[order], prepend=-1) != 0, places, 0)
-    slots[order] = places - np.maximum.accumulate(firsts)
-    return slots
+    places = np.arange(len(pairs))
+    firsts = np.where(np.diff(pairs[order], prepend=-1) != 0, places, 0)
+    numbers = np.empty(len(pairs), np.int64)
+    numbers[order] = places - np.maximum.accumulate(firsts)
+    return numbers

@@ -1,86 +1,194 @@
 """Rows that sum up the instances, and columns that sum up the algorithms.
 
-A name only makes one a suspect. It is left out in silence if the numbers agree, and with a warning
-if only they, or only its name and its place at an end, speak for that.
+A name only makes one a suspect. It is left out if the numbers agree, or if its name is one that no
+run has. Anything in between is refused.
 """
 
 import itertools
+import re
 import warnings
 
 import numpy as np
 from jaxtyping import Bool, Float
 
+from gambleta_jax.errors import InputError
 from gambleta_jax.tables.cells import vocabulary
 from gambleta_jax.tables.cells.sheet import Sheet
-from gambleta_jax.tables.layouts.columns import could_be_runtime, holds_names
+from gambleta_jax.tables.layouts.columns import (
+    are_alike,
+    could_be_runtime,
+    look_like_instances,
+    other_columns,
+)
+from gambleta_jax.tables.layouts.layout import HEADER, Layout
+from gambleta_jax.tables.layouts.runs import Runs
 from gambleta_jax.tables.options import ReadLog, ReadOptions
-from gambleta_jax.tables.table import RuntimeTable
+from gambleta_jax.tables.refusals import doubt, flag
 
 Values = Float[np.ndarray, "rows columns"]
 Rows = Bool[np.ndarray, " rows"]
 _LONGEST_BLOCK = 6  # of summary rows with no telling name, at either end
-_ENOUGH, _MOST = 4, 20_000  # rows: for a match not to be chance, and for the search to be quick
+_ENOUGH = 4  # rows, for a match not to be chance
+_MOST = 200_000  # cells, for the search to be quick
 _SAMPLE = 200  # instances, on which a column is compared with the others
-_DIGITS, _RARE = 0.002, 0.02  # values so close agree in three digits; so few rows are no pattern
+_DIGITS = 0.002  # values so close agree in three digits
+_RARE = 0.02  # so few rows are no pattern
+_ENDS = 3  # rows at either end, which are checked for counts and ratios
+_SETTINGS = vocabulary.LIMITS | {"version", "threads", "cores"}
 _SHIFTS = 0, 1, 10, 100  # of geometric means
 
 
-def without_other_rows(
-    sheet: Sheet, label: int, options: ReadOptions, log: ReadLog, among: list[int] | None = None
-) -> Sheet:
+def without_footers(sheet: Sheet, layout: Layout, options: ReadOptions, log: ReadLog) -> Sheet:
     """Leave out rows named like summaries whose cells fit no run, such as ``8/10`` for a time."""
-    labels, first = sheet.columns[label], sheet.columns[0]
-    names = {text for text in labels.words.texts if not text or vocabulary.suggests_summary(text)}
-    if not (names := names - set(options.keep)):
+    if HEADER in layout.instance:
         return sheet
-    columns = [sheet.columns[own] for own in among] if among else sheet.columns
-    kept, are_names = np.ones(len(sheet), bool), list(map(holds_names, columns))
-    for row in np.flatnonzero(labels.where(names.__contains__)).tolist():
-        name = labels[row] or first[row]  # the word may stand in the first column
-        misfits = (
-            vocabulary.is_summary(name) and not any(map(str.isalpha, cells[row]))
-            if is_names
-            else not could_be_runtime(cells[row]) and cells[row] not in (name, *options.marks)
-            for cells, is_names in zip(columns, are_names, strict=True)
-        )
-        if vocabulary.suggests_summary(name) and any(misfits):
+    labels = sheet.columns[layout.instance[0]]
+    names = {text for text in labels.words.texts if not text or vocabulary.suggests_summary(text)}
+    suspects = labels.where((names - options.kept).__contains__)
+    kept = np.ones(len(sheet), bool)
+    _check_no_heading(sheet, layout, options)
+    marks = options.marks
+    has_other_columns = bool(other_columns(sheet, [*layout.key, *layout.times]))
+    for row in np.flatnonzero(suspects).tolist():
+        name = labels[row] or sheet.columns[0][row]  # the word may stand in the first column
+        if not vocabulary.suggests_summary(name):
+            continue
+        times = (sheet.columns[column][row] for column in layout.times)
+        has_odd_time = any(_is_tally(text) and text.casefold() not in marks for text in times)
+        names_no_run = any(not sheet.columns[column][row] for column in layout.key)
+        # Its counts under a status would be refused before its times are looked at.
+        is_last = bool(suspects[row:].all()) and vocabulary.is_summary(name)
+        if (
+            has_odd_time
+            or (is_last and has_other_columns)
+            or (names_no_run and _is_plain_word(name))
+        ):
             kept[row] = False
-            said = f"{sheet.where(row)}: {name!r} has cells that no run has, and is left out"
-            log.decide(vocabulary.is_summary(name), said, "an instance", "--keep", name)
+            log.notes.append(f"{sheet.where(row)}: {name!r} is a summary, and is left out")
     return sheet if kept.all() else sheet.take(kept)
 
 
-def summary_rows(
-    table: RuntimeTable, cutoff: float | None, options: ReadOptions, log: ReadLog
-) -> list[str]:
-    """Name the instances that are a function of the others."""
-    values, names = table.runtimes[..., 0], table.instances
-    free = np.array([name not in options.keep for name in names])
+def _check_no_heading(sheet: Sheet, layout: Layout, options: ReadOptions) -> None:
+    """A phrase among one-word names, with no cell beside it, is no instance that nobody solved."""
+    labels = sheet.columns[layout.instance[0]]
+    vouched = options.kept | set(map(str, options.ignore_instances))
+    phrases = {text for text in labels.words.texts if " " in text or text.endswith(":")} - vouched
+    if not phrases or 4 * len(phrases) > len(labels.texts):
+        return
+    is_heading = labels.where(phrases.__contains__)
+    for column in layout.times:
+        is_heading &= is_heading.any() and sheet.columns[column].equals("")
+    if is_heading.any():
+        row = int(is_heading.argmax())
+        raise doubt(
+            f"{sheet.where(row)}: {labels[row]!r} has no times, and may be a heading",
+            ("it is", flag("ignore-instance", labels[row])),
+            ("it is an instance that nobody solved", flag("keep", labels[row])),
+        )
+
+
+def _is_tally(text: str) -> bool:
+    return not could_be_runtime(text) and bool(re.search(r"\d.{0,3}[/%(x]|\d of \d", text))
+
+
+def summary_rows(runs: Runs, cutoff: float | None, options: ReadOptions, log: ReadLog) -> list[str]:
+    """Name the instances that are a function of the others, and refuse those that may be."""
+    values = runs.best_times()
+    names = runs.instance.texts[:]
+    free = ~np.isin(names, list(options.kept)) if options.keep else np.ones(len(names), bool)
     named = free & np.fromiter(map(vocabulary.suggests_summary, names), bool)
     if named.mean() > 0.5:  # then the instances are called so, and only a plain word tells
         named &= np.fromiter(map(_is_plain_word, names), bool)
+    ends = [*names[:100], *names[-100:]]
+    if len(names) > _ENOUGH:
+        free &= ~np.isin(names, are_alike(ends)) | named
     proved = _unnamed_at_ends(values, named, free, cutoff)
     body = ~(named | proved)
     if not body.any():
         return []
-    overall = _statistics(values[body], cutoff, named=True) if named.any() else []
-    for row in np.flatnonzero(named):
+    for row in np.flatnonzero(named)[-_SAMPLE:]:
         above = np.flatnonzero(body[:row])  # a subtotal is of the rows since the last summary
-        group = values[above[above > np.flatnonzero(~body[: above.max(initial=0)]).max(initial=-1)]]
-        proved[row] = _matches(values[row], [*overall, *_statistics(group, cutoff, True)], True)
-    found, (top, bottom) = [], np.flatnonzero(body)[[0, -1]]
+        group = above[above > np.flatnonzero(~body[: above.max(initial=0)]).max(initial=-1)]
+        is_at_end = not (body[:row].any() and body[row:].any())
+        for rows in (group, body) if is_at_end else (group,):
+            proved[row] |= _matches(values[row], _statistics(values[rows], cutoff, True), True)
+    top, bottom = np.flatnonzero(body)[[0, -1]]
+    are_numbered = look_like_instances(names[body][:1000])
+    found = []
     for row in np.flatnonzero(~body):
-        name, block = names[row], proved[:top] if row < top else proved[bottom + 1 :]
-        has_sign = block.any() or (_is_plain_word(name) and row > bottom)
-        is_likely = not top < row < bottom and (has_sign or vocabulary.is_summary(name))
-        if (named[row] and proved[row]) or ((proved[row] or is_likely) and not options.names_all):
-            said = f"{table.name}: the row {name!r} is taken for a summary, and left out"
-            log.decide(named[row] and proved[row], said, "an instance", "--keep", name)
+        name = names[row]
+        is_at_end = not top < row < bottom
+        is_beside_proof = (proved[:top] if row < top else proved[bottom + 1 :]).any()
+        is_plain = _is_plain_word(name) and (are_numbered or (is_at_end and is_beside_proof))
+        stands_out = (
+            are_numbered or is_beside_proof or vocabulary.word(name) in vocabulary.STATISTICS
+        )
+        stands_out = stands_out and np.isfinite(values[row]).all()
+        is_footer = is_plain and (row > bottom or is_beside_proof)
+        if proved[row] or (is_at_end and (is_footer or vocabulary.is_summary(name))):
+            log.notes.append(f"{runs.sheet.source}: the row {name!r} is a summary, and is left out")
             found.append(name)
-        elif _is_plain_word(name) or not top < row < bottom:
-            said = f"{table.name}: {name!r} is read as an instance"
-            log.doubt(said, "a summary", "--ignore-instance", name)
+        elif is_plain or vocabulary.is_summary(name) or (is_at_end and stands_out):
+            raise _may_be_summary(runs, "instance", name, "is named like a summary")
+    rest = ~np.isin(names, found) if found else np.ones(len(names), bool)
+    _check_no_tallies(runs, values[rest], names[rest], free[rest], cutoff)
     return found
+
+
+def _may_be_summary(runs: Runs, kind: str, name: str, sign: str) -> InputError:
+    return doubt(
+        f"{runs.sheet.source}: the {kind} {name!r} {sign}",
+        (f"it is no {kind}", flag(f"ignore-{kind}", name)),
+        ("it is one", flag("keep", name)),
+    )
+
+
+def _check_no_tallies(
+    runs: Runs, values: Values, names: np.ndarray, free: Rows, cutoff: float | None
+) -> None:
+    """Refuse a row at an end that holds counts, totals or ratios."""
+    if values.shape[1] < 2 or len(values) <= _ENOUGH:
+        return
+    finite = np.where(np.isfinite(values) & (values != cutoff), values, 0)
+    has_fractions = np.count_nonzero(finite % 1) > 0.6 * np.count_nonzero(finite)
+    ones = np.any(np.isin(finite, (1, 100)), axis=1)  # as a baseline's ratio to itself is
+    places = np.arange(len(values))
+    for place in places[free & ((places < _ENDS) | (places >= len(values) - _ENDS))]:
+        row = values[place]
+        if vocabulary.header_word(names[place]) in _SETTINGS:
+            raise _may_be_summary(runs, "instance", names[place], "is named like a setting")
+        if not np.isfinite(row).all() or cutoff in row or not np.ptp(row):
+            continue
+        others = finite.sum(axis=0) - finite[place]
+        if has_fractions and not np.any(row % 1) and row.max() < len(values):
+            kind = "counts"
+        elif others.all() and np.all(row >= 0.98 * others):
+            kind = "totals"
+        elif ones[place] and row.all() and ones.sum() < _ENDS and _is_odd_name(names, place):
+            kind = "ratios"
+        elif place == len(values) - 1 and _is_unlike_all(values, names, cutoff):
+            kind = "a summary"
+        else:
+            continue
+        raise _may_be_summary(runs, "instance", names[place], f"has times that look like {kind}")
+
+
+def _is_unlike_all(values: Values, names: np.ndarray, cutoff: float | None) -> bool:
+    """Whether the last row has the only name with no number, or is a rounded mean of the others."""
+    if (
+        not re.search(r"\d|\.\w", names[-1])
+        and len(are_alike(names[-100:])) == len(names[-100:]) - 1
+    ):
+        return True
+    body = values[:-1]
+    if values.size > _MOST or not np.any(values[-1] % 1) or not _is_unusual(values[-1], body):
+        return False
+    return _matches(values[-1], _statistics(body, cutoff, named=False), named=True)
+
+
+def _is_odd_name(names: np.ndarray, place: int) -> bool:
+    """One time of exactly 1 can be chance, so the name or the place must be special too."""
+    return place == len(names) - 1 or look_like_instances(names[:1000])
 
 
 def _is_plain_word(name: str) -> bool:
@@ -91,9 +199,11 @@ def _unnamed_at_ends(
     values: Values, named: Rows, free: Rows, cutoff: float | None, least: int = _ENOUGH
 ) -> Rows:
     """Find the largest blocks at both ends whose rows are named, or sum up ``least`` or more."""
-    size, sizes = len(values), range(_LONGEST_BLOCK + 1)
-    searched = values.shape[1] > 1 and size <= _MOST
-    for top, bottom in sorted(itertools.product(sizes, sizes), key=sum, reverse=True) * searched:
+    size = len(values)
+    if values.shape[1] < 2 or values.size > _MOST:
+        return np.zeros(size, bool)
+    lengths = range(_LONGEST_BLOCK + 1)
+    for top, bottom in sorted(itertools.product(lengths, lengths), key=sum, reverse=True):
         block = (np.arange(size) < top) | (np.arange(size) >= size - bottom)
         ends = block & ~named
         if not (ends.any() and free[ends].all() and np.isfinite(values[ends]).all()):
@@ -102,7 +212,7 @@ def _unnamed_at_ends(
         for body in [~(block | named), ~block][: 1 + np.any(named & ~block)]:
             # One column usually shows at once that it is not so.
             parts = (values[:, :1], values)
-            sums = (_sum_up(own[ends], own[body], cutoff) for own in parts)
+            sums = (_sum_up(part[ends], part[body], cutoff) for part in parts)
             fits = body.sum() >= least and all(sums)
             if fits and all(_is_unusual(row, values[body]) for row in values[ends]):
                 return ends
@@ -125,14 +235,14 @@ def _statistics(values: Values, cutoff: float | None, named: bool) -> list[np.nd
     finished = values < (cutoff or np.inf)
     stand_ins = [np.nan, *(penalty * cutoff for penalty in (1, 2, 10) if cutoff)]
     counted = (np.where(finished, values, other) for other in stand_ins)
-    own = np.array([np.where(np.isinf(values), np.nan, values), *counted])
+    variants = np.array([np.where(np.isinf(values), np.nan, values), *counted])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # a column may have no finished run
-        found = [np.nansum(own, axis=1), np.nanmean(own, axis=1)]
-        found += [np.exp(np.nanmean(np.log(own + shift), axis=1)) - shift for shift in _SHIFTS]
+        found = [np.nansum(variants, axis=1), np.nanmean(variants, axis=1)]
+        found += [np.exp(np.nanmean(np.log(variants + shift), axis=1)) - shift for shift in _SHIFTS]
         if len(values):  # a real instance can be the least or the greatest
-            found += [*np.nanquantile(own, [0, 0.5, 1] if named else [0.5], axis=1)]
-            found += [np.nanstd(own, axis=1, ddof=lost) for lost in (0, 1)]
+            found += [*np.nanquantile(variants, [0, 0.5, 1] if named else [0.5], axis=1)]
+            found += [np.nanstd(variants, axis=1, ddof=lost) for lost in (0, 1)]
     if named or np.any(values[finished] % 1):
         solved = finished.sum(axis=0)
         found.append(np.array([solved, len(values) - solved, 100 * solved / max(len(values), 1)]))
@@ -150,42 +260,65 @@ def _matches(row: np.ndarray, statistics: list[np.ndarray], named: bool) -> bool
 
 
 def summary_columns(
-    table: RuntimeTable, cutoff: float | None, options: ReadOptions, log: ReadLog
+    runs: Runs, cutoff: float | None, options: ReadOptions, log: ReadLog
 ) -> list[str]:
-    """Name the algorithms that are the virtual best, or another function of the others."""
-    names, raw = np.array(table.algorithms, dtype=object), np.nanmin(table.runtimes, axis=2)
+    """Name the algorithms that are the virtual best, and refuse any other function of the rest."""
+    names = runs.algorithm.texts[:]
+    raw = runs.best_times()
     values = np.where(raw < (cutoff or np.inf), raw, np.inf)
-    free = ~np.isin(names, [*options.keep, *filter(options.mentions, names)])
-    named, found = free & np.fromiter(map(vocabulary.suggests_summary, names), bool), []
-    for column in np.flatnonzero(named) if not named.all() else []:
-        name, best, rows = names[column], values[:, ~named].min(axis=1), np.isfinite(raw[:, column])
-        proved = np.allclose(values[:, column], best, rtol=1e-6) or _matches(
-            raw[rows, column], _statistics(raw[rows][:, ~named].T, cutoff, True), True
-        )
-        # The virtual best of more solvers than the file has is below its minimum.
+    vouched = options.kept | set(map(str, options.ignore_algorithms))
+    free = np.array([name not in vouched for name in names])
+    if options.runtime_column and "*" not in options.runtime_column:
+        free &= ~np.array([f"+{name}+" in f"+{options.runtime_column}+" for name in names])
+    named = free & np.fromiter(map(vocabulary.suggests_summary, names), bool)
+    are_plain = named & np.array([_names_no_solver(name) for name in names])
+    found = np.zeros(len(names), bool)
+    for column in np.flatnonzero(named)[:_SAMPLE]:
+        name = names[column]
+        others = ~are_plain & (np.arange(len(names)) != column)
+        if not others.any():
+            continue
+        best = values[:, others].min(axis=1)
+        rows = np.flatnonzero(np.isfinite(raw[:, column]))[:_SAMPLE]
+        statistics = _statistics(raw[rows][:, others].T, cutoff, named=True)
         is_virtual = vocabulary.is_virtual(name)
-        is_likely = is_virtual and np.mean(values[:, column] <= best) >= 0.8
-        if proved or (is_likely and not options.names_all):
-            said = f"{table.name}: {name!r} is a virtual best or a summary, and is left out"
-            log.decide(proved, said, "an algorithm", "--keep", name)
-            found.append(name)
-        elif vocabulary.word(name) in vocabulary.STATISTICS or _is_plain_word(name) or is_virtual:
-            said = f"{table.name}: column {name!r} is read as an algorithm"
-            log.doubt(said, "none", "--ignore-algorithm", name)
-    real = ~np.isin(names, found)
-    if options.names_all:
-        return found
-    for name in names[real][_ties_with_every_winner(values[:, real]) & free[real]]:
-        said = f"{table.name}: {name!r} is left out, as it always equals the best of the others"
-        log.doubt(said, "an algorithm", "--keep", name)
-        found.append(name)
-    # Among so few columns, a sum or a mean can be chance.
-    rest = ~(named | np.isin(names, found))
-    derived = _unnamed_at_ends(raw[:_SAMPLE, rest].T, named[rest], free[rest], cutoff, least=2)
-    for name in names[rest][derived & (len(raw) >= _ENOUGH)]:
-        said = f"{table.name}: {name!r} is read as an algorithm, but follows from the others"
-        log.doubt(said, "a summary", "--ignore-algorithm", name)
-    return found
+        is_best = np.allclose(values[:, column], best, rtol=1e-6)
+        if is_best and not (are_plain[column] or _ties_with_every_winner(values)[column]):
+            continue  # `best-first` beside solvers that are never better
+        # The virtual best of more solvers than the file has is below its minimum.
+        found[column] = is_best or _matches(raw[rows, column], statistics, named=True)
+        found[column] |= is_virtual and np.mean(values[:, column] <= best) >= 0.95
+        if not found[column] and are_plain[column]:
+            raise _may_be_summary(runs, "algorithm", name, "is named like a summary")
+    if not options.names_all:
+        found[~found] = _ties_with_every_winner(values[:, ~found]) & free[~found]
+        _check_not_derived(runs, raw[:_SAMPLE, ~found], names[~found], free[~found], cutoff)
+    for name in names[found]:
+        log.notes.append(f"{runs.sheet.source}: {name!r} is a virtual best or a summary, left out")
+    return list(names[found])
+
+
+def _names_no_solver(name: str) -> bool:
+    is_statistic = vocabulary.word(name) in vocabulary.STATISTICS
+    return is_statistic or _is_plain_word(name) or vocabulary.is_virtual(name)
+
+
+def _check_not_derived(
+    runs: Runs, values: Values, names: np.ndarray, free: Rows, cutoff: float | None
+) -> None:
+    """Refuse a column that is the others' sum or mean, or the ratio or difference of two."""
+    if len(values) < _ENOUGH or len(np.unique(values)) < len(values):
+        return
+    derived = _unnamed_at_ends(values.T, np.zeros(len(names), bool), free, cutoff, least=2)
+    whole_rows = values[np.isfinite(values).all(axis=1) & values.all(axis=1)]
+    if len(whole_rows) >= _ENOUGH and free[-1] and len(names) <= 20:
+        last = whole_rows[:, -1]
+        for first, second in itertools.permutations(whole_rows.T[:-1], 2):
+            ratios = [first / second, np.abs(first - second)]
+            derived[-1] |= bool(np.any(last % 1)) and _matches(last, ratios, named=True)
+    if derived.any():
+        name = names[derived.argmax()]
+        raise _may_be_summary(runs, "algorithm", name, "has times that follow from the others'")
 
 
 def _ties_with_every_winner(values: Values) -> Bool[np.ndarray, " columns"]:
@@ -193,5 +326,5 @@ def _ties_with_every_winner(values: Values) -> Bool[np.ndarray, " columns"]:
     best = values.min(axis=1, keepdims=True)
     is_best = values == best
     always = is_best.all(axis=0)
-    varied = len(np.unique(best[np.isfinite(best)])) >= _ENOUGH
-    return always & (varied and always.sum() == 1 and is_best[:, ~always].any(axis=1).all())
+    is_varied = len(np.unique(best[np.isfinite(best)])) >= _ENOUGH
+    return always & (is_varied and always.sum() == 1 and is_best[:, ~always].any(axis=1).all())

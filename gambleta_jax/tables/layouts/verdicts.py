@@ -1,254 +1,384 @@
-"""Whether each run was solved. Every column that has a say must agree."""
+"""Whether each run was solved. Every column that has a say must agree, and be understood."""
 
 import re
-import shlex
-from itertools import filterfalse
 
 import numpy as np
 from jaxtyping import Bool
 
-from gambleta_jax.errors import InputError, flags
+from gambleta_jax.errors import InputError
 from gambleta_jax.tables.cells import vocabulary
 from gambleta_jax.tables.cells.column import Column
 from gambleta_jax.tables.cells.numbers import infinity
 from gambleta_jax.tables.cells.sheet import Sheet
 from gambleta_jax.tables.layouts import answers
-from gambleta_jax.tables.layouts.answers import is_flag, means_solved, polarity_of
-from gambleta_jax.tables.layouts.columns import holds_names
+from gambleta_jax.tables.layouts.answers import is_blank, is_flag, means_solved, polarity_of
+from gambleta_jax.tables.layouts.columns import could_name, holds_names, part_of
 from gambleta_jax.tables.options import ReadLog, ReadOptions
+from gambleta_jax.tables.refusals import doubt, flag
 
 Rows = Bool[np.ndarray, " rows"]
 _MOST_STATUSES = 60
+_MOST_SHOWN = 12
 _SAT_CODES = 10, 20, 30
 _CODES = vocabulary.EXIT_CODES | vocabulary.SIGNALS
-_VERDICTS, _RESULTS = ("valid", "verified", "validated", "checked"), ("result", "answer", "outcome")
+_RESULTS = "result", "answer", "outcome"
+_VALUES = *_RESULTS, "objective", "obj", "cost", "makespan", "planlength", "plancost", "solution"
+_CHECKED = "valid", "verified", "validated", "checked"
+_MAY_BE_VERDICTS = vocabulary.OUTCOMES | {"optimal", "feasible", "proved", "proven", "complete"}
 _NOT_MEASURED = {"unknown", "notapplicable", "unsupported", "other"}
 
 
-def _has_numbers(cells: Column) -> bool:
-    return any(re.fullmatch(r"-?[\d.,]+(e[+-]?\d+)?", own) for own in cells.texts[:100])
-
-
 class Jury:
-    """Hears the spare columns of a long table, the surest first. Each may rule out some rows."""
+    """Hears the columns beside a runtime, the surest first. Each may rule out some rows.
+
+    Attributes:
+        solved: The rows that no column has ruled out.
+        wrong: Those whose answer is known to be wrong.
+        answer: Each row's ``sat``, ``unsat`` or nothing, if any column has answers.
+        heard: The columns that have had a say.
+    """
 
     def __init__(
-        self, sheet: Sheet, instance: Column, algorithm: Column, options: ReadOptions, log: ReadLog
+        self,
+        sheet: Sheet,
+        instance: Column,
+        algorithm: Column,
+        has_time: Rows,
+        options: ReadOptions,
+        log: ReadLog,
     ) -> None:
-        self.sheet, self.instance, self.algorithm = sheet, instance, algorithm
-        self.options, self.log = options, log
+        """``sheet`` has only the columns to hear. Where there is no time, no doubt matters."""
         self.solved: Rows = np.ones(len(sheet), bool)
+        self.wrong: Rows = np.zeros(len(sheet), bool)
+        self.answer: Column | None = None
         self.heard: list[int] = []
+        self._sheet = sheet
+        self._instance = instance
+        self._algorithm = algorithm
+        self._has_time = has_time
+        self._options = options
+        self._log = log
         self._words = list(map(vocabulary.word, sheet.header))
-        self._wanted = {str(name).casefold() for name in options.solved_statuses}
+        self._listed = {str(status).casefold() for status in options.solved_statuses}
 
-    def hear(self, spare: list[int], named: list[int], by_header: bool = False) -> None:
-        """Judge the runs; ``named`` are the columns that the user gave for the status.
-
-        With ``by_header``, any other column has a say only if its header is that of an outcome.
-        """
-        self._by_header = by_header
-        few = [column for column in spare if self.sheet.columns[column].has_at_most(_MOST_STATUSES)]
-        by_role = [own for own in spare if vocabulary.role_of(self.sheet.header[own]) == "status"]
-        statuses = named or [own for own in by_role if not self._is_measured(own)]
-        listed = self._listed(named, statuses, few)
-        for column in listed:
-            self._enter(column, self._is_wanted(column))
-        unlisted = [column for column in statuses if column not in listed]
-        self._hear_statuses(unlisted, required=bool(named) or not listed)
-        unheard = [column for column in few if column not in self.heard]
-        checks = [column for column in unheard if answers.is_check(self.sheet.header[column])]
-        rest = [column for column in spare if column not in (*self.heard, *checks, *statuses)]
-        checks, rest = (list(filterfalse(self._is_setting, kind)) for kind in (checks, rest))
+    def hear(self, named: list[int]) -> None:
+        """Judge the runs; ``named`` are the columns that the user gave for the status."""
+        sheet = self._sheet
+        spare = [
+            column
+            for column, cells in enumerate(sheet.columns)
+            if column in named or not (self._is_measured(column) or cells.equals("").all())
+        ]
+        few = [column for column in spare if sheet.columns[column].has_at_most(_MOST_STATUSES)]
+        expected = [column for column in few if answers.is_expected(sheet.header[column])]
+        checkers = [column for column in few if answers.is_checker(sheet.header[column])]
+        by_header = [column for column in spare if self._is_status(column)]
+        for column in self._with_listed(named or by_header, few, checkers):
+            self._enter(column, self._is_listed(column))
+        for column in sorted(named or by_header, key=lambda place: self._words[place] in _RESULTS):
+            if column not in (*self.heard, *checkers):
+                self._hear_status(column)
+        rest = [column for column in spare if column not in (*expected, *checkers)]
         for hear in (self._hear_flag, self._hear_words, self._hear_exit_code):
             for column in rest:
-                if column not in self.heard and not self._is_limit(column):
+                if column not in self.heard:
                     hear(column)
-        known = self.instance, self.algorithm, self.solved, self.options.marks, self.log
-        for column, accepted in answers.judge(self.sheet, checks, few, *known):
-            self._enter(column, accepted)
-        names = self.instance, self.algorithm
-        self.solved &= ~answers.outvoted(self.sheet, checks, few, *names, self.solved, self.log)
-        for column in few:
-            may_speak = not by_header or self._words[column] in vocabulary.OUTCOMES
-            if column in rest and column not in self.heard and may_speak:
-                self._doubt(column)
+        self._collect_answers([column for column in few if column in rest])
+        for column in expected:
+            self._hear_expected(column)
+        for column in checkers:
+            self._hear_checker(column)
+        if sheet.is_from_tool:
+            return
+        for column in rest:
+            if column in few and column not in self.heard:
+                self._check_no_verdict(column)
+        for column, word in enumerate(self._words):
+            if word in _VALUES and not self.heard and not self._options.names_all:
+                self._check_has_values(column)
+
+    @property
+    def _open(self) -> Rows:
+        """The rows whose time counts, as things stand."""
+        return self.solved & self._has_time
 
     def _enter(self, column: int, accepted: Rows) -> None:
-        cells = self.sheet.columns[column]
-        kept, ruled_out = (cells.texts_in(rows)[:12] for rows in (accepted, ~accepted))
-        about = f"{self.sheet.source}: column {self.sheet.header[column]!r}"
-        self.log.notes.append(f"{about}: solved statuses {kept}, unfinished {ruled_out}")
-        if len(empty := np.flatnonzero(cells.equals("") & ~accepted & self.solved)):
-            said = f"{len(empty)} runs with no status count as unfinished"
-            self.log.warnings.append(f"{self.sheet.where(empty[0])}: {said}.")
+        cells = self._sheet.columns[column]
+        kept = cells.texts_in(accepted)[:_MOST_SHOWN]
+        ruled_out = cells.texts_in(~accepted)[:_MOST_SHOWN]
+        self._log.notes.append(f"{self._about(column)}: solved {kept}, unfinished {ruled_out}")
+        self.wrong |= ~accepted & cells.where(answers.is_rejection)
         self.solved = self.solved & accepted
         self.heard.append(column)
 
-    def _is_wanted(self, column: int) -> Rows:
-        return self.sheet.columns[column].where(lambda cell: cell.casefold() in self._wanted)
+    def _about(self, column: int) -> str:
+        return f"{self._sheet.source}: column {self._sheet.header[column]!r}"
 
-    def _listed(self, named: list[int], statuses: list[int], few: list[int]) -> list[int]:
-        """Find the columns that --solved-status is meant for."""
-        if not self._wanted:
-            return []
-        exits = [column for column in few if self._words[column] in vocabulary.EXIT_CODES]
-        for candidates in (statuses, exits, [] if named or len(statuses) == 1 else few):
-            found = [column for column in candidates if self._is_wanted(column).any()]
-            if found and (candidates is not few or len(found) == 1):
-                return found
-        raise InputError(
-            f"{self.sheet.source}: no column of statuses has {min(self._wanted)!r}. Check "
-            "--solved-status, or name the column with --status-column."
-        )
-
-    def _is_setting(self, column: int) -> bool:
-        """A verdict varies within an algorithm. A flag that does not says how it was set up."""
-        cells, header = self.sheet.columns[column], self.sheet.header[column]
-        if not (is_flag(cells) and self._describes(cells, self.algorithm)):
-            return False
-        is_verdict_name = polarity_of(header) is not None or vocabulary.word(header) in _VERDICTS
-        if is_verdict_name and not cells.has_at_most(1):
-            self._warn_of_verdict(column, "goes by the algorithm, like a setting")
-        return True
-
-    def _is_limit(self, column: int) -> bool:
-        """Whether a column called ``timeout`` gives the limit, and not whether it was reached."""
-        cells = self.sheet.columns[column]
-        is_named = vocabulary.header_word(self.sheet.header[column]) in ("timeout", "memout")
-        return is_named and bool(np.any(cells.plain > 1))
+    def _is_status(self, column: int) -> bool:
+        header = self._sheet.header[column]
+        if vocabulary.role_of(header) == "status" or self._words[column] == "verdict":
+            return True
+        # A longer header, such as `termination_status`, may also describe the instance.
+        cells = self._sheet.columns[column]
+        ends_so = vocabulary.parts_of(header)[-1:] in (["status"], ["verdict"], ["outcome"])
+        is_other = self._words[column] in _CODES or answers.is_expected(header)
+        return ends_so and not (is_other or _has_numbers(cells) or self._is_label(cells))
 
     def _is_measured(self, column: int) -> bool:
-        """Whether a column gives a limit, or a ``result`` such as an objective's value."""
-        cells, is_result = self.sheet.columns[column], self._words[column] in _RESULTS
-        is_open = is_result and not (is_flag(cells) or self._is_wanted(column).any())
-        is_numeric = not holds_names(cells) and _has_numbers(cells)
-        return self._is_limit(column) or (is_open and is_numeric)
+        """Whether a ``timeout`` gives the limit, or a ``result`` a value such as an objective."""
+        cells = self._sheet.columns[column]
+        if vocabulary.header_word(self._sheet.header[column]) in ("timeout", "memout"):
+            return bool(np.any(cells.plain > 1))
+        if self._words[column] not in _RESULTS or is_flag(cells) or holds_names(cells):
+            return False
+        has_failures = any(map(_says_failure, cells.words.texts[:1000]))
+        return _has_numbers(cells) and not (has_failures or self._is_listed(column).any())
+
+    def _is_listed(self, column: int) -> Rows:
+        if not self._listed:
+            return np.zeros(len(self._sheet), bool)
+        return self._sheet.columns[column].where(lambda text: text.casefold() in self._listed)
+
+    def _with_listed(self, statuses: list[int], few: list[int], checkers: list[int]) -> list[int]:
+        """Find the columns for which --solved-status lists all that means solved."""
+        if not self._listed:
+            return []
+        exits = [column for column in few if self._words[column] in vocabulary.EXIT_CODES]
+        found = [column for column in (*statuses, *exits) if self._is_listed(column).any()]
+        if not found and not statuses:
+            found = [column for column in few if self._is_listed(column).any()][:1]
+        if found or any(self._is_listed(column).any() for column in checkers):
+            self._log.honoured.add("solved_statuses")
+        return [column for column in dict.fromkeys(found) if column not in checkers]
 
     def _meanings(self, column: int) -> dict[str, bool | None]:
-        header, texts = self.sheet.header[column], self.sheet.columns[column].distinct.texts
-        marks = self.options.marks
-        found = {text: means_solved(text, header, self.sheet) for text in texts}
-        return found | {text: False for text in texts if text.casefold() in marks}
+        header = self._sheet.header[column]
+        marks = self._options.marks
+        cells = self._sheet.columns[column]
+        # Beside marks for failures, a number under `result` is an objective's value.
+        has_values = self._words[column] in _VALUES and any(map(_is_no_value, cells.words.texts))
+        found: dict[str, bool | None] = {}
+        for text in cells.distinct.texts:
+            by_tool = self._sheet.means_solved(text)
+            found[text] = means_solved(text, header) if by_tool is None else by_tool
+            if text.casefold() in marks:
+                found[text] = False
+            elif has_values and _is_number(text):
+                found[text] = not _is_no_value(text)
+        return found
 
-    def _hear_statuses(self, columns: list[int], required: bool) -> None:
-        """A column that is not understood is refused, unless another has settled the matter."""
-        meanings = {column: self._meanings(column) for column in columns}
-        for column in sorted(columns, key=lambda column: None in meanings[column].values()):
-            if None in meanings[column].values():
-                self._hear_unclear(column, meanings[column], required and not self.heard)
-            else:
-                self._enter(column, self.sheet.columns[column].where(meanings[column].get))
-
-    def _hear_unclear(self, column: int, meanings: dict[str, bool | None], required: bool) -> None:
-        cells = self.sheet.columns[column]
-        open_rows = cells.where(lambda text: meanings[text] is None) & self.solved
-        unknown = cells.texts_in(open_rows)[:12]
-        if required:
+    def _hear_status(self, column: int) -> None:
+        cells = self._sheet.columns[column]
+        if self._words[column] in _CODES:
+            self._enter(column, self._exits_well(column))
+            return
+        meanings = self._meanings(column)
+        passes = cells.where(lambda text: is_blank(text) and text not in self._options.marks)
+        passes &= self._blank_passes(column, meanings)
+        unknown = cells.where(lambda text: meanings[text] is None) & self._open
+        if unknown.any():
+            texts = cells.texts_in(unknown)[:_MOST_SHOWN]
             known = [text for text, meaning in meanings.items() if meaning]
-            also = known and f" That includes the known ones: {flags('--solved-status', known)}."
-            raise InputError(
-                f"{self.sheet.where(int(open_rows.argmax()), column)}: "
-                f"does the status {' or '.join(map(repr, unknown))} mean "
-                f"solved? List every status that does with --solved-status.{also or ''}"
+            raise doubt(
+                f"{self._sheet.where(int(unknown.argmax()), column)}: the status "
+                f"{' or '.join(map(repr, texts))} is unfamiliar",
+                (
+                    "it means solved",
+                    flag("solved-status", *known, *texts) + ", which lists all that do",
+                ),
+                ("not", flag("unfinished-word", *texts)),
             )
-        if unknown and len(meanings) <= _MOST_STATUSES:
-            self._warn(column, f"counts {unknown} as solved. If one is not, give --unfinished-word")
-        self._enter(column, cells.where(lambda text: meanings[text] is not False or not text))
+        self._enter(column, passes | cells.where(lambda text: meanings[text] is not False))
+
+    def _blank_passes(self, column: int, meanings: dict[str, bool | None]) -> Rows | bool:
+        """A blank is no failure where only failures are written, or where a status says solved."""
+        if all(meaning is False for meaning in meanings.values()):
+            return polarity_of(self._sheet.header[column]) is not True
+        if self.heard and self._words[column] in _RESULTS:
+            return ~self._sheet.columns[self.heard[0]].where(_only_ended)
+        return False
 
     def _hear_flag(self, column: int) -> None:
-        cells, polarity = self.sheet.columns[column], polarity_of(self.sheet.header[column])
-        if polarity is not None and is_flag(cells):
-            blank = cells.where(lambda text: vocabulary.word(text) in vocabulary.MISSING)
-            if not blank.all() and not (self.heard and polarity and self._is_the_answer(column)):
-                stated = cells.where(lambda text: text.casefold() in vocabulary.TRUE) == polarity
-                self._enter(column, stated | (blank & bool(self.heard)))
+        cells = self._sheet.columns[column]
+        polarity = polarity_of(self._sheet.header[column])
+        if polarity is None or not is_flag(cells) or self._is_the_answer(column):
+            return
+        stated = cells.where(lambda text: text.casefold() in vocabulary.TRUE) == polarity
+        self._enter(column, stated | (cells.where(is_blank) & bool(self.heard)))
 
     def _is_the_answer(self, column: int) -> bool:
         """Beside a status, ``found`` may only say that a solution exists, on which all agree."""
-        solved = self.sheet.columns[column].take(self.solved)
-        is_found = "found" in self.sheet.header[column].casefold()
-        return is_found and solved.follows(self.instance.take(self.solved))
+        if not (self.heard and "found" in self._words[column] and self.solved.any()):
+            return False
+        solved = self._sheet.columns[column].take(self.solved)
+        return solved.follows(self._instance.take(self.solved))
 
     def _hear_words(self, column: int) -> None:
         """Hear a column of any name in which runs are said to have failed."""
-        cells = self.sheet.columns[column]
-        words = cells.words.texts[:1000]
-        said = [text for text in words if vocabulary.is_unfinished(text) and not infinity(text)]
-        if not said or (self._is_label(cells) and not cells.where(said.__contains__).all()):
+        cells = self._sheet.columns[column]
+        words = [text for text in cells.words.texts[:1000] if not infinity(text)]
+        failures = list(filter(vocabulary.tells_of_failure, words))
+        if not failures or self._is_label(cells):
             return
-        meanings = self._meanings(column)
-        has_answers = any(meanings.values())
-        failed = {text for text, own in meanings.items() if own is False}
-        accepted = ~cells.where(lambda text: text in failed and (has_answers or text in said))
-        is_outcome = vocabulary.OUTCOMES & vocabulary.parts_of(self.sheet.header[column])
-        # Among measurements, "unknown" says that one is missing, and nothing about the run.
-        is_gap = _has_numbers(cells) and {*map(vocabulary.word, said)} <= _NOT_MEASURED
-        is_mute = bool(self.heard) or (not is_outcome and (is_gap or self._by_header))
-        if is_mute and (self.solved & cells.where(said.__contains__)).any():
-            finding = f"says {said[0]!r} of runs that count as solved"
-            self._warn(column, f"{finding}. If they are not, add it to --status-column")
-        elif not is_mute and any(meanings[own] is None for own in cells.words.texts):
-            header = self.sheet.header[column]
-            raise InputError(
-                f"{self.sheet.source}: column {header!r} seems to hold statuses, such as "
-                f"{said[0]!r}. Give --status-column {shlex.quote(header)}, and --solved-status for "
-                "each that means solved."
-            )
-        elif not is_mute:
-            if _has_numbers(cells) and not is_outcome:
-                self._warn(column, f"marks runs as {said[0]!r}. If wrongly, give --ignore-column")
-            self._enter(column, accepted)
+        if _has_numbers(cells) and _NOT_MEASURED.issuperset(map(vocabulary.word, failures)):
+            return  # a measurement is missing, which says nothing about the run
+        parts = vocabulary.parts_of(self._sheet.header[column])
+        is_outcome = not vocabulary.OUTCOMES.isdisjoint(parts)
+        is_alone = not (self.heard or self._options.names_all or _has_numbers(cells))
+        if (is_outcome or is_alone) and None not in self._meanings(column).values():
+            self._hear_status(column)
+        elif (disputed := cells.where(failures.__contains__) & self._open).any():
+            text = cells[int(disputed.argmax())]
+            raise self._undecided(column, f"says {text!r} of a run that otherwise counts as solved")
 
     def _hear_exit_code(self, column: int) -> None:
-        cells, name = self.sheet.columns[column], self._words[column]
-        if name not in _CODES or not cells.has_at_most(512):
+        cells = self._sheet.columns[column]
+        if self._words[column] not in _CODES or not cells.has_at_most(512):
+            return
+        accepted = self._exits_well(column)
+        if all(self._words[heard] in _CODES for heard in self.heard):
+            if not (accepted.any() or self._sheet.is_from_tool):
+                raise self._undecided(column, "has no code that usually means success")
+            self._enter(column, accepted)
             return
         codes = cells.plain[cells.codes]
-        if name in vocabulary.SIGNALS:
-            accepted = ~(codes > 0)
-        else:
-            # SAT solvers answer with 10 or 20, and give up with 0; other programs succeed with 0.
-            answered = np.isin(codes, _SAT_CODES)
-            like_sat = np.bincount(self.algorithm.codes, answered)[self.algorithm.codes] > 0
-            accepted = np.where(like_sat, answered, codes == 0)
-        by_status = {self._words[own] for own in self.heard} - _CODES
-        if by_status or not accepted.any():
-            crashed = (codes >= 124) | cells.where(lambda text: re.fullmatch(r"-\d+", text))
-            if (crashed & self.solved).any():
-                finding = "shows crashes in runs that count as solved"
-                self._warn(column, f"{finding}. If they are not, name it with --status-column")
+        disputed = self._open & ~(accepted | (codes == 0) | cells.where(is_blank))
+        if disputed.any():
+            code = cells[int(disputed.argmax())]
+            raise self._undecided(column, f"has the code {code} for a run whose status is solved")
+
+    def _exits_well(self, column: int) -> Rows:
+        cells = self._sheet.columns[column]
+        codes = cells.plain[cells.codes]
+        if self._words[column] in vocabulary.SIGNALS:
+            return ~(codes > 0)
+        # SAT solvers answer with 10 or 20, and give up with 0; other programs succeed with 0.
+        answered = np.isin(codes, _SAT_CODES)
+        like_sat = np.bincount(self._algorithm.codes, answered)[self._algorithm.codes] > 0
+        return np.where(like_sat, answered, codes == 0)
+
+    def _collect_answers(self, columns: list[int]) -> None:
+        for column in columns:
+            if self.answer is None and answers.gives_answers(self._sheet.header[column]):
+                found = self._sheet.columns[column].mapped(answers.as_answer)
+                self.answer = None if found.equals("").all() else found
+
+    def _hear_expected(self, column: int) -> None:
+        if self.answer is None:
             return
-        if (self.solved & ~accepted).any():
-            good, bad = (cells.texts_in(rows) for rows in (accepted, ~accepted))
-            read = f"is read as success for {good} and failure for {bad}"
-            self._warn(column, f"{read}. If that is wrong, list the good ones with --solved-status")
+        expected = self._sheet.columns[column].mapped(answers.as_answer)
+        contradicts = expected.equals("sat") & self.answer.equals("unsat")
+        contradicts |= expected.equals("unsat") & self.answer.equals("sat")
+        self.wrong |= contradicts & self.solved
+        self.solved = self.solved & ~contradicts
+
+    def _hear_checker(self, column: int) -> None:
+        cells = self._sheet.columns[column]
+        if np.any(cells.plain > 1):  # a count or a time
+            return
+        if is_flag(cells) and self._describes(cells, self._algorithm):
+            if self._words[column] in _CHECKED and not cells.has_at_most(1):
+                raise self._undecided(column, "goes by the algorithm, like a setting")
+            return
+
+        def accepts(text: str) -> bool | None:
+            if text.casefold() in self._listed or text.casefold() in self._options.marks:
+                return text.casefold() in self._listed
+            return answers.checker_accepts(text)
+
+        unknown = cells.where(lambda text: accepts(text) is None) & self._open
+        if unknown.any():
+            texts = cells.texts_in(unknown)[:_MOST_SHOWN]
+            raise doubt(
+                f"{self._sheet.where(int(unknown.argmax()), column)}: the checker's result "
+                f"{' or '.join(map(repr, texts))} is unfamiliar",
+                ("the answer stands", flag("solved-status", *texts)),
+                ("it is rejected", flag("unfinished-word", *texts)),
+            )
+        accepted = cells.where(lambda text: accepts(text) is not False)
+        self.wrong |= self.solved & ~accepted
         self._enter(column, accepted)
 
-    def _doubt(self, column: int) -> None:
+    def _check_no_verdict(self, column: int) -> None:
         """A column of few values that goes by neither instance nor algorithm may be the verdict."""
-        cells, header = self.sheet.columns[column], self.sheet.header[column]
-        values = cells.texts_in(self.solved)
-        is_code = self._words[column] in vocabulary.EXIT_CODES
-        suspicious = polarity_of(header) is not None or (
-            (len(values) == 2 or (len(values) < 6 and len(cells.words.texts) > 2))
-            and (not self.heard or is_flag(cells))
-        )
-        is_explained = is_code or self._is_limit(column) or self._is_label(cells)
-        if len(values) > 1 and suspicious and not is_explained:
-            self._warn_of_verdict(column, f"has {values[:4]}")
+        cells = self._sheet.columns[column]
+        header = self._sheet.header[column]
+        values = cells.texts_in(self._open)
+        if len(values) < 2 or self._is_label(cells) or self._words[column] in _CODES:
+            return
+        is_named = vocabulary.word(header).removeprefix("is") in _MAY_BE_VERDICTS
+        is_named = (is_named or polarity_of(header) is not None) and not _has_measures(cells)
+        if self.heard or self._options.names_all:
+            is_suspect = is_named and is_flag(cells) and "found" not in self._words[column]
+        else:
+            is_known = part_of(header) or self._words[column] in vocabulary.MEASURES
+            is_free = could_name(self._sheet, column) and not is_known
+            is_short = is_flag(cells) or (holds_names(cells) and len(values) < 6)
+            is_suspect = is_named or (is_free and is_short and 2 * len(values) < len(cells))
+        are_answers = not is_flag(cells) and all(map(answers.as_answer, values))
+        if is_suspect and not are_answers:
+            raise self._undecided(
+                column, f"has {values[:4]}, which may tell solved runs from others"
+            )
 
-    def _warn_of_verdict(self, column: int, what: str) -> None:
-        names = "+".join(self.sheet.header[own] for own in (*self.heard, column))
-        advice = f"give --status-column {shlex.quote(names)} and --solved-status"
-        self._warn(column, f"{what}, and is not used. If it says which runs were solved, {advice}")
+    def _check_has_values(self, column: int) -> None:
+        """With no status, a run may have failed if it lacks an objective that another has."""
+        cells = self._sheet.columns[column]
+        lacks = np.isnan(cells.plain)
+        lacks[lacks] = list(map(_is_no_value, cells.texts[lacks]))
+        lacks = lacks[cells.codes]
+        has_found = np.bincount(self._instance.codes, ~lacks)[self._instance.codes] > 0
+        has_any = np.bincount(self._algorithm.codes, ~lacks)[self._algorithm.codes] > 0
+        if np.any(lacks & has_found & has_any & self._open) and _has_numbers(cells):
+            name = self._sheet.header[column]
+            raise doubt(
+                f"{self._about(column)} has no value for some runs that have a time",
+                ("they have failed", flag("status-column", name)),
+                ("they are solved", flag("ignore-column", name)),
+            )
+
+    def _undecided(self, column: int, finding: str) -> InputError:
+        names = [self._sheet.header[heard] for heard in (*self.heard, column)]
+        choice = flag("status-column", "+".join(names))
+        return doubt(
+            f"{self._about(column)} {finding}",
+            ("it has a say", f"{choice}, and --solved-status for each value that means solved"),
+            ("not", flag("ignore-column", names[-1])),
+        )
 
     def _is_label(self, cells: Column) -> bool:
-        return self._describes(cells, self.instance) or self._describes(cells, self.algorithm)
+        """Whether a column describes the instances or the algorithms, as a family does."""
+        if all(map(_says_failure, cells.distinct.texts)):
+            return False
+        return self._describes(cells, self._instance) or self._describes(cells, self._algorithm)
 
     def _describes(self, cells: Column, names: Column) -> bool:
         return 1 < len(names.texts) < len(names) and cells.follows(names)
 
-    def _warn(self, column: int, message: str) -> None:
-        name = self.sheet.header[column]
-        self.log.warnings.append(f"{self.sheet.source}: column {name!r} {message}.")
+
+def _says_failure(text: str) -> bool:
+    return vocabulary.is_unfinished(text) and not infinity(text)
+
+
+def _is_no_value(text: str) -> bool:
+    return is_blank(text) or vocabulary.is_unfinished(text) or text in ("-1", "-1.0")
+
+
+def _only_ended(status: str) -> bool:
+    """Whether a status says that the process came to an end, and not that it had an answer."""
+    return vocabulary.word(status) in ("complete", "completed", "done", "finished")
+
+
+def _has_measures(cells: Column) -> bool:
+    """Whether a column called ``error`` or the like gives a size, and no code."""
+    return any(map(vocabulary.is_duration, cells.words.texts[:100])) or bool(
+        np.any(cells.plain % 1 > 0)
+    )
+
+
+def _has_numbers(cells: Column) -> bool:
+    return any(map(_is_number, cells.texts[:100]))
+
+
+def _is_number(text: str) -> bool:
+    return bool(re.fullmatch(r"-?[\d.,]+(e[+-]?\d+)?", text))

@@ -1,145 +1,305 @@
-"""Tables with a row for each instance and a column for each algorithm."""
+"""Which columns are algorithms, in a table with a row for each instance."""
 
 import re
+from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
 from gambleta_jax.errors import InputError
+from gambleta_jax.tables import limits
 from gambleta_jax.tables.cells import vocabulary
 from gambleta_jax.tables.cells.column import Column
 from gambleta_jax.tables.cells.sheet import Sheet
-from gambleta_jax.tables.cells.times import in_one_unit, read_runtimes, stated_limit
-from gambleta_jax.tables.layouts import columns as finding
-from gambleta_jax.tables.layouts.columns import are_alike, could_be_runtime, other_columns
-from gambleta_jax.tables.layouts.grid import Grid, Key
-from gambleta_jax.tables.layouts.runs import Runs
-from gambleta_jax.tables.layouts.summaries import without_other_rows
-from gambleta_jax.tables.options import COLUMN, ReadLog, ReadOptions
+from gambleta_jax.tables.layouts import columns
+from gambleta_jax.tables.layouts.columns import could_be_runtime, other_columns
+from gambleta_jax.tables.layouts.layout import HEADER, Layout
+from gambleta_jax.tables.options import ReadLog, ReadOptions
+from gambleta_jax.tables.refusals import doubt, flag
 
-_SIZE_UNIT = re.compile(r"[(\[_ ]\s*([kmg]i?b|bytes|%)\s*[)\]]?$", re.IGNORECASE)
+_TIME = r"(?:(?:cpu|wall|run|solve|solving|total)[ _-]?)?(?:time|seconds|secs|duration)"
+_UNIT = r"(?:[ _]?[(\[]\w+[)\]]|_m?s)?"
+_TIME_PATTERNS = (
+    re.compile(rf"(?i)(?P<solver>.+?)(?:[ _.:/(-]+|(?-i:(?<=[a-z\d])(?=[A-Z]))){_TIME}\)?{_UNIT}"),
+    re.compile(rf"(?i)(?:{_TIME}{_UNIT}|t)[ _.:/(-]+(?P<solver>[^()]+?)\)?"),
+)
+_SIZE_UNIT = re.compile(r"[(\[_ ]([kmg]i?b|bytes|%)[)\]]?$", re.IGNORECASE)
+_OTHER_MEASURES = vocabulary.MEASURES - {"n", "m"} | vocabulary.SPREADS | vocabulary.EXIT_CODES
+_OTHER_MEASURES |= {"real", "user", "sys", "quality", "gap", "obj", "score", "count", "steps"}
 _ENOUGH_ROWS = 4  # for whole numbers in one column alone to mean something
 
 
-def read_wide(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Runs:
-    instance = finding.find_instance_columns(sheet, options.instance_column)
-    sheet = without_other_rows(sheet, instance[0], options, log)
-    repetition = finding.find_column(sheet, "repetition", options.repetition_column)
-    key = Key(tuple(instance), (), () if repetition is None else (repetition,))
-    spare = other_columns(sheet, key.columns)
-    _check_not_long(sheet, sheet.names(spare), options)
-    labels = [own for own in spare if spare[1:] and _holds_no_runs(sheet.columns[own], options)]
-    grid = Grid(sheet, options, log)
-    key = grid.with_named_parts(key, labels, ["instance"])
-    grid.doubt_repetitions(key, labels)
-    columns = [own for own in spare if own not in labels]
-    if not columns:
+def find_layout(sheet: Sheet, given: Layout, options: ReadOptions, log: ReadLog) -> Layout:
+    """Complete the layout of a table whose algorithms are named by its headers."""
+    spare = other_columns(sheet, [*given.key, *given.times])
+    instance = given.instance or tuple(columns.instance_columns(sheet, spare))
+    layout = replace(given, instance=instance, algorithm=given.algorithm or (HEADER,))
+    if layout.times:
+        return layout
+    spare = [column for column in spare if column not in instance]
+    limits.check_size(
+        f"{sheet.source}: the number of algorithms", len(spare), limits.MAX_ALGORITHMS
+    )
+    sheet.names(spare)
+    numeric = [column for column in spare if not _holds_no_runs(sheet.columns[column], options)]
+    if columns.count(sheet, layout.key) < len(sheet):
+        numeric = [column for column in numeric if not _tells_rows_apart(sheet, layout, column)]
+    if len(spare) == 1:
+        numeric = spare
+    numeric = _without_winning_times(sheet, spare, numeric)
+    times = _marked_as_times(sheet, numeric, options) or _solvers(sheet, numeric, options)
+    if not times:
         raise InputError(f"{sheet.source}: there is no column of runtimes.")
-    _describe(sheet, key, labels, log)
-    corner, names = sheet.header[instance[0]], list(sheet.names(columns))
-    is_data = corner in are_alike([corner, *sheet.columns[instance[0]].texts[:1000]])
-    is_data |= any(could_be_runtime(own) and not own.isdecimal() for own in names)
-    if corner and is_data and not (options.instance_column or vocabulary.role_of(corner)):
-        log.warnings.append(
-            f"{sheet.source}: the header ({', '.join(sheet.header[:4])}) looks like data. If it "
-            "is, add a header that names the columns."
-        )
-    runtimes = read_runtimes(sheet, columns, options, log)
-    timed = _timed(sheet, columns, runtimes, options, log)
-    log.named |= key.as_options(sheet) | {"algorithm_column": COLUMN}
-    log.named["runtime_column"] = "+".join(names[own] for own in timed)
-    kept = [columns[own] for own in timed]
-    names, runtimes, unit = in_one_unit(sheet, kept, runtimes[:, timed], options, log)
-    row = np.repeat(np.arange(len(sheet)), len(names))
-    instances, limit = sheet.labels(*key.instance).take(row), stated_limit(sheet, columns)
-    algorithms = Column.of(names).take(np.tile(np.arange(len(names)), len(sheet)))
-    repetitions = sheet.labels(*key.repetition).take(row) if key.repetition else None
-    return Runs(sheet, instances, algorithms, repetitions, runtimes.ravel(), row, limit, unit)
+    return replace(layout, times=times)
 
 
-def _check_not_long(sheet: Sheet, names: tuple[str, ...], options: ReadOptions) -> None:
-    given = [name for name in (options.runtime_column, options.status_column) if name]
-    for name in (*given, *names):
-        role = vocabulary.role_of(name)
-        is_flag = role == "status" and sheet.has(name) and not _holds_no_runs(sheet[name], options)
-        is_alone = sum(name.casefold() in own.casefold() for own in names) < 2  # no `time_b` too
-        if name in given or is_flag or (role == "runtime" and len(names) > 1 and is_alone):
-            raise InputError(
-                f"{sheet.source}: column {name!r} belongs in a long table, but no column is "
-                "called 'algorithm'. Name that with --algorithm-column."
-            )
+def names_the_winner(sheet: Sheet, column: int) -> bool:
+    """Whether a column's cells are the headers of other columns."""
+    cells = sheet.columns[column]
+    if not cells.has_at_most(len(sheet.header)):
+        return False
+    names = set(cells.distinct.texts) - {""}
+    is_named = not any(map(vocabulary.is_value, names))
+    return bool(names) and is_named and sheet.has(*names) and sheet.header[column] not in names
+
+
+def _without_winning_times(sheet: Sheet, spare: list[int], numeric: list[int]) -> list[int]:
+    """Beside the name of each row's winner, a column called ``time`` is that winner's."""
+    if any(names_the_winner(sheet, column) for column in set(spare) - set(numeric)):
+        return [column for column in numeric if not vocabulary.is_time(sheet.header[column])]
+    return numeric
+
+
+def could_be_solver(header: str) -> bool:
+    """Whether a header says nothing of a measure, an outcome or a role."""
+    name = vocabulary.header_word(header)
+    is_known = name in _OTHER_MEASURES or name in vocabulary.OUTCOMES or name in vocabulary.LIMITS
+    return not (is_known or vocabulary.role_of(header) or _SIZE_UNIT.search(header))
 
 
 def _holds_no_runs(cells: Column, options: ReadOptions) -> bool:
     """Whether a column has text, such as a family or the answer, and not one time."""
-    marks = options.marks
     if not np.isnan(cells.plain).all():
         return False
+    marks = options.marks
     texts = [text for text in cells.words.texts if text.casefold() not in marks]
-    timed = (could_be_runtime(text) and re.search(r"\d", text) for text in texts)
-    could_be = (
-        could_be_runtime(own) or re.match(r"[<~]?\s*\d[\d.,]*\s*[*(±]", own) for own in texts
-    )
-    return not any(timed) and not all(could_be)
+    if any(could_be_runtime(text) and re.search(r"\d", text) for text in texts):
+        return False
+    decorated = re.compile(r"[<~]?\s*+\d[\d.,]*+[\s*(±†]")  # a time, which is refused later
+    return not all(could_be_runtime(text) or decorated.match(text) for text in texts)
 
 
-def _describe(sheet: Sheet, key: Key, labels: list[int], log: ReadLog) -> None:
-    named = " + ".join(repr(sheet.header[own]) for own in key.instance)
-    log.notes.append(f"{sheet.source}: wide form, instance = {named}")
-    for name in (sheet.header[own] for own in labels if own not in key.columns):
-        log.notes.append(f"{sheet.source}: column {name!r} holds no times, and is not used")
-    if not key.repetition:
-        return
-    name, cells = sheet.header[key.repetition[0]], sheet.columns[key.repetition[0]]
-    log.notes.append(f"{sheet.source}: repetition = {name!r}")
-    # An algorithm may be called `run` or `seed` too.
-    if len(sheet.labels(*key.instance).texts) == len(sheet) and not cells.has_at_most(1):
-        log.warnings.append(
-            f"{sheet.source}: column {name!r} is read as the repetition, but "
-            "no instance is repeated. If it is an algorithm, rename it."
-        )
+def _tells_rows_apart(sheet: Sheet, layout: Layout, column: int) -> bool:
+    """Where instances come again, ``seed`` or ``size`` is no algorithm."""
+    header = sheet.header[column]
+    if vocabulary.role_of(header) == "repetition" or columns.part_of(header):
+        return True
+    cells = sheet.columns[column]
+    is_whole = np.all(cells.plain % 1 == 0)
+    groups = columns.count(sheet, layout.key)
+    is_grid = cells.has_at_most(len(sheet) // groups) and groups > 1
+    return bool(is_whole and is_grid and columns.count(sheet, [*layout.key, column]) == len(sheet))
 
 
-def _timed(
-    sheet: Sheet, columns: list[int], values: np.ndarray, options: ReadOptions, log: ReadLog
-) -> list[int]:
-    """Leave out sizes whose name and numbers both say so; warn if only one does."""
-    finite = np.isfinite(values)
-    whole = np.all(np.where(finite, values, 0) % 1 == 0, axis=0)
-    counts = whole & ~np.isinf(values).any(axis=0) & np.any(values != values[0], axis=0)
-    # Codes, such as those of families, are small whole numbers that come again and again.
-    codes = counts & np.array([2 * len({*own}) <= len(own) > own.max() for own in values.T])
-    counts = (codes if whole.all() else counts) & (len(values) >= _ENOUGH_ROWS and not codes.all())
-    timed, unmarked = [], _unmarked(sheet.names(columns), values)
-    for place, name in enumerate(sheet.names(columns)):
-        word = re.sub(r"^(num|number|nr|n)(of)?(?=.{4})", "", vocabulary.header_word(name))
-        named = word in vocabulary.MEASURES or vocabulary.header_word(name) in vocabulary.MEASURES
-        named |= word in vocabulary.INSTANCE_PARTS and bool(whole[place])
-        is_memory = re.search("mem.|.rss", word)
-        is_size = _SIZE_UNIT.search(name) or (named and (counts[place] or is_memory))
-        if name not in options.keep and (is_size or unmarked[place]) and len(columns) > 1:
-            said = f"{sheet.source}: column {name!r} is left out, as it holds no times"
-            log.doubt(said, "an algorithm", "--keep", name)
+def _marked_as_times(sheet: Sheet, numeric: list[int], options: ReadOptions) -> dict[int, str]:
+    """Find headers such as ``ash_time`` and ``elm_time``; the other columns are then no solvers."""
+    patterns: dict[str, dict[int, str]] = defaultdict(dict)
+    for column in numeric:
+        header = sheet.header[column][: vocabulary.LONGEST_WORD]
+        for match in filter(None, (pattern.fullmatch(header) for pattern in _TIME_PATTERNS)):
+            start, end = match.span("solver")
+            before, after = header[:start], vocabulary.time_unit(header[end:])[0]
+            patterns[f"{before}*{after}".casefold()][column] = vocabulary.time_unit(match[1])[0]
+    shared = {pattern: times for pattern, times in patterns.items() if len(times) > 1}
+    if not shared:
+        return {}
+    times = next(iter(shared.values()))
+    not_solvers = vocabulary.PHASES | vocabulary.SPREADS | vocabulary.AVERAGES
+    for solver in times.values():
+        parts = vocabulary.parts_of(solver)
+        if len(shared) > 1 or not_solvers.intersection(parts[-1:]) - _in_names(times, parts):
+            choices = " or ".join(flag("runtime-column", pattern) for pattern in shared)
+            raise InputError(
+                f"{sheet.source}: several columns, such as {sheet.header[min(times)]!r}, may be "
+                f"times of the same run. If each is an algorithm's, give {choices}. Or else name "
+                "the one that counts with --runtime-column."
+            )
+    stems = set(map(str.casefold, times.values()))
+    top = max(np.nanmax(sheet.columns[column].plain, initial=0) for column in times)
+    for column in (column for column in numeric if column not in times):
+        header, cells = sheet.header[column], sheet.columns[column]
+        stops = any(map(vocabulary.is_unfinished, cells.words.texts)) or top in cells.plain
+        is_measure = any(stem in header.casefold() for stem in stems) or not could_be_solver(header)
+        if header in options.kept:
+            times[column] = header
+        elif vocabulary.is_time(header) or (stops and not is_measure):
+            raise _may_be_no_solver(sheet, column, "is not named like the other times")
+    return dict(sorted(times.items()))
+
+
+def _in_names(times: dict[int, str], parts: list[str]) -> set[str]:
+    """In ``tabu_search`` beside ``greedy``, the last word is a part of the name."""
+    others = [vocabulary.parts_of(solver) for solver in list(times.values())[:100]]
+    has_sibling = sum(other[:-1] == parts[:-1] or other == parts[:-1] for other in others) > 1
+    return set() if has_sibling or len(parts) == 1 else set(parts)
+
+
+def _solvers(sheet: Sheet, numeric: list[int], options: ReadOptions) -> dict[int, str]:
+    """Take each column as an algorithm, but for those whose name and numbers both say otherwise."""
+    kept = options.kept
+    headers = {sheet.header[column].casefold() for column in numeric}
+    details = _details(headers) - set(map(str.casefold, kept))
+    numeric = [column for column in numeric if sheet.header[column].casefold() not in details]
+    counts = _count_columns(sheet, numeric)
+    solvers = {}
+    for column in numeric:
+        header, cells = sheet.header[column], sheet.columns[column]
+        name = re.sub(r"^(num|number|nr|n)(of)?(?=.{4})", "", vocabulary.header_word(header))
+        is_named = not {name, vocabulary.header_word(header)}.isdisjoint(vocabulary.MEASURES)
+        is_whole = bool(np.all(cells.plain % 1 == 0))
+        is_setting = name in vocabulary.LIMITS or vocabulary.role_of(header) == "repetition"
+        is_setting = is_setting or columns.part_of(header) is not None
+        if header in kept or len(numeric) == 1:
+            pass
+        elif (
+            _SIZE_UNIT.search(header)
+            or (is_named and (column in counts or re.search("mem|rss", name)))
+            or (is_named and is_whole and len(name) > 1 and len(sheet) >= _ENOUGH_ROWS)
+            or (is_setting and cells.has_at_most(1))
+        ):
             continue
-        is_id = vocabulary.role_of(name) == "instance"
-        is_doubtful = (named and len(word) > 1) or counts[place] or is_id
-        if name not in options.keep and is_doubtful:
-            said = f"{sheet.source}: column {name!r} is read as an algorithm"
-            log.doubt(said, "a size, a count, a code or a ratio", "--ignore-column", name)
-        timed.append(place)
-    if not timed:
-        raise InputError(f"{sheet.source}: there is no column of runtimes.")
-    return timed
+        elif len(sheet) >= _ENOUGH_ROWS and cells.equals("").all():
+            raise _may_be_no_solver(sheet, column, "is empty")
+        elif any(map(vocabulary.is_time, vocabulary.parts_of(header)[-1:])):
+            raise doubt(
+                f"{sheet.source}: column {header!r} is named as a time, and the others are not",
+                ("it is the only time that counts", flag("runtime-column", header)),
+                ("it is one algorithm among them", flag("keep", header)),
+            )
+        elif column in counts:
+            raise _may_be_no_solver(sheet, column, "holds whole numbers, like a size or a code")
+        elif (
+            (is_named and len(name) > 1)
+            or (is_setting and is_whole)
+            or vocabulary.role_of(header) in ("instance", "status", "repetition")
+            or _names_a_measure(header, headers)
+        ):
+            raise _may_be_no_solver(sheet, column, "is named like something other than a solver")
+        solvers[column] = header
+    if not kept.intersection(solvers.values()):
+        _check_no_grid_of_measures(sheet, solvers)
+    return solvers
 
 
-def _unmarked(names: tuple[str, ...], values: np.ndarray) -> np.ndarray:
-    """If several headers say that they are times, find the others that do not stop at a limit."""
-    marked = np.array(list(map(_says_time, names)))
-    if marked.sum() < 2:
-        return np.zeros(len(names), bool)
-    stops = np.isinf(values) | (values == np.nanmax(values[:, marked], initial=0))
-    return ~marked & ~stops.any(axis=0)
+def _may_be_no_solver(sheet: Sheet, column: int, sign: str) -> InputError:
+    name = sheet.header[column]
+    return doubt(
+        f"{sheet.source}: column {name!r} {sign}",
+        ("it is no algorithm", flag("ignore-column", name) + ", or name the times"),
+        ("it is one", flag("keep", name)),
+    )
 
 
-def _says_time(header: str) -> bool:
-    has_word = any(map(vocabulary.is_time, vocabulary.parts_of(header) - {"cpu"}))
-    return has_word or bool(re.search(r"^t[_ ]|[(\[]m?s[)\]]$|_ms$", header))
+def _cut(header: str) -> list[tuple[str, str]]:
+    """Cut a header after its first word and before its last, as a stem and that word."""
+    gaps = list(vocabulary.GAP.finditer(header[: vocabulary.LONGEST_WORD]))
+    if not gaps:
+        return []
+    last = header[: gaps[-1].start()], header[gaps[-1].end() :].rstrip(")")
+    first = header[gaps[0].end() :].rstrip(")"), header[: gaps[0].start()]
+    return [(stem.casefold(), word.casefold()) for stem, word in (last, first)]
+
+
+def _details(headers: set[str]) -> set[str]:
+    """Find ``ash_solved`` beside ``ash``, and spreads such as ``ash_std`` if several have one."""
+    outcomes = set()
+    spreads = set()
+    averaged = {
+        stem for name in headers for stem, word in _cut(name) if word in vocabulary.AVERAGES
+    }
+    for header in headers:
+        for stem, word in _cut(header):
+            if stem in headers and word in vocabulary.OUTCOMES:
+                outcomes.add(header)
+            elif (stem in headers or stem in averaged) and word in vocabulary.SPREADS:
+                spreads.add(header)
+    return outcomes | (spreads if 2 * len(spreads | outcomes) >= len(headers) > 2 else set())
+
+
+def _names_a_measure(header: str, headers: set[str]) -> bool:
+    """Whether this is ``ash_std`` beside ``ash``."""
+    measures = _OTHER_MEASURES | vocabulary.AVERAGES | {"min", "max"}
+    return any(stem in headers and word in measures for stem, word in _cut(header))
+
+
+def _count_columns(sheet: Sheet, numeric: list[int]) -> set[int]:
+    """Find whole numbers among fractions, and small codes among large whole numbers."""
+    if len(sheet) < _ENOUGH_ROWS:
+        return set()
+    values = {column: sheet.columns[column].plain for column in numeric}
+    whole = {column for column in numeric if np.all(values[column] % 1 == 0)}
+    others = [values[column] for column in numeric if column not in whole]
+    pooled = np.concatenate([[], *others])
+    if np.sum(pooled % 1 > 0) > 0.6 * np.isfinite(pooled).sum():
+        top = np.nanmax(pooled)
+        varied = (column for column in whole if not sheet.columns[column].has_at_most(1))
+        # A column that stops where another does holds times.
+        return {column for column in varied if values[column].max() != top}
+    typical = max((np.nanmax(column, initial=0) for column in values.values()), default=0)
+    return {
+        column
+        for column in whole
+        if 1 < len(values[column]) <= len(sheet) / 2
+        and columns.is_counter(sheet.columns[column])
+        and 100 * values[column].max() < typical
+    }
+
+
+def _check_no_grid_of_measures(sheet: Sheet, solvers: dict[int, str]) -> None:
+    """Refuse ``ash_x, ash_y, elm_x, elm_y``, unless x and y are versions or both end like times."""
+    by_word: dict[str, dict[str, int]] = defaultdict(dict)
+    for column, header in solvers.items():
+        for stem, word in _cut(header)[:1]:
+            by_word[word][stem] = column
+    bare = {header.casefold(): column for column, header in solvers.items()}
+    for stems in list(by_word.values()):  # a bare `ash` beside `ash_x` has the empty word
+        by_word[""] |= {stem: bare[stem] for stem in stems if stem in bare}
+    by_stems: dict[frozenset[str], list[str]] = defaultdict(list)
+    for word, stems in by_word.items():
+        if len(stems) > 1:
+            by_stems[frozenset(stems)].append(word)
+    for stems_, words in by_stems.items():
+        parts = [*words, *stems_]
+        is_telling = bool((_OTHER_MEASURES | vocabulary.AVERAGES).intersection(parts))
+        if len(words) < 2 or (not is_telling and all(map(_is_version, filter(None, words)))):
+            continue
+        groups = [list(by_word[word].values()) for word in words]
+        groups += [[by_word[word][stem] for word in words] for stem in stems_]
+        if is_telling or not _stop_alike(sheet, groups):
+            name = solvers[groups[0][0]]
+            raise doubt(
+                f"{sheet.source}: columns such as {name!r} and {solvers[groups[1][0]]!r} may be "
+                "several measures of one algorithm",
+                ("they are", "the times as a pattern, such as " + _pattern(name)),
+                ("each is an algorithm", flag("keep", name)),
+            )
+
+
+def _pattern(header: str) -> str:
+    return flag("runtime-column", "*" + header[len(_cut(header)[0][0]) :])
+
+
+def _is_version(word: str) -> bool:
+    return bool(re.fullmatch(r"[a-z]?[\d.]+[a-z]?", word))
+
+
+def _stop_alike(sheet: Sheet, groups: list[list[int]]) -> bool:
+    """Whether every group of columns has unfinished runs, or stops at one limit, as times do."""
+    tops = set()
+    all_unfinished = True
+    for group in groups:
+        cells = [sheet.columns[column] for column in group]
+        tops.add(max(np.nanmax(column.plain, initial=0) for column in cells))
+        words = (word for column in cells for word in column.words.texts[:100])
+        all_unfinished &= any(map(vocabulary.is_unfinished, words))
+    return len(tops) == 1 or all_unfinished

@@ -31,6 +31,7 @@ feature_steps:
 b,007,1,0,0.1,crash
 'a,1',y,1,0,1000,timeout
 b,y,1,0,0,ok
+'a,1',y,2,0,1000,timeout
 """,
     "feature_values.arff": "size other depth\ny,1,3,9,?\n007,1,1,9,2",
     "feature_costs.arff": "cheap expensive unused\ny,1,?,2,50\n007,1,0.5,1,50",
@@ -59,7 +60,7 @@ def test_every_rule(scenario):
     table = gj.load_table(scenario())
     assert (table.instances, table.algorithms, table.cutoff) == (("007", "y"), ("a,1", "b"), 100)
     np.testing.assert_array_equal(
-        table.runtimes, [[[5, 7], [np.inf, np.nan]], [[np.inf, np.nan], [0, np.nan]]]
+        table.runtimes, [[[5, 7], [np.inf, np.nan]], [[np.inf, np.inf], [0, np.nan]]]
     )
     np.testing.assert_array_equal(table.features, [[1, 2], [3, np.nan]])
     assert (table.feature_costs.tolist(), table.presolved.tolist()) == ([1.5, 2], [False, True])
@@ -80,7 +81,10 @@ def test_the_cutoff_may_be_unknown_or_lowered_but_not_raised(scenario):
         ("b,y,1,0,0,ok", "b,y,1", "line 14: not valid ARFF"),
         ("[expensive]", "[typo]", "'typo'"),
         ("[expensive]", "[expensive", "YAML"),
+        ("[expensive]", "[" * 5000 + "]" * 5000, "nested too deeply"),
+        ("b,y,1,0,0,ok\n", "", "'b' has no run on 'y'.*--missing"),
     ],
+    ids=range(7),
 )
 def test_broken_scenarios(scenario, old, new, message):
     with pytest.raises(gj.InputError, match=message):
@@ -124,6 +128,43 @@ def test_steps_that_describe_algorithms_are_passed_over(scenario):
     )
 
 
+def test_a_step_may_provide_only_features_of_algorithms(scenario):
+    steps = "algorithm_features_deterministic: [lines]\ndefault_steps: [code, expensive]\n"
+    steps += "feature_steps:\n  code: {provides: [lines]}"
+    table = gj.load_table(scenario("default_steps: [expensive]\nfeature_steps:", steps))
+    assert (table.feature_names, table.feature_costs.tolist()) == (("size", "depth"), [1.5, 2])
+
+
+@pytest.mark.parametrize(
+    ("declared", "readme", "charged"),
+    [
+        ("30", "Each feature had a timeout of 1 minute.", 30),
+        ("?", "Each feature had a timeout of 1 minute.\nSolvers had a timeout of 100 s.", 60),
+        ("?", "", 0.5),
+    ],
+)
+def test_a_feature_step_that_timed_out_is_charged_its_limit(scenario, declared, readme, charged):
+    folder = scenario("y,1,presolved", "y,1,timeout")
+    (folder / "readme.txt").write_text(readme)
+    with (folder / "description.txt").open("a") as file:
+        file.write(f"features_cutoff_time: {declared}\n")
+    assert gj.load_table(folder).feature_costs.tolist() == [1.5, charged + 2]
+
+
+def test_times_are_seconds_unless_the_readme_says_otherwise(scenario):
+    folder = scenario()
+    assert gj.load_table(folder).unit == "s"
+    (folder / "readme.txt").write_text("Runtime values are in milliseconds.")
+    assert gj.load_table(folder).unit == "ms"
+
+
+def test_a_sparse_row_omits_zeros_and_the_first_nominal_value(scenario):
+    table = gj.load_table(scenario("b,y,1,0,0,ok", "{0 b, 1 y, 2 1}"))
+    assert table.runtimes[1, 1, 0] == 0
+    table = gj.load_table(scenario("b,y,1,0,0,ok", "{0 b, 1 y, 2 1, 5 crash}"))
+    assert table.runtimes[1, 1, 0] == np.inf
+
+
 def test_tabs_may_indent_the_description(scenario):
     assert gj.load_table(scenario("\n  ", "\n\t")).feature_names == ("size", "depth")
 
@@ -140,10 +181,11 @@ def test_a_categorical_feature_becomes_one_for_each_value(scenario):
     assert table.features[:, :2].tolist() == [[0, 1], [1, 0]]
 
 
-def test_runs_far_above_the_declared_cutoff_are_noticed_and_allow_a_higher_one(scenario):
+def test_runs_far_above_the_declared_cutoff_need_the_users_cutoff(scenario):
     folder = scenario("time: 100", "time: 2")
-    with pytest.warns(gj.InputWarning, match="2 runs are 'ok' at up to 7.*--cutoff"):
+    with pytest.raises(gj.InputError, match=r"2 runs are 'ok' at up to 7.*--cutoff 2\."):
         gj.load_table(folder)
+    assert gj.load_table(folder, cutoff=2).runtimes[0, 0].tolist() == [np.inf, np.inf]
     assert gj.load_table(folder, cutoff=120).runtimes[0, 0].tolist() == [5, 7]
 
 

@@ -4,6 +4,7 @@ import gzip
 import io
 import lzma
 import warnings
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -79,9 +80,16 @@ def test_data_frames_with_ids_in_a_column_or_the_index():
     assert gj.load_table(FRAME[["café", "b"]]).instances == ("0", "1", "2")
 
 
-def test_a_code_page_is_guessed_aloud_and_can_be_named(write):
-    with pytest.warns(gj.InputWarning, match="line 1: not UTF-8.*--encoding"):
-        assert_clean(gj.load_table(write(CLEAN.encode("cp1252"))))
+@pytest.mark.parametrize("name", ["café", "São", "3µs", "größe–x"])
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-32"])
+def test_names_survive_the_usual_encodings(write, name, encoding):
+    path = write(f"instance,{name},b\nx,1.5,2\n".encode(encoding))
+    assert gj.load_table(path).algorithms == (name, "b")
+
+
+def test_an_encoding_can_be_named(write):
+    with pytest.raises(gj.InputError, match="line 1: not valid utf-8"):
+        gj.load_table(write(CLEAN.encode("cp1252")), encoding="utf-8")
     path = write("instance,Ж\nx,1\n".encode("cp1251"))
     assert gj.load_table(path, encoding="cp1251").algorithms == ("Ж",)
 
@@ -106,6 +114,22 @@ def test_workbooks(tmp_path):
     assert_clean(gj.load_table(path, sheet="Sheet Copy"))
 
 
+def test_an_opendocument_workbook(write):
+    def cell(value):
+        if isinstance(value, str):
+            return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p>'
+        return f'<table:table-cell office:value-type="float" office:value="{value}">'
+
+    rows = [list(FRAME), *FRAME.replace(np.inf, "TO").to_numpy().tolist()]
+    cells = ("".join(cell(value) + "</table:table-cell>" for value in row) for row in rows)
+    table = "".join(f"<table:table-row>{row}</table:table-row>" for row in cells)
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="runs">{table}</table:table>')
+    assert_clean(gj.load_table(write(content.getvalue())))
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -126,7 +150,6 @@ def test_workbooks(tmp_path):
         ("[[1, 2], [3, 4]]", "expected JSON records"),
         ("<?xml version='1.0'?><runs/>", "root <runs>"),
         (b"\x28\xb5\x2f\xfd\x00", "zstd"),
-        ("instance,a\nééé,1\n".encode() + b"\xff,2\n", "line 3: not valid utf-8"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "gzip"),
         (b"PK\x03\x04 broken", "workbook"),
         (b"\x89PNG\r\n\x1a\n\0\0" + b"abc" * 20, "not a text file"),
@@ -145,7 +168,7 @@ def test_the_decimal_mark_can_be_given(write, decimal, expected):
 
 
 @pytest.mark.parametrize(
-    ("limit", "value"), [("MAX_FILE_BYTES", 500), ("MAX_CELLS", 100), ("MAX_ALGORITHMS", 1)]
+    ("limit", "value"), [("MAX_FILE_BYTES", 500), ("MAX_PARSED_CELLS", 100), ("MAX_ALGORITHMS", 1)]
 )
 @pytest.mark.parametrize("compress", [gzip.compress, lzma.compress, bz2.compress])
 @pytest.mark.parametrize(
@@ -191,7 +214,7 @@ def test_round_trip(tmp_path_factory, rows, delimiter, decimal, encoding, ending
     text, path = io.StringIO(), tmp_path_factory.mktemp("round") / "table.csv"
     csv.writer(text, delimiter=delimiter, lineterminator=ending).writerows(lines)
     path.write_bytes(text.getvalue().encode(encoding))
-    table = gj.load_table(path, cutoff=1e16)
+    table = gj.load_table(path, cutoff=1e16, keep=["0"])
     assert dict(zip(table.instances, map(tuple, table.runtimes[..., 0]), strict=True)) == rows
 
 
@@ -239,11 +262,11 @@ def test_an_odd_row_in_a_long_file_is_read_as_in_a_short_one(write, monkeypatch,
     path = write("\n".join(["instance,solver,time", *rows[:30], row, *rows[30:]]))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gj.InputWarning)
-        careful = gj.load_table(path, cutoff=99)
+        careful = gj.load_table(path, cutoff=99, missing="unfinished")
         monkeypatch.setattr(delimited, "_SAMPLE", 200)
         monkeypatch.setattr(delimited.header, "find_sheet", None)
         monkeypatch.setattr(long_text, "_PIECE", 50)
-        quick = gj.load_table(path, cutoff=99)
+        quick = gj.load_table(path, cutoff=99, missing="unfinished")
     assert (quick.digest, quick.warnings) == (careful.digest, careful.warnings)
 
 

@@ -8,6 +8,7 @@ import pytest
 
 import gambleta_jax as gj
 from gambleta_jax.protocols.baselines import profile
+from tests.tables.examples import read, readings
 
 
 def test_starexec(long, reads_right):
@@ -29,7 +30,7 @@ def test_starexec(long, reads_right):
         }
     )
     assert reads_right(job).algorithms == ("fox", "owl", "yak")
-    reads_right(job.assign(**{"cpu time": long["time"] * 4}), "--runtime-column 'cpu time'")
+    reads_right(job.assign(**{"cpu time": long["time"] * 4}))
 
 
 def test_benchexec_xml(long, reads_right, write):
@@ -120,19 +121,93 @@ def test_hyperfine(long, reads_right, parameters):
         }
         for run in long.itertuples()
     ]
-    assert (
-        reads_right(json.dumps({"results": results}), "failure for ['-1']").algorithms[0]
-        == "fox -q"
-    )
+    assert reads_right(json.dumps({"results": results})).algorithms[0] == "fox -q"
 
 
 def test_each_of_hyperfines_runs_is_a_repetition(write):
     results = [
-        {"command": f"a {name}", "mean": 2, "times": [1, 3], "exit_codes": [0, 0]} for name in "xy"
+        {"command": f"a {name}.cnf", "mean": 2, "times": [1, 3], "exit_codes": [0, 0]}
+        for name in "xy"
     ]
-    with pytest.warns(gj.InputWarning, match="read as algorithm 'a'"):
-        table = gj.load_table(write(json.dumps({"results": results})))
+    table = gj.load_table(write(json.dumps({"results": results})))
     assert table.runtimes.tolist() == [[[1, 3]]] * 2
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("command", ["./{0} --in={1}", "{0}", "solve {1} --with {0} > /dev/null"])
+def test_hyperfines_parameters_in_both_versions(long, reads_right, version, command):
+    results = []
+    for run in long.itertuples():
+        parameters = {"data": run.instance, "program": run.solver}
+        parameters = {"data": run.instance} if "solve" not in command else parameters
+        result = {"command": command.format(run.solver, run.instance), "parameters": parameters}
+        if version == 1:
+            result |= {"mean": 99, "times": [run.time], "exit_codes": [3 * (not run.good)]}
+        else:
+            clocks = {"time_wall_clock": {"value": run.time}, "time_cpu": {"value": 99}}
+            result["measurements"] = [clocks | {"exit_code": 3 * (not run.good)}]
+            result["parameters"] = {name: {"value": value} for name, value in parameters.items()}
+        results.append(result)
+    if "solve" in command:  # no name shows which parameter is the instance
+        path = json.dumps({"results": results})
+        reads_right(path, instance_column="parameter_data")
+    else:
+        assert "yak" in reads_right(json.dumps({"results": results})).algorithms[2]
+
+
+def test_hyperfines_csv_needs_the_users_word_that_nothing_failed(write):
+    rows = "".join(
+        f"{name} {file}.cnf,{len(name)},0,1,1\n" for name in ("a", "bb") for file in "xy"
+    )
+    path = write("command,mean,stddev,user,system\n" + rows)
+    (vouched,) = readings(path, "no exit codes")
+    assert read(path, **vouched)[0].runtimes[..., 0].tolist() == [[1, 2], [1, 2]]
+
+
+def joblog(jobs):
+    header = "Seq\tHost\tStarttime\tJobRuntime\tSend\tReceive\tExitval\tSignal\tCommand\n"
+    line = "{}\t:\t1.5\t   {}\t0\t0\t{}\t0\t{}\n"
+    return header + "".join(line.format(*job) for job in jobs)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "./{0} {1}.cnf > {1}.{0}.out 2>&1",
+        "./{0} {1}.cnf >out/{1}.txt",
+        "./{0} < {1}.cnf | tee {0}-{1}.log",
+        '"$SOLVER" --mode {0} {1}.cnf',
+        "python {0}.py --proof proofs/{1}.drat\tset/{1}.cnf",
+    ],
+)
+def test_the_commands_of_a_job_log(long, reads_right, command):
+    jobs = [
+        (run.Index, run.time, int(not run.good), command.format(run.solver, run.instance))
+        for run in long.itertuples()
+    ]
+    assert reads_right(joblog(jobs)).instances[0].endswith("p0.cnf")
+
+
+def test_a_retried_job_counts_by_its_last_row(write):
+    jobs = [(1, 4, 0, "a x"), (2, 5, 0, "a y"), (3, 1, 3, "b x"), (4, 1, 3, "b y")]
+    retries = [(3, 2, 3, "b x"), (4, 2, 3, "b y"), (3, 7, 0, "b x")]
+    table = gj.load_table(write(joblog(jobs + retries)))
+    assert table.runtimes.tolist() == [[[4], [7]], [[5], [np.inf]]]
+
+
+def test_benchexecs_table_without_verdicts_is_judged_by_vote(write):
+    def table(*answers):
+        names = "".join(f"\t{name}\t{name}" for name in "abc"[: len(answers)])
+        titles = "\tstatus\tcputime (s)" * len(answers)
+        cells = "".join(f"\t{answer}\t2" for answer in answers)
+        return write(f"tool{names}\nrun set{names}\n{titles}\nt.yml{cells}\n")
+
+    assert read(table("true", "false(reach)", "true"))[0].runtimes.ravel().tolist() == [
+        2,
+        np.inf,
+        2,
+    ]
+    assert "contradict each other" in read(table("true", "false(reach)"))[1][0]
 
 
 def test_a_job_log_of_gnu_parallel(long, reads_right):
@@ -145,7 +220,7 @@ def test_a_job_log_of_gnu_parallel(long, reads_right):
             "Command": long["solver"] + " " + long["instance"],
         }
     )
-    reads_right(log.to_csv(sep="\t", index=False), "'Signal'")
+    reads_right(log.to_csv(sep="\t", index=False))
 
 
 def test_mzn_bench(long, reads_right):
@@ -179,8 +254,12 @@ def test_published_competition_results(aslib):
     folder = aslib.with_name("result-files") / "published"
     if not folder.exists():
         pytest.skip("no published result files beside GAMBLETA_ASLIB_DIR")
+    answers = {
+        "sat2018-main.csv": {"solved_statuses": ["RATcfoapp", "Enc", "ccbnd"]},
+        "smtcomp2022-parallel.csv": {"missing": "unfinished", "repeated": "all"},
+    }
     for name, row in pd.read_csv(folder / "expected.csv", index_col="file").iterrows():
-        table = gj.load_table(folder / name, cutoff=row["cutoff"])
+        table = gj.load_table(folder / name, cutoff=row["cutoff"], **answers.get(name, {}))
         assert table.runtimes.shape[:2] == (row["instances"], row["algorithms"])
         expected = row[["oracle", "single_best"]].dropna()
         # The reference averages repeated runs before it takes their minimum; our oracle draws one.

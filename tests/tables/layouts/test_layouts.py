@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import gambleta_jax as gj
@@ -6,7 +7,6 @@ import gambleta_jax as gj
 LONG = "instance,algorithm,runtime"
 
 
-@pytest.mark.filterwarnings("ignore:.*looks like a cutoff")
 @pytest.mark.parametrize(
     "cell", ["timeout", "TO", "t/o", "Inf", ">3600", "> 3600", "memout", "Time Out"]
 )
@@ -45,24 +45,25 @@ def test_columns_and_statuses_can_be_named(write):
     assert (table.algorithms, table.runtimes.ravel().tolist()) == (("a", "b"), [1, np.inf])
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    ("text", "warning", "expected"),
+    ("text", "expected"),
     [
-        ("instance,a,b,c\nx,,n/a,2\n", r"line 2: empty.*\(2 in all", [np.inf, np.inf, 2]),
-        (f"{LONG}\nx,a,1\ny,b,2\n", r"absent pairs.*\(2 in all", [1, np.inf, np.inf, 2]),
-        (f"{LONG}\nx,a,1\nx,a,2\n", "line 3.*repetitions", [1, 2]),
-        (f"{LONG}\nx,Sat4j,1\ny,SAT4J,2\n", "read 'SAT4J' as 'Sat4j'", [1, 2]),
-        ("instance,a,b\nx,60,60\ny,60,1\n", "looks like a cutoff.*--cutoff 60", [60, 60, 60, 1]),
-        ("instance,a,b\nx,>60,2\n", "--cutoff 60", [np.inf, 2]),
-        ("instance,a,rep\nx,1,3.5\ny,2,4\n", "'rep' is read as the repetition", [1, 2]),
-        ("instance,a,oracle\nx,1,7\n", "'oracle' is read as an algorithm", [1, 7]),
+        ("instance,a,b,c\nx,,n/a,2\n", [np.inf, np.inf, 2]),
+        (f"{LONG}\nx,a,1\nx,a,2\n", [1, 2]),
+        (f"{LONG}\nx,Sat4j,1\ny,SAT4J,2\n", [1, 2]),
+        ("instance,a,b\nx,1,10\ny,10,1\nz,1,10\n", [1, 10, 10, 1, 1, 10]),
+        ("instance,1,2,4\nx,3.5,2,1\n", [3.5, 2, 1]),
     ],
 )
-def test_assumptions_are_warned_of(write, text, warning, expected):
-    with pytest.warns(gj.InputWarning, match=warning):
-        table = gj.load_table(write(text))
-    assert table.runtimes.ravel().tolist() == expected
-    assert len(table.warnings) == 1
+def test_what_has_one_reading_needs_no_flag(write, text, expected):
+    assert gj.load_table(write(text)).runtimes.ravel().tolist() == expected
+
+
+def test_a_data_frame_whose_columns_are_numbers():
+    table = gj.load_table(pd.DataFrame({8: [1.5, 4, 9], 2: [3, 2.5, 7]}))
+    assert table.algorithms == ("8", "2")
+    assert table.runtimes[..., 0].tolist() == [[1.5, 3], [4, 2.5], [9, 7]]
 
 
 def test_repetitions_may_be_unsorted_and_uneven(write):
@@ -81,9 +82,10 @@ def test_repetitions_may_be_unsorted_and_uneven(write):
         ("a,b\n1.5,2\n3,4\n", "--instance-column"),
         ("instance,a\nx,timeout\n", "no algorithm solves instance 'x'.*--cutoff"),
         (f"{LONG},status\nx,a,1,0\n", "line 2.*--solved-status"),
-        (f"{LONG},rep\nx,a,1,1\nx,a,2,1\n", "line 3.*twice"),
-        (f"{LONG},verdict\nx,a,1,timeout\nx,b,1,yay\n", "--status-column"),
+        (f"{LONG},rep\nx,a,1,1\nx,a,2,1\n", "line 2.*twice"),
+        (f"{LONG},verdict\nx,a,1,timeout\nx,b,1,yay\n", "--solved-status yay"),
         ("instance,solver,cpu_time,wall_time\nx,a,1,2\n", "--runtime-column"),
+        ("instance,a,rep\nx,1,3.5\ny,2,4\n", "--ignore-column rep.*--keep rep"),
         ("solver,x,y\na,1,2\n", "--instance-column"),
         ("instance,engine,time\nx,1,2\n", "--algorithm-column"),
     ],

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import gambleta_jax as gj
+from tests.tables.examples import read, readings
 
 LONG = {"instance_column": "instance", "algorithm_column": "solver", "runtime_column": "time"}
 WIDE = {"instance_column": "instance", "algorithm_column": "@column"}
@@ -27,8 +28,8 @@ def test_a_status_has_a_say_by_its_header_and_values(long, reads_right, header, 
 
 def test_another_column_has_no_say_until_it_is_named(long, reads_right, write):
     runs = long.assign(note2=np.where(long["good"], "ok", "timeout")).drop(columns="good")
-    with pytest.warns(gj.InputWarning, match="says 'timeout' of runs that count as solved"):
-        assert np.isfinite(gj.load_table(runs, cutoff=100, **LONG).runtimes).all()
+    _, ignored = readings(runs, "says 'timeout' of a run that otherwise counts as solved", **LONG)
+    assert np.isfinite(read(runs, **ignored)[0].runtimes).all()
     reads_right(runs, **LONG, status_column="note2")
 
 
@@ -93,10 +94,39 @@ def test_a_rate_becomes_a_time():
     np.testing.assert_allclose(table.runtimes[..., 0], [[0.5, 120], [np.inf, 2]])
 
 
-def test_a_study_takes_the_same_options(write, tmp_path):
-    write("p,s,t,n\nx,a,1,1\n,b,2,1\ny,a,4,1\n,b,3,1\n,b,9,2\n")
-    options = 'where = ["n=1"], fill_down = ["p"], header_rows = 1, instance_column = "p"'
-    study = f'methods = ["uniform"]\norderings = 2\ntables = [{{path = "table.csv", {options}, '
-    study += 'algorithm_column = "s", runtime_column = "t"}]'
-    results = gj.run_study(write(study, "study.toml"), tmp_path / "out")
-    assert results.tables["table"].summary()["mean_cost"]["oracle"] == 2
+@pytest.mark.parametrize("title", ["", "Runs of May\n"])
+def test_a_file_without_a_header_keeps_its_first_run(long, reads_right, title):
+    runs = long.assign(good=np.where(long["good"], "ok", "error")).to_csv(header=False, index=False)
+    columns = {"instance_column": "1", "algorithm_column": "2", "runtime_column": "3"}
+    reads_right(title + runs, header_rows=0, status_column="4", **columns)
+
+
+def test_longer_rows_and_a_header_used_twice_are_no_obstacle(wide, reads_right):
+    rows = wide.assign(a=1, b=2, c="2x faster").to_csv(header=False, na_rep="TO")
+    reads_right("instance,fox,owl,yak,n,n\n" + rows, **WIDE, runtime_column="fox+owl+yak")
+
+
+@pytest.mark.parametrize("names", ["fast_ms+owl+yak", "fast_ms+slow_s+mid_us", "a_ms+b_ms+c_ms"])
+def test_a_solvers_name_is_no_unit(wide, reads_right, names):
+    table = reads_right(wide.set_axis(names.split("+"), axis=1), **WIDE, runtime_column=names)
+    assert "+".join(table.algorithms) == names
+
+
+def test_a_named_column_has_no_second_role(wide, reads_right):
+    runs = wide.reset_index(drop=True).assign(run=[1, 1, 2, 2, 3], size=[10, 20, 10, 20, 10])
+    assert reads_right(runs, instance_column="run+size").instances[:2] == ("1/10", "1/20")
+
+
+def test_several_measures_in_a_file_for_each_solver(write):
+    text = "Puzzle,Run,WallSeconds,CPUSeconds\na,1,{0}.5,9.5\na,2,{0}.25,8.5\n"
+    files = [write(text.format(number), f"s{number}.csv") for number in (1, 2)]
+    wall, _ = readings(files, "'WallSeconds' is named as a time")
+    assert read(files, **wall)[0].runtimes.tolist() == [[[1.5, 1.25], [2.5, 2.25]]]
+
+
+def test_an_unnamed_counter_is_the_repetition_and_a_setting_is_a_doubt(long):
+    runs = pd.concat([long.assign(k=number) for number in (1, 2)]).drop(columns="good")
+    assert read(runs, **LONG)[0].runtimes.shape == (5, 3, 2)
+    runs = runs.replace({"k": {2: 8}})
+    shapes = [read(runs, **choice)[0].runtimes.shape for choice in readings(runs, "'k'", **LONG)]
+    assert shapes == [(10, 3, 1), (5, 6, 1), (5, 3, 2), (5, 3, 1)]

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import gambleta_jax as gj
+from tests.tables.examples import read, readings
 
 
 def with_rows(wide, above=None, below=None):
@@ -21,7 +22,7 @@ def test_a_named_virtual_best_is_left_out(wide, reads_right, name):
 
 def test_the_data_alone_shows_a_virtual_best(wide, reads_right):
     extended = wide.assign(ideal=wide.min(axis=1))
-    reads_right(extended, "--keep ideal")
+    reads_right(extended)
     assert len(gj.load_table(extended.fillna(np.inf), keep=["ideal"]).algorithms) == 4
 
 
@@ -40,36 +41,35 @@ def test_summary_rows_above_and_below(wide, reads_right):
         )
     )
     reads_right(with_rows(wide, below={"Total (s)": wide.sum()}).assign(owl=[*wide["owl"], "60%"]))
-    reads_right(with_rows(wide, below={"Gesamt": wide.sum(), "gelöst": solved}), "--keep Gesamt")
-    reads_right(with_rows(wide, below={"mean": wide.sum() * 0 + 7}), "--keep mean")
+    reads_right(with_rows(wide, below={"Gesamt": wide.sum(), "gelöst": solved}))
+    reads_right(with_rows(wide, below={"mean": wide.sum() * 0 + 7}))
 
 
 def test_an_instance_may_be_called_max(wide, reads_right):
-    reads_right(wide.rename(index={"p2": "max", "p0": "sum"}), "--ignore-instance sum")
+    reads_right(wide.rename(index={"p2": "max"}))
+    renamed = wide.rename(index={"p0": "sum"})
+    reads_right(renamed, **readings(renamed, "'sum' is named like a summary")[1])
 
 
 def test_sizes_and_answers_are_no_algorithms(wide, reads_right):
-    reads_right(wide.assign(vars=range(10, 15), **{"peak (MB)": 3.5}), "--keep vars")
+    reads_right(wide.assign(vars=range(10, 15), **{"peak (MB)": 3.5}))
     reads_right(wide.assign(family=list("aabbc"), status=["sat", "unsat", "sat", "sat", "unknown"]))
-    with pytest.warns(gj.InputWarning, match="'knoten'.*--ignore-column knoten"):
-        gj.load_table(wide.assign(knoten=range(10, 15)).fillna(np.inf))
+    sized = (wide + 0.125).assign(knoten=range(10, 15))
+    assert (
+        read(sized, **readings(sized, "'knoten' holds whole numbers")[0])[0].algorithms[-1] == "yak"
+    )
 
 
 def test_transposed_tables(wide, reads_right):
     reads_right(wide.T.rename_axis("solver"))
-    reads_right(wide.T.add_suffix(".cnf").rename_axis("name"), "--no-transpose")
+    reads_right(wide.T.add_suffix(".cnf").rename_axis("name"))
     reads_right(wide.T.rename_axis("name"), transpose=True)
-    with pytest.warns(gj.InputWarning, match="--transpose"):
-        assert len(gj.load_table(wide.T.fillna(np.inf)).algorithms) == 5
 
 
 def test_units(wide, reads_right):
     mixed = (wide * [1, 1000, 1]).set_axis(["fox (s)", "owl [ms]", "yak_sec"], axis=1)
     assert reads_right(mixed).algorithms == ("fox", "owl", "yak")
     assert reads_right(wide.add_suffix(" (ms)")).algorithms[0] == "fox (ms)"
-    with pytest.warns(gj.InputWarning) as caught:
-        gj.load_table((wide.fillna(20) * [1, 1000, 1]), cutoff=100)
-    assert "'owl' lie far above the cutoff" in str(caught[-1].message)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_times_with_units(write, cell, seconds):
 
 def test_unfinished_words_are_asked_for_together_and_can_be_numbers(wide, reads_right, write):
     marked = wide.fillna({"fox": "t", "owl": "m", "yak": -1})
-    with pytest.raises(gj.InputError, match=r"--unfinished-word t --unfinished-word m\.\n"):
+    with pytest.raises(gj.InputError, match=r"--unfinished-word t --unfinished-word m\."):
         gj.load_table(write(marked.to_csv()))
     reads_right(marked, unfinished_words=["t", "M", "-1.0"])
 
@@ -107,7 +107,7 @@ def test_a_pair_of_columns_for_each_solver(wide, reads_right, pattern):
     assert reads_right(pd.DataFrame(pairs)).algorithms == ("fox", "owl", "yak")
 
 
-@pytest.mark.parametrize("second", ["configuration", "flavour"])
+@pytest.mark.parametrize("second", ["configuration", "version"])
 def test_solver_and_configuration_make_one_name(long, reads_right, second):
     runs = long.assign(time=long["time"].where(long["good"]), **{second: long["solver"]})
     runs["solver"] = runs["solver"].replace({"fox": "pet", "owl": "pet"})
@@ -130,10 +130,9 @@ def test_a_column_that_could_be_part_of_either_name_is_asked_about(long):
     runs = pd.concat([long.assign(encoding=name) for name in ("direct", "order")]).drop(
         columns="good"
     )
-    with pytest.raises(
-        gj.InputError, match=r"10 instances × 3 .*instance\+encoding.* 5 instances × 6"
-    ):
-        gj.load_table(runs)
+    choices = readings(runs, "differ in 'encoding'")
+    shapes = [read(runs, **choice)[0].runtimes.shape for choice in choices]
+    assert shapes == [(10, 3, 1), (5, 6, 1), (5, 3, 2), (5, 3, 1)]
 
 
 @pytest.mark.parametrize("path", ["{}.csv.gz", "{}/results.csv"])
@@ -150,7 +149,9 @@ def test_a_file_for_each_solver(wide, reads_right, write, path):
 def test_files_of_different_layouts_and_units(wide, reads_right, write):
     first = write(wide[["fox", "owl"]].to_csv(na_rep="TO"), "two.csv")
     second = write((wide["yak"] * 1000).rename("time (ms)").to_csv(na_rep="TO"), "yak.csv")
-    reads_right([first, second], "converted to seconds")
+    with pytest.raises(gj.InputError, match=r"two\.csv: its times have no unit"):
+        gj.load_table([first, second])
+    reads_right([write(wide[["fox", "owl"]].add_suffix(" (s)").to_csv(), "two.csv"), second])
 
 
 def test_algorithms_and_instances_can_be_left_out(wide, reads_right):
@@ -162,5 +163,4 @@ def test_algorithms_and_instances_can_be_left_out(wide, reads_right):
 
 def test_a_total_whose_word_stands_in_another_column(write):
     text = "job,benchmark,solver,time\n1,x,a,1.5\n2,x,b,2.5\nTotal,,,4\n"
-    with pytest.warns(gj.InputWarning, match="'job' has"):
-        assert gj.load_table(write(text)).runtimes.ravel().tolist() == [1.5, 2.5]
+    assert gj.load_table(write(text)).runtimes.ravel().tolist() == [1.5, 2.5]

@@ -4,6 +4,7 @@ import pytest
 import gambleta_jax as gj
 from gambleta_jax.tables.cells.column import Column, Packed
 from gambleta_jax.tables.layouts.answers import is_flag
+from tests.tables.examples import read, readings
 
 
 def with_columns(long, **columns):
@@ -27,6 +28,11 @@ def with_columns(long, **columns):
         {"result": ("UNSAT", "UNSAT"), "verifier result": ("DRATmemout", "UNSAT-INCORRECT")},
         {"Status": ("ok", "TO"), "Timeout": ("100", "100")},
         {"found": ("True", "False"), "gap": ("1e-9", "inf")},
+        {"status": ("SAT", "SAT"), "checker": ("ok", "BAD_MODEL")},
+        {"status": ("complete", "complete"), "result": ("sat", "")},
+        {"status": ("", "timeout")},
+        {"status": ("ok", "unfinished"), "answer": (["", "sat", "optimum"] * 5, "")},
+        {"result": ("1234.5", "error")},
         {"ending": ("sat", "memout")},
         {"remarkable": ("", "segfault")},
         {"signal": ("0", "9"), "status": ("ok", "killed")},
@@ -38,8 +44,8 @@ def test_every_column_that_states_the_outcome_has_its_say(long, reads_right, col
 
 
 @pytest.mark.parametrize("codes", [("0", "1"), ("10", "0"), ("20", "139"), ("0", "-9")])
-def test_exit_codes_are_read_aloud(long, reads_right, codes):
-    reads_right(with_columns(long, exit_code=codes), f"success for ['{codes[0]}']")
+def test_exit_codes_follow_their_conventions(long, reads_right, codes):
+    reads_right(with_columns(long, exit_code=codes))
 
 
 def test_exit_codes_can_be_listed(long, reads_right):
@@ -47,12 +53,10 @@ def test_exit_codes_can_be_listed(long, reads_right):
 
 
 @pytest.mark.parametrize("values", [("A", "B"), ("1", "0"), ("True", "False")])
-def test_an_unexplained_column_of_two_values_is_warned_of_with_advice_that_works(
-    long, reads_right, values
-):
+def test_an_unexplained_column_of_two_values_is_refused(long, reads_right, values):
     runs = with_columns(long, mark=values)
-    with pytest.warns(gj.InputWarning, match="'mark'.*--status-column mark and --solved-status"):
-        gj.load_table(runs.drop(columns="good"))
+    _, ignored = readings(runs.drop(columns="good"), "'mark'.*--status-column mark, and --solved")
+    assert np.isfinite(read(runs.drop(columns="good"), **ignored)[0].runtimes).all()
     reads_right(runs, status_column="mark", solved_statuses=[values[0]])
 
 
@@ -65,21 +69,34 @@ def test_columns_that_describe_instances_or_solvers_are_no_verdict(long, reads_r
     reads_right(described.assign(time=long["time"].where(long["good"])))
 
 
-def test_a_verifiers_unknown_word_is_warned_of(long, reads_right):
-    runs = with_columns(long, result=("UNSAT", "UNKNOWN"))
-    reads_right(
-        with_columns(runs, checker=("E17", "--")), "['E17'] under 'checker' count as solved"
-    )
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({"status": ("SAT", "SAT"), "checker": ("ok", "E17")}, "'E17' is unfamiliar"),
+        ({"status": ("complete", "complete"), "result": ("sat", "gave_in")}, "is unfamiliar"),
+    ],
+)
+def test_an_unfamiliar_word_is_refused_beside_any_status(long, reads_right, columns, cause):
+    runs = with_columns(long, **columns).drop(columns="good")
+    solved, unfinished = readings(runs, cause)
+    assert np.isfinite(read(runs, **solved)[0].runtimes).all()
+    reads_right(runs, **unfinished)
 
 
-def test_one_refusal_asks_for_every_flag(long, reads_right):
-    runs = with_columns(long, status=("yay", "nay")).rename(
-        columns={"instance": "#", "time": "cpu_time"}
-    )
-    runs = runs.assign(wall_time=runs["cpu_time"] + 1)
-    with pytest.raises(gj.InputError, match=r"--runtime-column.*'yay' or 'nay'.*--solved-status"):
-        gj.load_table(runs.drop(columns="good"))
-    reads_right(runs, runtime_column="cpu_time", solved_statuses=["yay"])
+@pytest.mark.parametrize("code", ["139", "-9", "1"])
+def test_a_crash_beside_a_good_status_is_refused(long, reads_right, code):
+    runs = with_columns(long, status=("complete", "complete"), exit_code=("0", code))
+    runs = runs.drop(columns="good")
+    heard, ignored = readings(runs, f"has the code {code} for a run whose status is solved")
+    reads_right(runs, **heard)
+    assert np.isfinite(read(runs, **ignored)[0].runtimes).all()
+
+
+def test_solvers_vote_across_columns_and_files(write):
+    pairs = write("instance,a,a_result,b,b_result\nx,1,sat,2,unsat\ny,1,sat,2,sat\n")
+    third = write("instance,time,result\nx,3,unsat\ny,3,sat\n", "c.csv")
+    table = gj.load_table([pairs, third], cutoff=9)
+    assert table.runtimes[..., 0].tolist() == [[np.inf, 2, 3], [1, 2, 3]]
 
 
 def test_a_long_column_of_measurements_is_not_unpacked_to_see_that_it_is_no_flag(monkeypatch):

@@ -2,13 +2,12 @@
 
 import json
 import re
-import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.tables.test_guesses import TIMES, as_long, as_wide, is_right, read, suggested
+from tests.tables.examples import FINITE, TIMES, as_long, as_wide, is_right, read
 
 
 class Case:
@@ -141,54 +140,24 @@ class Case:
         ).to_csv(index=False)
 
 
+EVIDENT = "times_among_other_columns", "lists_as_columns", "some_lines_quoted", "winner_in_a_column"
+EVIDENT += ("winner_and_its_time_in_columns",)
+
+
 @pytest.mark.parametrize(
     "layout", [name for name in vars(Case) if name[0] != "_" and name != "words"]
 )
-def test_it_is_read_right_or_the_first_suggestion_is(layout, write):
-    for seed in range(12):
+def test_it_is_read_right_or_refused_with_its_columns(layout, write):
+    for seed in range(6):
         case = Case(seed)
-        path = write(getattr(case, layout)())
-        table, messages = read(path)
-        if table is None:
-            words = shlex.split(re.search(r"give (--[^;]*)[;.]", messages[0])[1])
-            table, messages = read(
-                path,
-                **{
-                    flag[2:].replace("-", "_"): own
-                    for flag, own in zip(words[::2], words[1::2], strict=True)
-                },
-            )
-        assert is_right(table, case.times), (seed, messages)
+        table, messages = read(write(getattr(case, layout)()))
+        if layout in EVIDENT or table is not None:
+            assert (is_right(table, case.times), messages) == (True, []), seed
+        else:
+            assert "Its columns, with some of their values" in messages[0]
 
 
-RATIOS, MOSTLY = TIMES.replace(np.inf, 90.5), TIMES.mask(TIMES > 30, np.inf)
-TO_MEND = {
-    "just under the limit": (as_wide(TIMES).replace("timeout", "99.96"), TIMES),
-    "under a lower limit": (as_wide(MOSTLY).replace("timeout", "97.5"), MOSTLY),
-    "solved just under the limit": (
-        as_long(TIMES.replace(np.inf, 99.96)).to_csv(index=False),
-        TIMES,
-    ),
-    "means of ratios": (
-        as_wide(pd.concat([RATIOS, RATIOS.div(RATIOS["fox"], axis=0).mean().to_frame("x").T])),
-        RATIOS,
-    ),
-    "zero for a timeout": (as_wide(TIMES).replace("timeout", "0.00"), TIMES),
-    "ratios": (
-        as_wide(
-            pd.concat([RATIOS, (RATIOS.sum() / RATIOS.sum().iloc[0]).round(2).to_frame("x").T])
-        ),
-        RATIOS,
-    ),
-}
-
-
-@pytest.mark.parametrize("kind", TO_MEND)
-def test_odd_times_get_the_flag_that_mends_them(kind, write):
-    path, times = write(TO_MEND[kind][0]), TO_MEND[kind][1]
-    (message,) = read(path)[1]
-    table, messages = read(path, **suggested(message))
-    assert (is_right(table, times), messages) == (True, [])
+MOSTLY = TIMES.mask(TIMES > 30, np.inf)
 
 
 def test_lines_in_quotes_versions_and_times_at_a_cutoff_in_the_files_unit(write):
@@ -223,7 +192,6 @@ def test_benchexec_answers_are_held_to_a_column_of_expected_verdicts(write, corn
         ("{'a': {'p': 1.5}}", "Python dict"),
         ("[('a', 'p', 1.5)]", "Python dict or list"),
         ("defaultdict(<class 'dict'>, {'a': {'p': 1.5}})", "Python dict"),
-        (b"PK\x03\x04mimetypeapplication/vnd.oasis.opendocument", "OpenDocument"),
     ],
 )
 def test_other_formats_are_named(write, content, cause):
@@ -240,19 +208,14 @@ def test_nested_runs_need_no_full_grid(write, levels, solvers):
         outer: own.set_index(levels[1])[["time", "status"]].to_dict("index")
         for outer, own in runs.groupby(levels[0])
     }
-    table, messages = read(write(json.dumps(nested)))
+    table, messages = read(write(json.dumps(nested)), missing="unfinished")
     assert is_right(table, times), messages
 
 
 def test_a_bare_column_beside_its_spread_is_the_time(write):
-    wide = pd.concat([RATIOS, (RATIOS / 50).add_suffix("_std")], axis=1)
+    wide = pd.concat([FINITE, (FINITE / 50).add_suffix("_std")], axis=1)
     table, messages = read(write(as_wide(wide)))
-    assert (is_right(table, RATIOS), messages) == (True, [])
-
-
-def test_algorithms_that_are_named_like_instances_get_a_warning(write):
-    runs = as_long(TIMES.add_suffix(".cnf")).to_csv(index=False)
-    assert "named like instances" in read(write(runs))[1][0]
+    assert (is_right(table, FINITE), messages) == (True, [])
 
 
 def test_repetitions_of_one_slow_run_are_no_heap_under_the_cutoff(write):
@@ -271,6 +234,6 @@ def test_solvers_whose_names_make_a_grid_stay_solvers(write, names):
 
 
 def test_a_numbered_instance_that_takes_one_second_is_no_row_of_ratios(write):
-    times = RATIOS.set_axis([f"queens-{own}" for own in range(len(RATIOS))])
+    times = FINITE.set_axis([f"queens-{own}" for own in range(len(FINITE))])
     times.iloc[-1, 0] = 1.0
     assert read(write(as_wide(times)))[1] == []

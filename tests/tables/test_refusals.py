@@ -1,9 +1,7 @@
-"""No misreading is silent: a table is right, or a message names the flag that makes it right."""
+"""A table is read right, or refused with the cause and a flag for each reading."""
 
 import json
 import re
-import shlex
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -13,60 +11,7 @@ from hypothesis import strategies as st
 
 import gambleta_jax as gj
 from gambleta_jax.tables.options import READ_OPTION_NAMES
-
-RANDOM = np.random.default_rng(1)
-TIMES = pd.DataFrame(
-    RANDOM.uniform(1, 90, (8, 3)).round(2),
-    pd.Index([f"maze-{size}" for size in range(10, 90, 10)], name="instance"),
-    ["fox", "owl", "yak"],
-)
-TIMES.iloc[2, 0] = TIMES.iloc[5, 1] = np.inf
-LISTS = {
-    "keep": "keep",
-    "solved-status": "solved_statuses",
-    "unfinished-word": "unfinished_words",
-    **{f"ignore-{kind}": f"ignore_{kind}s" for kind in ("column", "algorithm", "instance")},
-}
-
-
-def as_wide(times):
-    return times.replace(np.inf, np.nan).to_csv(na_rep="timeout")
-
-
-def as_long(times=TIMES):
-    runs = times.reset_index().melt("instance", var_name="solver", value_name="time")
-    runs["status"] = np.where(np.isfinite(runs["time"]), "ok", "timeout")
-    return runs.replace(np.inf, 100)
-
-
-def read(source, **options):
-    """Return the table, or None, and all messages."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", gj.InputWarning)
-        try:
-            table = gj.load_table(source, cutoff=100, **options)
-        except gj.InputError as error:
-            return None, [str(error)]
-    return table, list(table.warnings)
-
-
-def is_right(table, times=TIMES):
-    return (
-        table is not None
-        and table.runtimes.shape == (*times.shape, 1)
-        and np.allclose(table.runtimes[..., 0], times)
-    )
-
-
-def suggested(message):
-    """Turn the flags at the end of a message into keywords."""
-    words, options = shlex.split(re.search(r"give (--.*)\.(\n|$)", message)[1]), {}
-    for flag, value in zip(words[::2], words[1::2], strict=True):
-        if flag[2:] in LISTS:
-            options.setdefault(LISTS[flag[2:]], []).append(value)
-        else:
-            options[flag[2:].replace("-", "_")] = value
-    return options
+from tests.tables.examples import FINITE, TIMES, as_long, as_wide, is_right, read, readings
 
 
 def with_units(header, short, long):
@@ -138,13 +83,26 @@ KINDS = {
     "split by pandas": TIMES.replace(np.inf, 100).to_json(orient="split"),
     "two levels": as_long().pivot(index="instance", columns="solver").swaplevel(axis=1).to_csv(),
     "two folders": in_two_folders(),
+    "a table by pandas": as_long().to_json(orient="table", index=False),
+    "split by pandas, with no index": as_long().to_json(orient="split", index=False),
+    "a remark below": as_wide() + "\nMeasured on the cluster, in May\n",
+    "a padded remark below": as_wide() + "All times in seconds,,,\n",
+    "a footer of other means": as_wide() + "Average,31.5,40.25,29.75\n",
+    "unusual headers": as_long().iloc[:, :3].set_axis(["x", "y", "fit_time"], axis=1).to_csv(),
+    "empty cells": as_wide().replace("timeout", ""),
+    "a limit in each row": as_wide(TIMES.assign(timeout=100)),
+    "milliseconds by the header": as_long()
+    .assign(time=lambda runs: runs["time"] * 1000)
+    .rename(columns={"time": "time (ms)"})
+    .to_csv(index=False),
+    "means and spreads": as_wide(TIMES.add_suffix("-avg").join((FINITE / 50).add_suffix("-std"))),
 }
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_it_is_read_right_at_once(write, kind):
     table, messages = read(write(KINDS[kind]))
-    assert is_right(table), messages
+    assert (is_right(table), messages) == (True, [])
 
 
 def test_nested_runs_that_have_only_a_status_are_kept(write):
@@ -162,56 +120,144 @@ def hyperfine(commands):
     return json.dumps({"results": results})
 
 
-SUMMED = TIMES.replace(np.inf, 7.0) / 9
-SUMMED.loc["maze-90"] = SUMMED.sum()
-TO_FOLLOW = {
-    "milliseconds": (as_long().eval("time = time * 1000").to_csv(index=False), TIMES),
-    "an unknown mark": (as_wide(TIMES).replace("timeout", "zzz"), TIMES),
-    "a real instance that is a sum": (as_wide(SUMMED), SUMMED),
-    "counts with no name": (as_wide(TIMES) + "r9,5,3,4\n", TIMES),
-    "a column of means": (as_wide(SUMMED[:8].assign(moy=SUMMED[:8].mean(axis=1))), SUMMED[:8]),
-    "a solver that solves nothing": (as_wide(TIMES.assign(size=np.inf)), TIMES),
+def with_row(name, row, times=FINITE):
+    return pd.concat([times, pd.Series(row, times.columns).to_frame(name).T]).rename_axis(
+        "instance"
+    )
+
+
+def without_status(times):
+    return as_long(times).drop(columns="status")
+
+
+MOSTLY = TIMES.mask(TIMES > 30, np.inf)
+COUNTED = with_row("r9", [5, 3, 4])
+RATIOS = with_row("vs. fox", (FINITE.sum() / FINITE["fox"].sum()).round(2))
+LABELLED = with_row("release", [1.25, 3.5, 20.5])
+HEADED = pd.concat([with_row("Hard ones", [np.inf] * 3, FINITE[:4]), FINITE[4:]])
+MEANS = (FINITE / 9).assign(moy=lambda times: times.mean(axis=1))
+SPEEDUP = FINITE.assign(gain=(FINITE["fox"] / FINITE["owl"]).round(2))
+CODED = TIMES.assign(kind=[1, 1, 2, 2, 3, 3, 1, 2])
+ORACLE = TIMES.assign(oracle=50.5)
+GRID = FINITE.join(FINITE / 9, lsuffix="_p", rsuffix="_q")
+ELAPSED = without_status(FINITE).rename(columns={"time": "took"})
+ELAPSED["elapsed"] = ELAPSED["took"].cumsum().round(2)
+# The file, the cause, and the runtimes that each reading gives.
+DOUBTS = {
+    "milliseconds": (
+        without_status(TIMES).eval("time = time * 1000").to_csv(index=False),
+        "far above the cutoff",
+        [TIMES, TIMES * np.inf],
+    ),
+    "just under the limit": (
+        as_wide().replace("timeout", "99.96"),
+        "just under the cutoff",
+        [TIMES, TIMES.replace(np.inf, 99.96)],
+    ),
+    "called solved just under the limit": (
+        as_long(TIMES.replace(np.inf, 99.96)).to_csv(index=False),
+        "just under the cutoff",
+        [TIMES, TIMES.replace(np.inf, 99.96)],
+    ),
+    "under a lower limit": (
+        as_wide(MOSTLY).replace("timeout", "97.5"),
+        "just under the cutoff",
+        [MOSTLY, MOSTLY.replace(np.inf, 97.5)],
+    ),
+    "at a round limit": (
+        as_wide(MOSTLY).replace("timeout", "60"),
+        "end at 60",
+        [MOSTLY, MOSTLY.replace(np.inf, 60)],
+    ),
+    "zeros": (as_wide().replace("timeout", "0.00"), "time 0", [TIMES, TIMES.replace(np.inf, 0)]),
+    "a lower bound": (as_wide(MOSTLY).replace("timeout", ">30"), "stopped at >30", [MOSTLY] * 2),
+    "stopped early": (as_long(MOSTLY).replace(100, 30.01).to_csv(), "stopped at 30", [MOSTLY] * 2),
+    "counts": (as_wide(COUNTED), "look like counts", [FINITE, COUNTED]),
+    "ratios": (as_wide(RATIOS), "look like ratios", [FINITE, RATIOS]),
+    "a row unlike all": (as_wide(LABELLED), "look like a summary", [FINITE, LABELLED]),
+    "a heading": (as_wide(HEADED).replace("timeout", ""), "may be a heading", [FINITE, HEADED]),
+    "no objective": (
+        without_status(FINITE).assign(objective=["", *range(100, 123)]).to_csv(),
+        "no value for some runs",
+        [FINITE.replace(FINITE.iloc[0, 0], np.inf), FINITE],
+    ),
+    "a column of means": (as_wide(MEANS), "follow from the others", [FINITE / 9, MEANS]),
+    "a column of ratios": (as_wide(SPEEDUP), "follow from the others", [FINITE, SPEEDUP]),
+    "a column of codes": (as_wide(CODED), "whole numbers", [TIMES, CODED]),
+    "an oracle that is none": (as_wide(ORACLE), "named like a summary", [TIMES, ORACLE]),
+    "a running total": (ELAPSED.to_csv(index=False), "running total", [FINITE]),
+    "rows or columns": (as_wide(TIMES.T), "may be the algorithms", [TIMES, TIMES.T]),
+    "an unfamiliar status": (
+        as_long(FINITE).assign(status=["FEASIBLE", *["ok"] * 23]).to_csv(),
+        "'FEASIBLE' is unfamiliar",
+        [FINITE, FINITE.replace(FINITE.iloc[0, 0], np.inf)],
+    ),
+    "a bare number beside milliseconds": (
+        "instance,a,b\nx,300ms,2\n",
+        "has no unit",
+        [np.array([[0.3, 2]]), np.array([[0.3, 0.002]])],
+    ),
     "commands": (
         hyperfine({"run --bin fox in.txt": 1.5, "run --bin owl in.txt": 2.5}),
-        np.array([[1.5, 2.5]]),
+        "plainly the instance",
+        [np.array([[1.5, 2.5]])] * 2,
     ),
 }
 
 
-@pytest.mark.parametrize("kind", TO_FOLLOW)
-def test_the_flag_that_a_message_gives_makes_it_right(write, kind):
-    path, times = write(TO_FOLLOW[kind][0]), TO_FOLLOW[kind][1]
-    table, messages = read(path)
-    assert not is_right(table, times)
-    for message in messages:
-        assert is_right(read(path, **suggested(message))[0], times), message
+@pytest.mark.parametrize("kind", DOUBTS)
+def test_a_doubt_is_refused_and_each_flag_gives_its_reading(write, kind):
+    text, cause, outcomes = DOUBTS[kind]
+    path = write(text)
+    choices = readings(path, cause)
+    assert len(choices) == 2
+    for options, times in zip(choices, outcomes, strict=False):
+        table, messages = read(path, **options)
+        assert is_right(table, times), (options, messages)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_each_guess_can_be_undone_as_its_warning_says(write, kind):
-    path = write(KINDS[kind])
-    for message in read(path)[1]:
-        if "give --" in message:
-            assert message not in read(path, **suggested(message))[1]
+def test_without_a_cutoff_a_heap_at_the_top_is_refused(write):
+    path = write(as_wide(MOSTLY).replace("timeout", "60"))
+    stopped, solved = readings(path, "like timeouts", cutoff=None)
+    assert is_right(read(path, **stopped)[0], MOSTLY)
+    assert read(path, **solved)[0].runtimes.max() == 60
 
 
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (as_wide(TIMES).partition("\n")[2], "looks like data"),
+        (as_wide().partition("\n")[2], "looks like data.*--header-rows 0"),
+        (as_long().to_csv(index=False, header=False), "looks like data.*--header-rows 0"),
         (as_long().assign(instance=range(24)).to_csv(index=False), "no instance in common"),
         (re.sub(r",(time|memory),", r" \1,", with_memory()).replace(",measure", ""), "measure"),
         (as_wide(TIMES.set_axis(["ils (s)", "ils (m)", "ils (ms)"], axis=1)), "--runtime-unit s"),
-        (as_long().assign(solver="all").to_csv(index=False), "only one algorithm"),
+        (as_wide(GRID), r"several measures.*'\*_p'.*--keep fox_p"),
+        (as_wide(FINITE.set_axis(["parse_time", "search_time", "x"], axis=1)), "the same run"),
+        (as_wide(TIMES.assign(owl=TIMES["owl"] * 1000, a=FINITE["fox"])), "far above"),
+        (as_long(TIMES.add_suffix(".cnf")).to_csv(index=False), "named like instances"),
+        (as_wide().replace("timeout", "zzz"), "--unfinished-word zzz"),
+        (as_wide(TIMES.join(FINITE / 9, rsuffix="_len")), "several measures"),
+        (as_long().assign(notes=["std::bad_alloc", *[""] * 23]).to_csv(), "says 'std::bad_alloc'"),
+        (as_long().assign(lp_status=["warning", *["ok"] * 23]).to_csv(), "'warning' is unfamiliar"),
         (
             "tool\ta\ta\nrun set\tx\tx\ntasks/\tstatus\tcputime (s)\nm\ttrue\t1\nn\tGAVE\t2\n",
             "'GAVE'",
         ),
     ],
-    ids=range(6),
+    ids=range(14),
 )
 def test_the_cause_is_named(write, text, cause):
-    assert cause in " ".join(read(write(text))[1])
+    with pytest.raises(gj.InputError, match=cause):
+        gj.load_table(write(text), cutoff=100)
+
+
+def test_a_refusal_lists_the_columns_and_the_flags_to_fill_in(write, command):
+    runs = as_long().assign(cpu_time=7.5, solver="x\ngambleta inspect evil")
+    status, _, errors = command("inspect", write(runs.to_csv(index=False)))
+    assert status == 2
+    assert "\n  'instance': 'maze-10', 'maze-20', 'maze-30'\n" in errors
+    assert errors.endswith("--instance-column NAME --algorithm-column NAME --runtime-column NAME\n")
+    assert not re.search("(?m)^gambleta inspect", errors)
 
 
 @pytest.mark.parametrize("spread", [0, 0.01])
@@ -221,13 +267,6 @@ def test_rows_that_are_alike_are_not_the_mean_of_each_other(write, spread):
         times = pd.DataFrame(values, TIMES.index, TIMES.columns)
         table, messages = read(write(as_wide(times)))
         assert is_right(table, times), messages
-
-
-def test_a_counter_is_no_arm_whatever_its_name(write):
-    rows = "".join(f"{10 + 5 * trial},0.{trial},1\n" for trial in range(6))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", gj.InputWarning)
-        assert gj.load_losses(write(f"Nr.,a,b\n{rows}")).shape == (6, 2)
 
 
 # Each names something that the source lacks, or changes what it holds.
@@ -249,6 +288,9 @@ OPTIONS = {
     "where": ["nowhere=1"],
     "fill_down": ["nowhere"],
     "header_rows": 2,
+    "missing": "drop",
+    "repeated": "last",
+    "feature_cost_column": "nowhere",
 }
 
 
@@ -286,7 +328,9 @@ def test_every_option_is_honoured_or_refused(source, request):
     ignored = [name for name in OPTIONS if is_right(read(source, **{name: OPTIONS[name]})[0])]
     # The decimal mark is for numbers that are text, and these sources also store true numbers.
     has_true_numbers = request.node.callspec.id in ("json", "parquet", "xlsx", "frame")
-    assert ignored == ["decimal"] * has_true_numbers
+    # A rule for gaps holds for a table that has none, so that one script can read many.
+    can_have_gaps = request.node.callspec.id not in ("array", "collection")
+    assert ignored == ["decimal"] * has_true_numbers + ["missing", "repeated"] * can_have_gaps
 
 
 INSTANCES = [
@@ -342,7 +386,6 @@ def test_a_known_table_in_any_layout(
     else:
         as_long(whole).drop(columns="status").to_json(path, orient="records")
     table, messages = read(path)
-    if table is not None and not is_right(table, times):
-        names = {*table.instances, *table.algorithms} ^ {*instances, *solvers}
-        assert names, "the values have changed"
-        assert all(repr(name) in " ".join(messages) for name in names), messages
+    if table is None:  # such as `min-cut`, just above a total
+        table, messages = read(path, keep=[*instances, *solvers])
+    assert is_right(table, times), messages

@@ -1,0 +1,206 @@
+"""Reading the runs of a sheet whose layout is settled."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from gambleta_jax.errors import InputError, unknown
+from gambleta_jax.tables.cells import vocabulary
+from gambleta_jax.tables.cells.column import Column, first_rows
+from gambleta_jax.tables.cells.sheet import Sheet
+from gambleta_jax.tables.cells.times import in_one_unit, read_runtimes, stated_limits, stated_units
+from gambleta_jax.tables.layouts import answers
+from gambleta_jax.tables.layouts.columns import other_columns
+from gambleta_jax.tables.layouts.layout import HEADER, Layout, split_names
+from gambleta_jax.tables.layouts.runs import Runs
+from gambleta_jax.tables.layouts.verdicts import Jury
+from gambleta_jax.tables.options import ReadLog, ReadOptions
+
+_NEAR = 0.02  # runs that were stopped at one limit end within this part of each other
+
+
+def extract_runs(
+    sheet: Sheet, layout: Layout, cutoff: float | None, options: ReadOptions, log: ReadLog
+) -> Runs:
+    """Return a run for each row and each column of runtimes, row by row."""
+    columns = list(layout.times)
+    if len(columns) > 1 and HEADER not in layout.instance + layout.algorithm + layout.repetition:
+        layout = layout.extended("repetition", HEADER)
+    spare = other_columns(sheet, [*layout.key, *columns])
+    juries = _hear(sheet, layout, spare, cutoff, options, log)
+    solved = np.ones((len(sheet), len(columns)), bool)
+    for place, jury in juries.items():
+        solved[:, place] = jury.solved
+    values = read_runtimes(sheet, columns, options, log, solved)
+    if empty := int(np.isnan(values).sum()):
+        log.notes.append(f"{sheet.source}: {empty:,} empty runtimes count as unfinished runs")
+    values[np.isnan(values)] = np.inf
+    limits = stated_limits(sheet, columns, options) | _apply_limits(sheet, spare, values)
+    limits |= _where_runs_stop(sheet, columns, values, solved)
+    times = in_one_unit(sheet, columns, values, options, are_solvers=HEADER in layout.algorithm)
+    labels = list(layout.times.values())
+    bare = [vocabulary.time_unit(label)[0] for label in labels]
+    labels = bare if times.by_header and len(set(bare)) == len(bare) else labels
+    row = np.repeat(np.arange(len(sheet)), len(columns))
+    header = Column.of(labels).take(np.tile(np.arange(len(labels)), len(sheet)))
+
+    def names(parts: tuple[int, ...]) -> Column:
+        real = [column for column in parts if column != HEADER]
+        if len(real) == len(parts):
+            whole = sheet.labels(*real)
+            return whole if len(columns) == 1 else whole.take(row)
+        return Column.joined(
+            [header if column == HEADER else sheet.labels(column).take(row) for column in parts]
+        )
+
+    algorithm = names(layout.algorithm)
+    if len(layout.algorithm) > 1 and options.algorithm_column is None:
+        algorithm = _shortened(algorithm, solver=names(layout.algorithm[:1]))
+    runs = Runs(
+        sheet=sheet,
+        row=row,
+        instance=names(layout.instance),
+        algorithm=algorithm,
+        runtime=times.values.ravel(),
+        repetition=names(layout.repetition) if layout.repetition else None,
+        answer=_answers(juries, values.shape),
+        unit=times.unit,
+        limits=limits if np.array_equal(times.values, values) else {},
+        marks_failures=sheet.is_from_tool or not solved.all(),
+        may_be_uneven="repetition_column" in sheet.roles,
+    )
+    wrong = np.zeros(values.shape, bool)
+    for place, column in enumerate(columns):
+        rejections = set(filter(answers.is_rejection, sheet.columns[column].words.texts[:1000]))
+        wrong[:, place] = rejections and sheet.columns[column].where(rejections.__contains__)
+        wrong[:, place] |= place in juries and juries[place].wrong
+    log.wrong += [(runs.instance[run], algorithm[run]) for run in np.flatnonzero(wrong).tolist()]
+    return runs
+
+
+def _hear(
+    sheet: Sheet,
+    layout: Layout,
+    spare: list[int],
+    cutoff: float | None,
+    options: ReadOptions,
+    log: ReadLog,
+) -> dict[int, Jury]:
+    """Judge the runs in each column of runtimes that has others to say how they ended."""
+    spare = [column for column in spare if not stated_units(sheet, column)]
+    by_solver = _outcomes_by_solver(sheet, spare) if HEADER in layout.algorithm else {}
+    shared = {sheet.header[column]: column for column in spare}
+    if HEADER in layout.algorithm and len(layout.times) > 1:  # a row's status is that of no one run
+        shared = {name: column for name, column in shared.items() if answers.is_expected(name)}
+    juries = {}
+    for place, (column, label) in enumerate(layout.times.items()):
+        parts = [part for part in vocabulary.parts_of(label) if part not in vocabulary.SECONDS_IN]
+        stem = [part for part in parts if part not in ("time", "runtime")]
+        outcomes = by_solver.get(tuple(parts)) or by_solver.get(tuple(stem), {})
+        named = _named_statuses(sheet, label, options)
+        heard = shared | outcomes if outcomes or len(layout.times) == 1 or not by_solver else {}
+        heard |= {sheet.header[status]: status for status in named if status not in heard.values()}
+        if not heard:
+            continue
+        cells = tuple(sheet.columns[status] for status in heard.values())
+        jury = Jury(
+            sheet=replace(sheet, header=tuple(heard), columns=cells),
+            instance=_row_names(sheet, layout.instance),
+            algorithm=_row_names(sheet, layout.algorithm),
+            has_time=_has_time(sheet.columns[column], cutoff),
+            options=options,
+            log=log,
+        )
+        jury.hear([place for place, status in enumerate(heard.values()) if status in named])
+        juries[place] = jury
+    return juries
+
+
+def _outcomes_by_solver(sheet: Sheet, spare: list[int]) -> dict[tuple[str, ...], dict[str, int]]:
+    """Find ``ash_status`` and ``status (ash)``, and file them as the ``status`` of ``ash``."""
+    found: dict[tuple[str, ...], dict[str, int]] = defaultdict(dict)
+    for column in spare:
+        parts = vocabulary.parts_of(sheet.header[column])
+        for size in range(1, min(len(parts), 3)):
+            for outcome, solver in ((parts[-size:], parts[:-size]), (parts[:size], parts[size:])):
+                name = "".join(outcome)
+                if name in vocabulary.OUTCOMES or answers.is_checker(name):
+                    found[tuple(solver)][name] = column
+    return found
+
+
+def _named_statuses(sheet: Sheet, label: str, options: ReadOptions) -> list[int]:
+    """In a pattern such as ``*_status``, the star stands for the runtime's label."""
+    if options.status_column is None:
+        return []
+    names = split_names(sheet, options.status_column)
+    names = [name if sheet.has(name) else name.replace("*", label) for name in names]
+    for name in names:
+        if not sheet.has(name):
+            raise InputError(f"{sheet.source}: {unknown('column', name, sheet.header)}")
+    return list(map(sheet.column, names))
+
+
+def _row_names(sheet: Sheet, parts: tuple[int, ...]) -> Column:
+    real = [column for column in parts if column != HEADER]
+    return sheet.labels(*real) if real else Column.filled("", len(sheet))
+
+
+def _has_time(cells: Column, cutoff: float | None) -> Bool[np.ndarray, " rows"]:
+    """A run with no time, or one at the cutoff, is unfinished whatever else is said of it."""
+    limit = cutoff or np.inf
+    is_word = np.isnan(cells.plain)
+    has_time = ~((cells.plain >= limit) & (cells.plain < 1.1 * limit))
+    has_time[is_word] = [any(map(str.isdigit, text)) for text in cells.texts[is_word]]
+    return has_time[cells.codes]
+
+
+def _answers(juries: dict[int, Jury], shape: tuple[int, ...]) -> Column | None:
+    given = {place: jury.answer for place, jury in juries.items() if jury.answer}
+    if not given:
+        return None
+    blank = Column.filled("", shape[0])
+    by_column = Column.stacked([given.get(place, blank) for place in range(shape[1])])
+    return by_column.take(np.arange(len(by_column)).reshape(shape[::-1]).T.ravel())
+
+
+def _shortened(whole: Column, solver: Column) -> Column:
+    """Leave a solver that has only one configuration its own name."""
+    owners = solver.codes[first_rows(whole.codes)]
+    is_alone = np.bincount(owners)[owners] == 1
+    return Column.of(np.where(is_alone, solver.texts[owners], whole.texts[:])).take(whole.codes)
+
+
+def _apply_limits(
+    sheet: Sheet, spare: list[int], values: Float[np.ndarray, "rows columns"]
+) -> dict[str, float]:
+    """End the runs that reach the limit in a column ``timeout``, and return the least such."""
+    for column in spare:
+        cells = sheet.columns[column]
+        if vocabulary.word(sheet.header[column]) == "timeout" and np.any(cells.plain > 1):
+            limits = cells.plain[cells.codes, None]
+            reached = np.isfinite(values) & (values >= limits) & (values < 1.5 * limits)
+            values[reached] = np.inf
+            if reached.any():
+                least = float(limits[reached.any(axis=1)].min())
+                return {f"{least:g}": least}
+    return {}
+
+
+def _where_runs_stop(
+    sheet: Sheet, columns: list[int], values: np.ndarray, solved: np.ndarray
+) -> dict[str, float]:
+    """Return the time at which several runs were stopped, if none was solved after it."""
+    if solved.all():
+        return {}
+    cells = [sheet.columns[column] for column in columns]
+    stopped = np.column_stack([column.plain[column.codes] for column in cells])[~solved]
+    top = np.nanmax(stopped, initial=0)
+    heap = stopped[stopped >= (1 - _NEAR) * top]
+    slowest = values[np.isfinite(values)].max(initial=0)
+    if len(heap) < 2 or slowest >= heap.min() or top == 0:
+        return {}
+    limit = float(f"{np.median(heap):.3g}")
+    return {f"{limit:g}": limit}
