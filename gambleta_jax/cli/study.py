@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 
 from gambleta_jax.cli import options, terminal
 from gambleta_jax.cli.options import option
-from gambleta_jax.cli.terminal import progress_bar, say, show_json, show_result, show_table
+from gambleta_jax.cli.terminal import progress_bar, say, show_json, show_overviews, show_result
 
 
 @options.sharing(options.DEVICE_FLAGS)
@@ -22,7 +22,6 @@ def study(
     """Run many tables, methods and games; resume after a stop."""
     from gambleta_jax import run_study
     from gambleta_jax.engine.fast.cache import use_cache
-    from gambleta_jax.reports.tables import rank_table
     from gambleta_jax.studies.cluster import connect
 
     use_cache()
@@ -34,8 +33,7 @@ def study(
     else:
         for result in results.members:
             show_result(result)
-        if len(results.tables) > 1:
-            show_table(rank_table(results))
+        show_overviews(results)
     for name, message in results.failures.items():
         say(f"error: {name} failed: {message}")
     if results.failures:

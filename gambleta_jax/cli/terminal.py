@@ -13,7 +13,8 @@ from typer import Exit
 
 if TYPE_CHECKING:
     from gambleta_jax.reports.tables import TextTable
-    from gambleta_jax.results.collection import Result
+    from gambleta_jax.results.collection import Results
+    from gambleta_jax.results.variants import Result
 
 
 RESUMABLE = "Finished work is stored, and the same command goes on from there."
@@ -71,6 +72,18 @@ def show_result(result: "Result", summary: "TextTable | None" = None) -> None:
     if sweep := sweep_keys(result.means, result.settings.get("sweep", {})).get("sweep"):
         show(f"Best: {'; '.join(sweep['best'].values())}. {sweep['note']}")
         show()
+
+
+def show_overviews(results: "Results") -> None:
+    """Print the statistics across the tables, and across the games."""
+    from gambleta_jax.reports.overview_tables import overview_tables, verdicts
+
+    for overview in results.overviews():
+        for _, table in overview_tables(overview).values():
+            show_table(table)
+            show()
+        for line in (*verdicts(overview), *overview.notes()):
+            show(line)
 
 
 @contextmanager

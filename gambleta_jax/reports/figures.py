@@ -9,20 +9,32 @@ from matplotlib.figure import Figure
 
 from gambleta_jax.errors import InputError, unknown
 from gambleta_jax.reports import regret_figures, replay_figures, sweep_figure
-from gambleta_jax.reports.style import styled
-from gambleta_jax.results.collection import Result, Results, only_leaders
+from gambleta_jax.reports.standings_figures import profile_figure, ranks_figure
+from gambleta_jax.reports.style import keep_as_text
+from gambleta_jax.results.collection import Results
+from gambleta_jax.results.overview import Overview
 from gambleta_jax.results.regret_result import RegretResult
+from gambleta_jax.results.replay_result import ReplayResult
+from gambleta_jax.results.tuning import only_leaders
+from gambleta_jax.results.variants import Result
 
 Drawing = Callable[..., Figure]  # it takes the axes to draw ``into``, if there are any
 
 
 def plot(result: Result | Results, name: str, ax: Any = None) -> Figure:
-    """Draw one of the figures that ``--out`` writes, and return the Matplotlib figure.
+    """Draw one of the figures that ``--out`` writes, at the size at which a paper prints it.
+
+    Across several scenarios, a sweep takes part as one method, as from ``Results.tuned``.
 
     Args:
-        name: That of its file, such as ``regret``, ``cactus`` or ``cumulative-overhead``. An
-            unknown name gets an error that lists those of this result.
-        ax: Axes to draw its main panel into, or a list of axes for as many of its panels.
+        result: That of a replay, a game or a study.
+        name: That of the figure's file, such as ``regret``, ``cactus``, ``ranks`` or ``profile``.
+            An unknown name gets an error that lists those of this result.
+        ax: Axes to draw its main panel into, or a list of axes for as many of its panels. The
+            fonts, colours and lines then follow your own Matplotlib settings.
+
+    Returns:
+        The Matplotlib figure.
 
     >>> import gambleta_jax as gj
     >>> plot(gj.regret("bernoulli", "random", 4, trials=9), "regret").axes[0].get_xlabel()
@@ -30,17 +42,21 @@ def plot(result: Result | Results, name: str, ax: Any = None) -> Figure:
     """
     if not isinstance(result, Result | Results) or not Results.of(result).members:
         raise InputError(f"expected the result of a replay, a game or a study, not {result!r:.80}.")
-    if name not in (drawings := figures_of(Results.of(result))):
+    drawings = figures_of(Results.of(result))
+    if name not in drawings:
         raise unknown("figure of this result", name, drawings)
-    into = [] if ax is None else list(np.ravel(ax))
+    if ax is None:
+        return drawings[name]()
+    into = list(np.ravel(ax))
     figure = drawings[name](into=into)
-    legends = [own for part in (figure, *figure.subfigs) for own in part.legends]
+    legends = [legend for part in (figure, *figure.subfigs) for legend in part.legends]
     for axes, legend in zip(into, legends, strict=False):
-        with styled():
-            copied = axes.legend(legend.legend_handles, ["x"] * len(legend.texts))
+        copied = axes.legend(legend.legend_handles, ["x"] * len(legend.texts))
         for text, original in zip(copied.texts, legend.texts, strict=True):
             text.set_text(original.get_text())
-    return into[0].get_figure(root=True) if into else figure
+    for axes in into[: len(figure.axes)]:
+        keep_as_text(axes)
+    return into[0].get_figure(root=True)
 
 
 def figures_of(results: Results) -> dict[str, Drawing]:
@@ -50,44 +66,107 @@ def figures_of(results: Results) -> dict[str, Drawing]:
 
 
 def result_figures(result: Result) -> dict[str, Drawing]:
-    swept: dict[str, Drawing] = {}
+    figures: dict[str, Drawing] = {}
     if "sweep" in result.settings:
-        swept["sweep"] = partial(sweep_figure.settings_figure, result)
-    result = only_leaders(result)
-    own: dict[str, Any]
-    if isinstance(result, RegretResult):
-        has_means = any(own.dynamic_regret is not None for own in result.bandits.values())
-        own = {"regret": regret_figures.regret_figure}
-        own["best-arm"] = has_means and regret_figures.best_arm_figure
-    else:
-        has_regret = any(own.regret is not None for own in result.methods.values())
-        has_arms = any(len(own.arms) > 1 for own in result.methods.values())
-        curves = partial(replay_figures.curve_figure, result)
-        swept["cumulative-time"] = partial(curves, "cost")
-        swept["cumulative-overhead"] = partial(curves, "overhead")
-        own = {
-            "cactus": result.times is not None and replay_figures.cactus_figure,
-            "regret": has_regret and replay_figures.regret_figure,
-            "arm-probabilities": has_arms and replay_figures.arm_figure,
-            "solver-time": replay_figures.solver_time_figure,
-        }
-    return {**swept, **{name: partial(draw, result) for name, draw in own.items() if draw}}
+        figures["sweep"] = partial(sweep_figure.settings_figure, result)
+    leading = only_leaders(result)
+    if isinstance(leading, RegretResult):
+        return figures | _game_figures(leading)
+    return figures | _replay_figures(leading)
+
+
+def _game_figures(result: RegretResult) -> dict[str, Drawing]:
+    figures: dict[str, Drawing] = {"regret": partial(regret_figures.regret_figure, result)}
+    if any(outcome.dynamic_regret is not None for outcome in result.bandits.values()):
+        figures["best-arm"] = partial(regret_figures.best_arm_figure, result)
+    return figures
+
+
+def _replay_figures(result: ReplayResult) -> dict[str, Drawing]:
+    figures: dict[str, Drawing] = {
+        "cumulative-time": partial(replay_figures.curve_figure, result, "cost"),
+        "cumulative-overhead": partial(replay_figures.curve_figure, result, "overhead"),
+    }
+    if result.times is not None:
+        figures["cactus"] = partial(replay_figures.cactus_figure, result)
+        figures["profile"] = partial(profile_figure, {result.name: result})
+    if any(outcome.regret is not None for outcome in result.methods.values()):
+        figures["regret"] = partial(replay_figures.regret_figure, result)
+    if any(len(outcome.arms) > 1 for outcome in result.methods.values()):
+        figures["arm-probabilities"] = partial(replay_figures.arm_figure, result)
+    figures["solver-time"] = partial(replay_figures.solver_time_figure, result)
+    return figures
 
 
 def overview_figures(results: Results) -> dict[str, Drawing]:
-    groups = results.tables, results.games
-    kept: Any = [{name: only_leaders(own) for name, own in group.items()} for group in groups]
-    leading, figures = Results(*kept), dict[str, Drawing]()
-    if len(leading.tables) > 1:
-        figures["gap-closed"] = partial(replay_figures.gap_figure, leading)
-    if sweep_figure.warm_sweeps(leading):
-        figures["warm-start"] = partial(sweep_figure.warm_figure, leading)
-    if regret_figures.sweeps(leading):
-        figures["sweep"] = partial(regret_figures.sweep_figure, leading)
-    if sweep_figure.are_variants(games := list(results.games.values())):
-        figures["sweep"] = partial(sweep_figure.variants_figure, games, "regret")
-    if sweep_figure.are_variants(tables := list(results.tables.values())):
-        variants = partial(sweep_figure.variants_figure, tables)
+    """Return the figures that span results. Where a name is the tables', the games' is prefixed."""
+    figures: dict[str, Drawing] = {}
+    for overview in results.overviews():
+        if overview.are_tables:
+            found = _standings_figures(overview) | _tables_figures(overview)
+        else:
+            found = _standings_figures(overview) | _games_figures(overview)
+        members: Any = results.tables if overview.are_tables else results.games
+        has_sweep = any("sweep" in result.settings for result in members.values())
+        if _has_scores(overview) and (has_sweep or "sweep" not in found):
+            found |= _sweep_across_scenarios(members, overview, has_sweep)
+        figures |= {f"game-{name}" if name in figures else name: found[name] for name in found}
+    return figures
+
+
+def _has_scores(overview: Overview) -> bool:
+    standings = overview.standings
+    return standings is not None and any(len(scores.values) for scores in standings.scores)
+
+
+def _standings_figures(overview: Overview) -> dict[str, Drawing]:
+    figures: dict[str, Drawing] = {}
+    members: Any = overview.members
+    has_profile = overview.are_tables and all(
+        result.times is not None for result in members.values()
+    )
+    if overview.standings is not None and _has_scores(overview):
+        figures["ranks"] = partial(ranks_figure, overview.standings)
+        if overview.are_tables:  # one scenario needs the costs by instance, which format 1 lacks
+            has_profile |= all(len(variant.members) > 1 for variant in overview.standings.variants)
+        else:
+            has_profile = all(
+                (scores.values >= 0).all(axis=None) for scores in overview.standings.scores
+            )
+    if has_profile:
+        figures["profile"] = partial(profile_figure, members)
+    return figures
+
+
+def _sweep_across_scenarios(
+    members: Any, overview: Overview, has_sweep: bool
+) -> dict[str, Drawing]:
+    assert overview.standings is not None
+    if not has_sweep and len(overview.standings.variants) == 1:
+        return {}
+    return {"sweep": partial(sweep_figure.across_figure, members, overview)}
+
+
+def _tables_figures(overview: Overview) -> dict[str, Drawing]:
+    tables: Any = overview.members
+    leading: Any = {name: only_leaders(result) for name, result in tables.items()}
+    figures: dict[str, Drawing] = {
+        "gap-closed": partial(replay_figures.gap_figure, Results(leading))
+    }
+    if sweep_figure.warm_sweeps(Results(leading)):
+        figures["warm-start"] = partial(sweep_figure.warm_figure, Results(leading))
+    if sweep_figure.are_variants(list(tables.values())):
+        variants = partial(sweep_figure.variants_figure, list(tables.values()))
         figures["gap-closed"] = partial(variants, "gap closed")
         figures["sweep"] = partial(variants, "overhead over the oracle", "regret")
     return figures
+
+
+def _games_figures(overview: Overview) -> dict[str, Drawing]:
+    games = list(overview.members.values())
+    if sweep_figure.are_variants(games):
+        return {"sweep": partial(sweep_figure.variants_figure, games, "regret")}
+    leading: Any = {name: only_leaders(result) for name, result in overview.members.items()}
+    if regret_figures.sweeps(Results(games=leading)):
+        return {"sweep": partial(regret_figures.sweep_figure, Results(games=leading))}
+    return {}

@@ -67,7 +67,9 @@ class LearnedModel:
             handles[table.algorithms[column]] = look.draw_line(axes, times, model[:, column], style)
             axes.plot(times, truth[:, column], color=style["color"], linestyle="--")
         log_scale(axes, "x")
-        axes.set_title(f"{label(self._name)}'s model for instance {label(table.instances[row])}")
+        look.add_title(
+            figure, f"{label(self._name)}'s model for instance {label(table.instances[row])}"
+        )
         axes.set_xlabel(f"the algorithm's own time ({label(table.unit)})")
         axes.set(ylabel="chance of having finished", ylim=(0, 1.02))
         return add_legend(figure, handles | {source: Line2D([], [], color="black", linestyle="--")})

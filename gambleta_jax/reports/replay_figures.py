@@ -11,23 +11,33 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from gambleta_jax.reports import style as look
-from gambleta_jax.reports.style import add_legend, borrow, label, line_styles, log_scale, styled
-from gambleta_jax.reports.tables import NO_ARMS, gaps_closed
+from gambleta_jax.reports.overview_tables import gaps_closed
+from gambleta_jax.reports.style import (
+    add_legend,
+    add_title,
+    borrow,
+    drawing,
+    label,
+    line_styles,
+    log_scale,
+)
+from gambleta_jax.reports.tables import NO_ARMS
 from gambleta_jax.results.collection import Results
 from gambleta_jax.results.replay_result import Outcome, ReplayResult
 
 _MAX_ARMS, _MAX_PANELS, _MAX_ALGORITHMS = 10, 6, 15
-_FIXED_ARM: Any = {"marker": "*", "markersize": 9, "linestyle": ""}
+_FIXED_ARM: Any = {"marker": "*", "markersize": 7, "linestyle": ""}
 _LOWEST_GAP = -1.5  # one hopeless method must not squeeze all the others together
 
 
-@styled()
+@drawing
 def curve_figure(result: ReplayResult, *quantities: str, into: Sequence[Axes] = ()) -> Figure:
     """Draw the paper's Figure 1: cumulative ``cost``, cumulative ``overhead``, or both."""
-    figure = look.new_figure(width=3.4 + 3.8 * len(quantities))
-    panels = borrow(figure.subplots(1, len(quantities)), into)
+    figure, panels = look.new_panels(len(quantities), into)
     handles = list(map(partial(_draw_curves, result), panels, quantities))
-    figure.suptitle(f"{label(result.name)}: mean of {result.orderings:,} orderings, with 95% bands")
+    add_title(
+        figure, f"{label(result.name)}: mean of {result.orderings:,} orderings, with 95% bands"
+    )
     return add_legend(figure, handles[0])
 
 
@@ -42,16 +52,15 @@ def _draw_curves(result: ReplayResult, axes: Axes, quantity: str) -> dict[str, L
     if quantity == "cost":
         axes.set_ylabel(f"cumulative time ({label(result.table['unit'])})")
     else:
-        axes.set_ylabel("cumulative overhead over the oracle")
+        axes.set_ylabel("overhead over the oracle")
         axes.yaxis.set_major_formatter(PercentFormatter(1.0))
     return handles
 
 
-@styled()
+@drawing
 def regret_figure(result: ReplayResult, into: Sequence[Axes] = ()) -> Figure:
     """Draw the regret against the best arm, and beside it the same below its bound."""
-    figure = look.new_figure(width=10.5)
-    plain, bounded = borrow(figure.subplots(1, 2), into)
+    figure, (plain, bounded) = look.new_panels(2, into)
     styles, handles = line_styles(result.outcomes), {}
     summary = result.summary()
     for name, curve in result.curves().dropna(subset="regret").groupby("method", sort=False):
@@ -73,10 +82,10 @@ def regret_figure(result: ReplayResult, into: Sequence[Axes] = ()) -> Figure:
     for axes in (plain, bounded):
         unit = label(result.table["unit"])
         axes.set(xlabel="instances played", ylabel=f"regret ({unit})", xlim=(0, None))
-    figure.suptitle(f"{label(result.name)}: regret in {result.orderings:,} orderings")
+    add_title(figure, f"{label(result.name)}: regret in {result.orderings:,} orderings")
     bound = {
-        "final regret against a fixed arm": Line2D([], [], color="black", **_FIXED_ARM),
-        "proved bound on that": Line2D([], [], color="black", linestyle="--"),
+        "final regret against a fixed arm": Line2D([], [], color=look.ink(), **_FIXED_ARM),
+        "proved bound on that": Line2D([], [], color=look.ink(), linestyle="--"),
     }
     return add_legend(figure, handles if len(into) == 1 else handles | bound)
 
@@ -86,7 +95,7 @@ def _display_name(result: ReplayResult, name: str) -> str:
     return f"single best ({best})" if name == "single_best" else name
 
 
-@styled()
+@drawing
 def cactus_figure(result: ReplayResult, into: Sequence[Axes] = ()) -> Figure:
     """Draw how many instances each algorithm, baseline and method solves within each time."""
     figure = look.new_figure()
@@ -94,22 +103,22 @@ def cactus_figure(result: ReplayResult, into: Sequence[Axes] = ()) -> Figure:
     assert result.times is not None
     assert result.algorithms_solved_by is not None
     for counts in result.algorithms_solved_by:
-        (each,) = axes.plot(result.times, counts, color="#BDBDBD", linewidth=0.7)
+        (each,) = axes.plot(result.times, counts, color="#BDBDBD", linewidth=0.5)
     for name, counts in result.cactus().items():
         line = look.draw_line(axes, result.times, counts, styles[name])
         handles[_display_name(result, name)] = line
     log_scale(axes, "x")
-    axes.set_title(f"{label(result.name)}: {result.num_played:,} instances played")
+    add_title(figure, f"{label(result.name)}: {result.num_played:,} instances played")
     axes.set_xlabel(f"time on an instance ({label(result.table['unit'])})")
     axes.set(ylabel="instances solved", xlim=result.times[[0, -1]], ylim=(0, None))
     return add_legend(figure, handles | {"each algorithm alone": each})
 
 
-@styled()
+@drawing
 def arm_figure(result: ReplayResult, into: Sequence[Axes] = ()) -> Figure:
     """Draw each method's mean arm probabilities along the sequence."""
     methods = [item for item in result.methods.items() if len(item[1].arms) > 1][:_MAX_PANELS]
-    figure = look.new_figure(height=2.6 * len(methods))
+    figure = look.new_figure(height=1.7 * len(methods))
     panels = figure.subfigures(len(methods), 1, squeeze=False)[:, 0]
     all_axes = borrow([panel.subplots() for panel in panels], into)
     for panel, axes, (name, outcome) in zip(panels, all_axes, methods, strict=True):
@@ -118,7 +127,8 @@ def arm_figure(result: ReplayResult, into: Sequence[Axes] = ()) -> Figure:
         handles = {arm: draw(curve, styles[arm]) for arm, curve in curves.items()}
         total = len(outcome.arms)
         shown = f" (the likeliest {_MAX_ARMS} of {total})" if total > _MAX_ARMS else ""
-        axes.set(title=label(name) + shown, xlim=(0, None), ylim=(0, None))
+        axes.set_title(look.wrapped(label(name) + shown, look.COLUMN - 0.7))
+        axes.set(xlim=(0, None), ylim=(0, None))
         axes.set(xlabel="instances played", ylabel="mean probability")
         add_legend(panel, handles)  # type: ignore[arg-type]
     return figure
@@ -130,12 +140,11 @@ def _likeliest_arms(outcome: Outcome) -> dict[str, np.ndarray]:
     return {outcome.arms[arm]: outcome.arm_probabilities[:, arm] for arm in kept}
 
 
-@styled()
+@drawing
 def solver_time_figure(result: ReplayResult, into: Sequence[Axes] = ()) -> Figure:
     """Draw the part of each method's CPU time that went to each algorithm."""
-    spent = {name: outcome.solver_time for name, outcome in result.methods.items()}
-    times = {name: own.mean(axis=0) for name, own in spent.items() if own is not None}
-    parts = np.array([time / (time.sum() or 1) for time in times.values()])
+    times = result.solver_time()
+    parts = (times / times.sum().replace(0, 1)).to_numpy().T
     order = np.argsort(-parts[:, :-1].sum(axis=0), kind="stable")
     rows = [(result.table["algorithm_names"][at], parts[:, at]) for at in order[:_MAX_ALGORITHMS]]
     if len(order) > _MAX_ALGORITHMS:
@@ -145,33 +154,31 @@ def solver_time_figure(result: ReplayResult, into: Sequence[Axes] = ()) -> Figur
         rows.append(("(features)", parts[:, -1]))
     series = dict(zip(times, np.array([row for _, row in rows]).T, strict=True))
     figure, axes = _dot_plot([name for name, _ in rows], series, into)
-    axes.set_title(f"{label(result.name)}: solver time by algorithm")
+    add_title(figure, f"{label(result.name)}: solver time by algorithm")
     axes.set(xlabel="part of the method's CPU time", xlim=(0, None))
     axes.xaxis.set_major_formatter(PercentFormatter(1.0))
     return figure
 
 
-@styled()
+@drawing
 def gap_figure(results: Results, into: Sequence[Axes] = ()) -> Figure:
     gaps = gaps_closed(results).astype(float)
     series = {name: np.maximum(gaps[name].to_numpy(), _LOWEST_GAP) for name in gaps}
     figure, axes = _dot_plot(list(gaps.index), series, into)
-    axes.axvline(0, color="#444444", linestyle="--", linewidth=1)
-    axes.axvline(1, color="black", linewidth=1)
+    axes.axvline(0, color="#555555", linestyle="--")
+    axes.axvline(1, color=look.ink())
     is_clipped = (gaps < _LOWEST_GAP).any().any()
-    clipped = f"\nanything below {_LOWEST_GAP} is drawn at {_LOWEST_GAP}" if is_clipped else ""
-    axes.set_xlabel(f"gap closed (0 is the single best, 1 the oracle){clipped}")
+    clipped = f"\ncut off at {_LOWEST_GAP}" if is_clipped else ""
+    axes.set_xlabel(f"gap closed\n(0 single best, 1 oracle){clipped}")
     return figure
 
 
 def _dot_plot(rows: list[str], series: dict[str, Any], into: Sequence[Axes]) -> tuple[Figure, Axes]:
-    figure = look.new_figure(height=max(1.3 + 0.3 * len(rows), 2.2))
+    figure = look.new_figure(height=max(0.8 + 0.2 * len(rows), 1.4))
     (axes,), styles, handles = borrow(figure.subplots(), into), line_styles(series), {}
     for place, (name, values) in enumerate(series.items()):
         offset = 0.5 * ((place + 0.5) / len(series) - 0.5)  # equal values must not hide each other
         style: Any = {"marker": "x"} | styles[name] | {"linestyle": "", "clip_on": False}
-        style["markersize"] = 6
         (handles[name],) = axes.plot(values, np.arange(len(rows)) + offset, **style)
-    axes.set_yticks(range(len(rows)), [label(row) for row in rows])
-    axes.set_ylim(len(rows) - 0.5, -0.5)
+    look.name_rows(axes, rows)
     return add_legend(figure, handles), axes

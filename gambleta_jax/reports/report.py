@@ -11,19 +11,25 @@ from matplotlib.figure import Figure
 from gambleta_jax.errors import InputError
 from gambleta_jax.reports import tables
 from gambleta_jax.reports.figures import Drawing, figures_of, overview_figures, result_figures
+from gambleta_jax.reports.overview_tables import gap_table, gaps_closed, overview_tables, rank_table
 from gambleta_jax.reports.style import render
-from gambleta_jax.results.collection import Result, Results
+from gambleta_jax.results.collection import Results
 from gambleta_jax.results.files import atomic_write, write_csv, write_text
 from gambleta_jax.results.replay_result import ReplayResult
 from gambleta_jax.results.store import added_files, load_results, member_folders
 from gambleta_jax.results.sweeps import SAME_DATA
+from gambleta_jax.results.variants import Result
 
 LaidOut = dict[str, tuple[pd.DataFrame, tables.TextTable]]
 # The tables and figures of a report, by file name.
 REPORT_NAMES = {
     "summary": "Summary",
     "comparisons": "Paired comparisons",
+    "aggregate": "Across the scenarios",
+    "tuned": "The settings that were chosen on the other scenarios",
+    "growth": "The exponent of the regret in each size",
     "ranks": "Ranks across tables",
+    "profile": "Performance profile",
     "gap-closed": "Gap closed on each table",
     "warm-start": "Gap closed against the size of the training set",
     "cumulative-time": "Cumulative time",
@@ -38,6 +44,7 @@ REPORT_NAMES = {
     "contributions": "What each algorithm contributes",
     "best-sets": "Greedily chosen best sets",
 }
+REPORT_NAMES |= {f"game-{name}": f"{title} (games)" for name, title in REPORT_NAMES.items()}
 
 
 class Section(NamedTuple):
@@ -92,7 +99,7 @@ def save_figure(figure: Figure, path: Path) -> bytes:
 
 
 def _result_tables(result: Result) -> LaidOut:
-    found = {"summary": (result.summary(), tables.summary_table(result))}
+    found = {"summary": (result.summary(), tables.marked_summary_table(result))}
     if len(comparisons := result.compare()):
         found["comparisons"] = comparisons, tables.comparison_table(result)
     if isinstance(result, ReplayResult) and len(arms := result.arm_costs()):
@@ -107,10 +114,16 @@ def _result_tables(result: Result) -> LaidOut:
 
 
 def _overview_tables(results: Results) -> LaidOut:
-    if len(results.tables) < 2:
-        return {}
-    gaps = tables.gaps_closed(results).rename_axis("table"), tables.gap_table(results)
-    return {"ranks": (results.ranks(), tables.rank_table(results)), "gap-closed": gaps}
+    found: LaidOut = {}
+    for overview in results.overviews():
+        prefix = "game-" if results.tables and not overview.are_tables else ""
+        found |= {prefix + name: table for name, table in overview_tables(overview).items()}
+        if overview.are_tables:
+            shown = Results(tables=dict(overview.members))  # type: ignore[arg-type]
+            if overview.standings is not None:
+                found["ranks"] = shown.ranks(), rank_table(shown)
+            found["gap-closed"] = gaps_closed(shown), gap_table(shown)
+    return found
 
 
 def _export(result: Any, laid_out: LaidOut, figures: dict[str, Drawing], folder: Path) -> Section:
@@ -134,5 +147,7 @@ def _page(results: Results, overview: Section, sections: list[Section]) -> str:
     helpers: dict[str, Any] = {"caption": tables.caption, "remarks": tables.remarks}
     helpers |= {"printable": tables.printable, "titles": REPORT_NAMES, "same_data": SAME_DATA}
     helpers["contributions_note"] = tables.CONTRIBUTIONS_NOTE
+    notes = (note for overview in results.overviews() for note in overview.notes())
+    helpers["notes"] = list(dict.fromkeys(notes))
     page = environment.get_template("report.html")
     return page.render(results=results, overview=overview, sections=sections, **helpers)

@@ -1,46 +1,66 @@
-"""The look that all figures share."""
+"""The look that all figures share. They are drawn at the size at which a paper prints them."""
 
+import functools
 import io
 import itertools
 import math
+import textwrap
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, ParamSpec
 
 import matplotlib
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter
 
-from gambleta_jax.reports.tables import printable
+from gambleta_jax.reports.tables import escape_latex, printable
 
+# Inches. Two-column styles are at least this wide, so fitting a figure to one never shrinks it.
+COLUMN, PAGE = 3.25, 6.75
 # Okabe and Ito's palette for colour-blind readers; markers and dashes repeat the distinction.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "*")
-_BASELINES: dict[str, dict[str, Any]] = {
-    "oracle": {"color": "black", "linestyle": "-", "linewidth": 1.0},
-    "single_best": {"color": "#444444", "linestyle": "--"},
-    "uniform": {"color": "#777777", "linestyle": ":"},
-}
-_LONGEST_LABEL, _MOST_MARKERS = 44, 12
-_LEGEND_KEY, _LEGEND_LETTER, _LEGEND_ROW = 0.7, 0.078, 0.22  # inches
+_LONGEST_LABEL = 44
+_LONGEST_ROW_LABEL = 26  # beside a panel that is one column wide
+_MOST_MARKERS = 8
+_LOG_SPREAD = 30  # values that span a larger ratio, in about equal ratios, get a log axis
+# Inches, at the sizes of text below.
+_LEGEND_KEY, _LEGEND_LETTER, _LEGEND_ROW, _TITLE_LETTER = 0.42, 0.054, 0.15, 0.066
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a solver may be called $x$
     "text.usetex": False,
     "axes.formatter.use_mathtext": False,
+    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.axisbelow": True,
+    "axes.linewidth": 0.6,
     "grid.color": "#E6E6E6",
+    "grid.linewidth": 0.5,
     "legend.frameon": False,
-    "lines.markersize": 4.5,
-    "font.size": 10,
-    "axes.titlesize": 11,
+    "legend.columnspacing": 1.2,
+    "legend.handletextpad": 0.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.2,
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.labelsize": 8,
+    "figure.titlesize": 8,
+    "figure.labelsize": 8,
+    "legend.fontsize": 7,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "savefig.bbox": None,
     "pdf.fonttype": 42,
 }
+Arguments = ParamSpec("Arguments")
 
 
 @contextmanager
@@ -51,24 +71,76 @@ def styled() -> Iterator[None]:
         yield
 
 
-def new_figure(width: float = 7.2, height: float = 4.0) -> Figure:
+def drawing(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """Draw in our style, or in the caller's if it is ``into`` the caller's axes."""
+
+    @functools.wraps(draw)
+    def in_style(*arguments: Arguments.args, **options: Arguments.kwargs) -> Figure:
+        return (draw if options.get("into") else styled()(draw))(*arguments, **options)
+
+    return in_style
+
+
+def keep_as_text(axes: Axes) -> None:
+    """Keep the caller's settings from reading the names in some axes as mathematics or as TeX."""
+    texts: list[Text] = [axes.title, axes.xaxis.label, axes.yaxis.label]
+    if legend := axes.get_legend():
+        texts += legend.texts
+    for text in texts:
+        text.set(text=_for_tex(text.get_text()), parse_math=False)
+    for axis in (axes.xaxis, axes.yaxis):
+        if isinstance(axis.get_major_formatter(), FuncFormatter):  # its ticks are names
+            names = [_for_tex(text.get_text()) for text in axis.get_ticklabels()]
+            axis.set_ticks(axis.get_ticklocs(), names, parse_math=False)
+
+
+def _for_tex(text: str) -> str:
+    return escape_latex(text) if rcParams["text.usetex"] else text
+
+
+def new_figure(width: float = COLUMN, height: float = 2.3) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def borrow(own: Any, into: Sequence[Axes]) -> list[Axes]:
+def borrow(panels: Any, into: Sequence[Axes]) -> list[Axes]:
     """Put a user's axes in place of the first of a figure's own."""
-    panels = list(np.ravel(own))
-    return [*into, *panels[len(into) :]][: len(panels)]
+    ours = list(np.ravel(panels))
+    return [*into, *ours[len(into) :]][: len(ours)]
 
 
 def new_panels(
-    count: int, width: float, height: float, into: Sequence[Axes] = ()
+    count: int, into: Sequence[Axes] = (), height: float = 2.3, most_columns: int = 3
 ) -> tuple[Figure, list[Axes]]:
-    """Make a figure with a grid of panels, each about so large."""
-    columns = min(count, 4 if count > 9 else 3)
-    rows = -(-count // columns)
-    figure = new_figure(max(width * columns, 7.2), max(height * rows, 4.0))
-    return figure, borrow([figure.add_subplot(rows, columns, at + 1) for at in range(count)], into)
+    """Make a figure with one panel in a column, or a grid of several across the page."""
+    rows = -(-count // most_columns)
+    columns = -(-count // rows)
+    figure = new_figure(COLUMN if count == 1 else PAGE, height * rows)
+    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    return figure, borrow(panels, into)
+
+
+def add_title(figure: Figure, title: str) -> None:
+    figure.suptitle(wrapped(title, figure.get_figwidth()))
+
+
+def wrapped(text: str, width: float) -> str:
+    """Break a title into lines of at most so many inches."""
+    return textwrap.fill(text, int(width / _TITLE_LETTER))
+
+
+def name_rows(axes: Axes, names: Sequence[str]) -> None:
+    """Label the rows 0, 1, 2 and so on, from the top."""
+    axes.set_yticks(range(len(names)), [label(name, _LONGEST_ROW_LABEL) for name in names])
+    axes.set_ylim(max(len(names), 1) - 0.5, -0.5)
+
+
+def ink() -> str:
+    """The colour of text, which stands out on any background that the caller has chosen."""
+    return rcParams["text.color"]
+
+
+def large_marker() -> float:
+    return 1.4 * rcParams["lines.markersize"]
 
 
 def draw_line(axes: Axes, x: Any, y: Any, style: dict[str, Any]) -> Line2D:
@@ -84,19 +156,31 @@ def draw_band(axes: Axes, x: Any, mean: Any, low: Any, high: Any, style: dict[st
 
 def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     """Give baselines grey dashes, and every other name a colour and a marker of its own."""
+    baselines: dict[str, dict[str, Any]] = {
+        "oracle": {"color": ink(), "linestyle": "-"},
+        "single_best": {"color": "#555555", "linestyle": "--"},
+        "uniform": {"color": "#777777", "linestyle": ":"},
+    }
     names = list(names)
-    count = sum(name not in _BASELINES for name in names)
-    # Many lines are usually a grid of settings, which a ramp of lightness shows best.
-    ramp = [matplotlib.colormaps["viridis"](0.9 * place / count) for place in range(count)]
-    own = zip(COLOURS if count <= len(COLOURS) else ramp, itertools.cycle(_MARKERS))
-    keys = ("color", "marker")
-    return {name: dict(_BASELINES.get(name) or zip(keys, next(own), strict=True)) for name in names}
+    others = [name for name in names if name not in baselines]
+    colours = rcParams["axes.prop_cycle"].by_key().get("color", COLOURS)
+    if len(others) > len(colours):
+        # Many lines are usually a grid of settings, which a ramp of lightness shows best.
+        colours = list(
+            map(tuple, matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(others))))
+        )
+    styles = baselines | {
+        name: {"color": colour, "marker": marker}
+        for name, colour, marker in zip(others, colours, itertools.cycle(_MARKERS))
+    }
+    return {name: styles[name] for name in names}
 
 
-def label(text: str) -> str:
+def label(text: str, longest: int = _LONGEST_LABEL) -> str:
     """Shorten a name in the middle, so that it cannot crowd out the plot."""
-    text, half = printable(text), _LONGEST_LABEL // 2
-    return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[-half + 1 :]}"
+    text = printable(text)
+    half = longest // 2
+    return text if len(text) <= longest else f"{text[:half]}…{text[-half + 1 :]}"
 
 
 def add_legend(figure: Figure, handles: dict[str, Any]) -> Figure:
@@ -107,7 +191,8 @@ def add_legend(figure: Figure, handles: dict[str, Any]) -> Figure:
     fitting = max(int(whole.get_figwidth() / (_LEGEND_KEY + _LEGEND_LETTER * longest)), 1)
     rows = -(-len(handles) // fitting)
     whole.set_figheight(whole.get_figheight() + _LEGEND_ROW * rows)
-    lines, columns = list(handles.values()), -(-len(handles) // rows)
+    lines = list(handles.values())
+    columns = -(-len(handles) // rows)
     legend = figure.legend(lines, ["x"] * len(lines), loc="outside lower center", ncols=columns)
     for text, name in zip(legend.get_texts(), handles, strict=True):
         text.set_text(label(name))
@@ -124,8 +209,14 @@ def log_scale(axes: Axes, which: str) -> None:
     axis.set_minor_formatter("")
 
 
+def is_geometric(values: Sequence[float] | np.ndarray) -> bool:
+    """Whether some values would crowd together on a linear axis."""
+    is_wide = max(values) > _LOG_SPREAD * min(values) > 0
+    return bool(is_wide and np.median(values) < (min(values) + max(values)) / 4)
+
+
 @styled()
-def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
+def render(figure: Figure, kind: str, dpi: int = 220) -> bytes:
     """Return a figure as a ``png`` or ``pdf`` file, with no date in it."""
     content = io.BytesIO()
     undated = {"CreationDate": None} if kind == "pdf" else None

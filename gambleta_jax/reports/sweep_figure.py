@@ -1,7 +1,7 @@
 """Results against the setting that was swept, or the size of the training set."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,39 +9,76 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from gambleta_jax.reports import style as look
-from gambleta_jax.reports.style import add_legend, borrow, label, line_styles, log_scale, styled
-from gambleta_jax.results.collection import Result, Results
+from gambleta_jax.reports.style import add_legend, add_title, drawing, label, line_styles, log_scale
+from gambleta_jax.results.collection import Results
+from gambleta_jax.results.overview import TUNED, Overview, Standings
 from gambleta_jax.results.regret_result import RegretResult
 from gambleta_jax.results.replay_result import BASELINES, ReplayResult
+from gambleta_jax.results.variants import Result
 from gambleta_jax.specs import format_spec
 
 _MOST_LABELS, _SIZES = 12, ("arms", "trials", "scale")
-_LOG_SPREAD = 30  # values that span a larger ratio, in about equal ratios, get a log axis
 _MAX_PANELS = 12
+Lines = dict[str, dict[str, Any]]  # for each line, the value on the axis of each of its points
 
 
-@styled()
+@drawing
 def settings_figure(result: Result, into: Sequence[Axes] = ()) -> Figure:
     """Draw the mean against the setting with the most values, with a line for each of the rest."""
     is_replay = isinstance(result, ReplayResult)
     mean = "mean_cost" if is_replay else "mean_regret"
     figures = result.sweep()[[mean, "ci95_low", "ci95_high", "best"]].astype(float)
     panels = _lines(result.settings["sweep"])
-    figure, handles = look.new_figure(max(7.2, 4.2 * len(panels))), {}
+    figure, all_axes = look.new_panels(len(panels), into)
+    handles = {}
     styles = line_styles(dict.fromkeys(name for lines in panels.values() for name in lines))
-    all_axes = borrow(figure.subplots(1, len(panels)), into)
     for axes, (key, lines) in zip(all_axes, panels.items(), strict=True):
-        for name, values in lines.items():
-            handles[name] = _draw(axes, values, figures.loc[list(values)], styles[name])
-        _choose_scale(axes, [value for values in lines.values() for value in values.values()])
-        axes.set(xlabel=label(key), ylabel=mean.replace("_", " "))
+        handles |= _draw_lines(axes, key, lines, figures, styles)
+        axes.set_ylabel(mean.replace("_", " "))
     samples = "orderings" if is_replay else "runs"
-    figure.suptitle(f"{label(result.name)}: means, with 95% bands over {samples}")
-    shown = dict(list(handles.items())[:: -(-len(handles) // _MOST_LABELS)])
-    best = Line2D([], [], color="black", marker="*", markersize=11, linestyle="")
-    return add_legend(figure, shown | {"the best, chosen on this same data": best})
+    add_title(figure, f"{label(result.name)}: means, with 95% bands over {samples}")
+    best = Line2D([], [], color=look.ink(), marker="*", markersize=7, linestyle="")
+    return add_legend(figure, _thinned(handles) | {"the best, chosen on this same data": best})
+
+
+@drawing
+def across_figure(
+    members: Mapping[str, Result], overview: Overview, into: Sequence[Axes] = ()
+) -> Figure:
+    """Draw the mean over scenarios against a swept setting, and what tuning on others reaches."""
+    standings = Standings.of(members, None, {})
+    sweeps = [result.settings.get("sweep", {}) for result in members.values()]
+    swept = {name: point for sweep in sweeps for name, point in sweep.items()}
+    rows = {}
+    points = {}
+    for variant, scores in zip(standings.variants, standings.scores, strict=True):
+        for name, row in scores.aggregate().drop("single_best", errors="ignore").iterrows():
+            point = swept.get(name, {"of": name, "settings": {}})
+            if settings := variant.settings | point["settings"]:
+                rows[f"{variant.name} {name}"] = row[["mean", "ci95_low", "ci95_high"]]
+                points[f"{variant.name} {name}"] = {"of": point["of"], "settings": settings}
+    figures = pd.DataFrame(rows).T.astype("Float64").astype(float).assign(best=0)
+    panels = dict(list(_lines(points).items())[:_MAX_PANELS])
+    figure, grid = look.new_panels(len(panels), into)
+    styles = line_styles(dict.fromkeys(name for lines in panels.values() for name in lines))
+    handles = {}
+    levels = {}
+    for axes, (key, lines) in zip(grid, panels.items(), strict=True):
+        handles |= _draw_lines(axes, key, lines, figures, styles)
+        axes.set_ylabel(f"mean {standings.scores[0].measure.replace('_', ' ')}")
+        if overview.standings and overview.sweep_note == TUNED and len(standings.variants) == 1:
+            tuned = overview.standings.scores[0].values.mean()
+            first_lines = {points[next(iter(lines[name]))]["of"]: name for name in reversed(lines)}
+            for method, line in first_lines.items():
+                colour = styles[line]["color"] if len(first_lines) > 1 else look.ink()
+                mean = tuned.get(f"{method} (tuned)", tuned[method])
+                axes.axhline(mean, color=colour, linestyle="--")
+            levels["set on the other scenarios"] = Line2D([], [], color=look.ink(), linestyle="--")
+    add_title(figure, "Means, with 95% intervals over scenarios")
+    return add_legend(figure, _thinned(handles) | levels)
 
 
 def are_variants(members: Sequence[Result]) -> bool:
@@ -51,7 +88,7 @@ def are_variants(members: Sequence[Result]) -> bool:
     return len(points) > 1 and len({own["of"] for own in points}) == 1 and bool(settings)
 
 
-@styled()
+@drawing
 def variants_figure(members: Sequence[Result], *measures: str, into: Sequence[Axes] = ()) -> Figure:
     """Draw each measure against the setting with the most values, with its 95% interval."""
     figures, points = {}, {}
@@ -64,16 +101,14 @@ def variants_figure(members: Sequence[Result], *measures: str, into: Sequence[Ax
             points[f"{result.name} {name}"] = {"of": name, "settings": settings}
     table, (key, lines) = pd.DataFrame(figures).T, next(iter(_lines(points).items()))
     shown = [own for own in measures if own in table and table[own].notna().any()] or measures[:1]
-    figure, panels = look.new_panels(len(shown), 4.6, 4.0, into)
+    figure, panels = look.new_panels(len(shown), into)
     styles, handles = line_styles(lines), {}
     for axes, measure in zip(panels, shown, strict=True):
         ends = table[[measure, f"{measure} low", f"{measure} high"]].assign(best=0)
-        for name, values in lines.items():
-            handles[name] = _draw(axes, values, ends.loc[list(values)], styles[name])
-        _choose_scale(axes, [value for values in lines.values() for value in values.values()])
-        axes.set(xlabel=label(key), ylabel=measure)
-    figure.suptitle(f"{label(members[0].settings['swept']['of'])}: means, with 95% intervals")
-    return add_legend(figure, dict(list(handles.items())[:: -(-len(handles) // _MOST_LABELS)]))
+        handles |= _draw_lines(axes, key, lines, ends, styles)
+        axes.set_ylabel(measure)
+    add_title(figure, f"{label(members[0].settings['swept']['of'])}: means, with 95% intervals")
+    return add_legend(figure, _thinned(handles))
 
 
 def _measures(result: Result) -> pd.DataFrame:
@@ -100,13 +135,13 @@ def _measures(result: Result) -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
-def _lines(points: dict[str, Any]) -> dict[str, dict[str, dict[str, Any]]]:
+def _lines(points: dict[str, Any]) -> dict[str, Lines]:
     """Group the points by the setting on their axis, then by line; give each its value there."""
     distinct: dict[str, set[str]] = {}
     for point in points.values():
         for key, value in point["settings"].items():
             distinct.setdefault(key, set()).add(repr(value))
-    panels: dict[str, dict[str, dict[str, Any]]] = {}
+    panels: dict[str, Lines] = {}
     for name, point in points.items():
         others = dict(point["settings"])
         key = max(others, key=lambda key: len(distinct[key]))
@@ -119,26 +154,45 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _draw(axes: Axes, values: dict[str, Any], figures: pd.DataFrame, style: Any) -> Line2D:
-    is_scale = all(map(_is_number, values.values()))
-    places = [own if is_scale else label(str(own)) for own in values.values()]
-    figures = figures.assign(place=places)
-    figures = figures.sort_values("place") if is_scale else figures
+def _draw(
+    axes: Axes, values: dict[str, Any], figures: pd.DataFrame, style: Any, names: list[str]
+) -> Line2D:
+    """Draw a mean, its interval and the best at some values. ``names`` are those of the axis."""
+    places = [names.index(str(value)) if names else value for value in values.values()]
+    figures = figures.assign(place=places).sort_values("place")
     mean, low, high, best, place = (column.to_numpy() for _, column in figures.items())
-    if is_scale:
-        line = look.draw_band(axes, place, mean, low, high, style)
-    else:  # nothing lies between two names
+    if names:  # nothing lies between two names
         (line,) = axes.plot(place, mean, **{"marker": "x"} | style | {"linestyle": ""})
         axes.vlines(place, low, high, color=line.get_color())
-        axes.tick_params("x", labelrotation=20)
-    axes.plot(place[best > 0], mean[best > 0], "*", color="black", markersize=11)
+    else:
+        line = look.draw_band(axes, place, mean, low, high, style)
+    axes.plot(place[best > 0], mean[best > 0], "*", color=look.ink(), markersize=7)
     return line
 
 
-def _choose_scale(axes: Axes, values: list[Any]) -> None:
-    is_wide = all(map(_is_number, values)) and max(values) > _LOG_SPREAD * min(values) > 0
-    if is_wide and np.median(values) < (min(values) + max(values)) / 4:
+def _draw_lines(
+    axes: Axes, key: str, lines: Lines, figures: pd.DataFrame, styles: dict[str, Any]
+) -> dict[str, Line2D]:
+    """Draw a panel, from the mean, the ends and whether it is best for each point of its lines."""
+    values = [value for line in lines.values() for value in line.values()]
+    names = [] if all(map(_is_number, values)) else list(dict.fromkeys(map(str, values)))
+    handles = {
+        name: _draw(axes, line, figures.loc[list(line)], styles[name], names)
+        for name, line in lines.items()
+    }
+    if names:
+        ticks = [label(name, 20) for name in names]
+        axes.set_xticks(range(len(names)), ticks, rotation=25, horizontalalignment="right")
+    elif look.is_geometric(values):
         log_scale(axes, "x")
+    elif all(isinstance(value, int) for value in values):
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    axes.set_xlabel(label(key))
+    return handles
+
+
+def _thinned(handles: dict[str, Line2D]) -> dict[str, Line2D]:
+    return dict(list(handles.items())[:: -(-len(handles) // _MOST_LABELS)])
 
 
 def warm_sweeps(results: Results) -> dict[str, list[ReplayResult]]:
@@ -156,10 +210,10 @@ def _training_size(result: ReplayResult) -> int:
     return result.settings.get("warm", 0)
 
 
-@styled()
+@drawing
 def warm_figure(results: Results, into: Sequence[Axes] = ()) -> Figure:
     sweeps = list(warm_sweeps(results).items())[:_MAX_PANELS]
-    figure, grid = look.new_panels(len(sweeps), 3.2, 2.7, into)
+    figure, grid = look.new_panels(len(sweeps), into, 2.3 if len(sweeps) < 4 else 1.6)
     summaries = {}
     for name, group in sweeps:
         parts = [result.summary().assign(rows=_training_size(result)) for result in group]
@@ -167,13 +221,17 @@ def warm_figure(results: Results, into: Sequence[Axes] = ()) -> Figure:
     styles = line_styles(pd.concat(summaries.values()).index.unique())
     handles = {}
     for axes, (name, summary) in zip(grid, summaries.items(), strict=True):
-        axes.set_title(label(name))
+        axes.set_title(label(name, 26))
         for method, line in summary.groupby(level="method", sort=False):
             low, high = line.filter(like="gap_instance_ci95").clip(-1e6, 1e6).to_numpy().T
             sizes, gaps = line["rows"], line["gap_closed"]
             handles[method] = look.draw_band(axes, sizes, gaps, low, high, styles[method])
         _label_axes(axes, summary)
-    figure.supylabel("gap closed, with its 95% band over instances", fontsize="medium")
+        if into or len(sweeps) == 1:
+            axes.set_ylabel("gap closed")
+    if len(sweeps) > 1:
+        figure.supylabel("gap closed")
+    add_title(figure, "Means, with 95% bands over instances")
     return add_legend(figure, handles)
 
 
@@ -182,6 +240,6 @@ def _label_axes(axes: Axes, summary: pd.DataFrame) -> None:
     axes.set_xscale("symlog", linthresh=min(filter(None, sizes)), linscale=0.4)
     axes.set_xticks(sizes, map(str, sizes))
     axes.set_xticks([], minor=True)
-    axes.axhline(0, color="#444444", linestyle="--", linewidth=1)
+    axes.axhline(0, color="#555555", linestyle="--")
     lowest = summary["gap_closed"].fillna(0).min()
     axes.set(xlabel="training instances", ylim=(min(lowest, 0) - 0.15, 1.05))

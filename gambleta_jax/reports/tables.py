@@ -2,16 +2,18 @@
 
 import math
 import re
-from collections.abc import Callable
+import textwrap
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gambleta_jax.results.collection import Result, Results
 from gambleta_jax.results.regret_result import RegretResult
 from gambleta_jax.results.replay_result import ReplayResult
+from gambleta_jax.results.variants import Result
 
 UNDEFINED = "n/a"
+BEST, TIED = "best", "tied"  # the marks of a cell
 CONTRIBUTIONS_NOTE = (
     "Marginal: how far the oracle's mean cost rises without it. Shapley value: its fair part of "
     "all that the oracle saves."
@@ -28,18 +30,32 @@ OLD_INTERVALS = (
 ESTIMATE_NOTE = "~ marks an estimate: some runs were stopped early, and their times are guessed."
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-_LATEX |= {"±": r"$\pm$", "−": "$-$"} | {character: "{" + character + "}" for character in "[]*"}
+_LATEX |= {"±": r"$\pm$", "−": "$-$", "\ufffd": "?"} | {
+    character: "{" + character + "}" for character in "[]*"
+}
 _LATEX |= {character: "\\" + character for character in "&%$#_{}"}
 # The overheads that Gagliolo and Schmidhuber (2008) report for their own SAT-UNSAT measurements.
 _PAPER = {"single_best": "about 40%", "uniform": "100%", "gambleta3": "22%", "gambleta4": "14%"}
+_LATEX_MARKS = {BEST: r"\textbf{%s}", TIED: r"\underline{%s}"}
+_MARKDOWN_MARKS = {BEST: "**%s**", TIED: "<u>%s</u>"}
+_LATEX_HEADER_WIDTH = 10  # characters; a longer title is broken between its words
 
 
 class TextTable(NamedTuple):
-    """Plain text cells. The first ``num_labels`` columns are names, and the rest figures."""
+    """Plain text cells.
+
+    Attributes:
+        rows: A cell may have a second line, for its interval.
+        num_labels: So many columns are names, and the rest are figures.
+        marks: ``BEST`` or ``TIED``, by row and column.
+        note: What a caption should say.
+    """
 
     header: list[str]
     rows: list[list[str]]
     num_labels: int = 1
+    marks: Mapping[tuple[int, int], str] = {}
+    note: str = ""
 
     def with_column(self, title: str, cells: list[str]) -> "TextTable":
         rows = [[*row, cell] for row, cell in zip(self.rows, cells, strict=True)]
@@ -47,17 +63,59 @@ class TextTable(NamedTuple):
 
     def markdown(self) -> str:
         rule = ["---" if column < self.num_labels else "---:" for column in range(len(self.header))]
-        header, *rows = (list(map(_escape_markdown, row)) for row in (self.header, *self.rows))
-        return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
+        lines = [list(map(_escape_markdown, self.header)), rule]
+        for row in self._marked(lambda text, _: _escape_markdown(text), _MARKDOWN_MARKS):
+            lines.append([" ".join(cell) for cell in row])
+        table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
+        return f"{table}\n{self.note}\n" if self.note else table
 
     def latex(self) -> str:
-        """Write a ``tabular`` for the booktabs package."""
-        cells = (self.header, *self.rows)
-        header, *rows = (" & ".join(map(_escape_latex, row)) + r" \\" for row in cells)
+        """Write a ``tabular`` for the booktabs package, compact enough for two columns."""
         columns = "l" * self.num_labels + "r" * (len(self.header) - self.num_labels)
-        body = [r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
-        lines = [rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}"]
+
+        def escaped(text: str, column: int) -> str:
+            is_figure = column >= self.num_labels
+            return escape_latex(re.sub(r"(?<!\w)-(?=\d)", "−", text) if is_figure else text)
+
+        def line(cells: list[list[str]]) -> str:
+            return " & ".join(map(_stacked_latex, cells, columns)) + r" \\"
+
+        titles = [
+            textwrap.wrap(title, _LATEX_HEADER_WIDTH, break_long_words=False) or [""]
+            for title in self.header
+        ]
+        lines = [
+            r"{\footnotesize\setlength{\tabcolsep}{3pt}%",
+            rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}",
+            r"\toprule",
+            line([list(map(escape_latex, title)) for title in titles]),
+            r"\midrule",
+            *map(line, self._marked(escaped, _LATEX_MARKS)),
+            r"\bottomrule",
+            r"\end{tabular}}",
+        ]
+        if self.note:
+            lines.append(f"% For the caption: {escape_latex(self.note)}")
         return "\n".join(lines) + "\n"
+
+    def _marked(
+        self, escape: Callable[[str, int], str], markup: dict[str, str]
+    ) -> list[list[list[str]]]:
+        """Return the escaped lines of each cell, with its mark around the first."""
+        rows = [
+            [[escape(line, column) for line in cell.split("\n")] for column, cell in enumerate(row)]
+            for row in self.rows
+        ]
+        for (row, column), mark in self.marks.items():
+            rows[row][column][0] = markup[mark] % rows[row][column][0]
+        return rows
+
+
+def _stacked_latex(lines: list[str], alignment: str) -> str:
+    if len(lines) == 1:
+        return lines[0]
+    body = r"\\".join(lines)
+    return rf"\begin{{tabular}}[t]{{@{{}}{alignment}@{{}}}}{body}\end{{tabular}}"
 
 
 def printable(text: object) -> str:
@@ -104,7 +162,7 @@ def summary_table(result: Result) -> TextTable:
         if any(own.dynamic_regret is not None for own in result.bandits.values()):
             columns["dynamic regret"] = "dynamic_regret", number
             columns["best arm"] = "best_arm_rate", percent
-        return _lay_out(result.summary().reset_index(), ["bandit"], columns)
+        return lay_out(result.summary().reset_index(), ["bandit"], columns)
     columns = {
         "mean cost": ("mean_cost", number),
         "95% over orderings": ("margin", _margin),
@@ -118,7 +176,26 @@ def summary_table(result: Result) -> TextTable:
     for title in ("mean cost", "overhead", "gap closed", "solved") * ("capped" in result.table):
         key, write = columns[title]
         columns[title] = key, lambda value, write=write: estimate(write(value))
-    return _lay_out(result.summary().reset_index(), ["method"], columns)
+    return lay_out(result.summary().reset_index(), ["method"], columns)
+
+
+def marked_summary_table(result: Result) -> TextTable:
+    """Mark the best of a summary, and those that cannot be told from it."""
+    table = summary_table(result)
+    names = list(result.summary().index)
+    marks = {
+        (names.index(name), table.num_labels): TIED if place else BEST
+        for place, name in enumerate(result.leaders())
+    }
+    unit = "runs"
+    if isinstance(result, ReplayResult):
+        has_families = result.families is not None or result.named_families is not None
+        unit = "families" if has_families else "instances"
+    note = (
+        "Bold is the best. Underlined are those whose difference from it has 0 in its 95% interval "
+        f"over {unit}."
+    )
+    return table._replace(marks=marks, note=note)
 
 
 def regret_table(result: ReplayResult) -> TextTable:
@@ -132,7 +209,7 @@ def regret_table(result: ReplayResult) -> TextTable:
     }
     growth = result.growth().rename(columns=lambda name: name.replace("ci95", "exponent_ci95"))
     figures = result.summary().loc[list(result.means)].join(growth)
-    table = _lay_out(figures.reset_index(), ["method"], columns)
+    table = lay_out(figures.reset_index(), ["method"], columns)
     for row, has_regret in zip(table.rows, figures["regret"].notna(), strict=True):
         if not has_regret:
             row[1:] = [NO_ARMS] + [""] * (len(columns) - 1)
@@ -140,7 +217,7 @@ def regret_table(result: ReplayResult) -> TextTable:
 
 
 def arm_table(result: ReplayResult) -> TextTable:
-    return _lay_out(result.arm_costs(), ["method", "arm"], {"mean cost": ("mean_cost", number)})
+    return lay_out(result.arm_costs(), ["method", "arm"], {"mean cost": ("mean_cost", number)})
 
 
 def comparison_table(result: Result) -> TextTable:
@@ -153,14 +230,14 @@ def comparison_table(result: Result) -> TextTable:
         if result.named_families is not None:
             columns["95% over families"] = "family_ci95", lambda ends: interval_text(ends, number)
     columns["first is lower in"] = "first_wins", percent
-    return _lay_out(result.compare(), ["first", "second"], columns)
+    return lay_out(result.compare(), ["first", "second"], columns)
 
 
 def contribution_table(values: pd.DataFrame) -> TextTable:
     """Lay out what each algorithm adds to the oracle, the most valuable first."""
     columns = {"marginal": ("marginal", number), "Shapley value": ("shapley", number)}
     ranked = values.sort_values("shapley", ascending=False, kind="stable")
-    return _lay_out(ranked.reset_index(), ["algorithm"], columns)
+    return lay_out(ranked.reset_index(), ["algorithm"], columns)
 
 
 def best_sets_table(content: dict[str, Any], is_estimate: bool) -> TextTable:
@@ -168,26 +245,6 @@ def best_sets_table(content: dict[str, Any], is_estimate: bool) -> TextTable:
     sets = ((own["size"], own["adds"], number(own["oracle"])) for own in content["best_sets"])
     rows = [[str(size), printable(new), estimate(cost, is_estimate)] for size, new, cost in sets]
     return TextTable(["best set of", "adds", "its oracle's mean cost"], rows, 2)
-
-
-def rank_table(results: Results) -> TextTable:
-    figures = "mean rank", "mean gap closed", "worst gap closed"
-    columns: Any = {title: (title.replace(" ", "_"), two_decimals) for title in figures}
-    columns |= {"beats single best": ("beats_single_best", str), "tables": ("tables", str)}
-    return _lay_out(results.ranks().reset_index(), ["method"], columns)
-
-
-def gap_table(results: Results) -> TextTable:
-    """Lay out the gap that each method closes on each table."""
-    gaps = gaps_closed(results)
-    rows = [[printable(name), *map(two_decimals, row)] for name, row in gaps.iterrows()]
-    return TextTable(["table", *map(printable, gaps.columns)], rows)
-
-
-def gaps_closed(results: Results) -> pd.DataFrame:
-    """Return the gap closed, with a row for each table and a column for each method."""
-    gaps = {name: result.summary()["gap_closed"] for name, result in results.tables.items()}
-    return pd.concat(gaps, axis=1).T.drop(columns=["oracle", "single_best"])
 
 
 def caption(result: Result) -> str:
@@ -254,8 +311,12 @@ def _margin(value: Any) -> str:
     return f"± {value:,.0f}" if 10 <= value < 1e10 else f"± {value:.2g}"
 
 
-def _lay_out(frame: pd.DataFrame, labels: list[str], columns: dict[str, Any]) -> TextTable:
-    for name in (key for key, _ in columns.values() if key.endswith("_ci95")):
+def lay_out(frame: pd.DataFrame, labels: list[str], columns: dict[str, Any]) -> TextTable:
+    """Write some columns as names, and others, by title, from a key and a function.
+
+    A key that ends in ``ci95`` stands for both ends of an interval, and ``margin`` for half of it.
+    """
+    for name in (key for key, _ in columns.values() if key.endswith("ci95")):
         ends = list(zip(frame[f"{name}_low"], frame[f"{name}_high"], strict=True))
         frame = frame.assign(**{name: pd.Series(ends, frame.index, object)})
     if "ci95_low" in frame:
@@ -264,7 +325,7 @@ def _lay_out(frame: pd.DataFrame, labels: list[str], columns: dict[str, Any]) ->
         frame = frame.assign(margin=margin.mask(is_rounding, 0.0))
     cells = [*((label, printable) for label in labels), *columns.values()]
     rows = [[write(row[key]) for key, write in cells] for row in frame.to_dict("records")]
-    return TextTable([*labels, *columns], rows, len(labels))
+    return TextTable([*map(printable, labels), *columns], rows, len(labels))
 
 
 def _count(count: int, noun: str) -> str:
@@ -275,7 +336,7 @@ def _escape_markdown(cell: str) -> str:
     return re.sub(r"([\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", cell)
 
 
-def _escape_latex(cell: str) -> str:
+def escape_latex(cell: str) -> str:
     return "".join(_LATEX.get(character, character) for character in cell)
 
 

@@ -85,6 +85,26 @@ class RegretResult:
         rows = ({"bandit": name, **self._figures(own)} for name, own in self.bandits.items())
         return frame(rows).set_index("bandit")
 
+    def figures(self) -> pd.DataFrame:
+        """Return the measures of ``summary`` without their intervals."""
+        measures = ["regret", "pseudo_regret", "dynamic_regret", "best_arm_rate"]
+        return self.summary().rename(columns={"mean_regret": "regret"})[measures].astype(float)
+
+    def leaders(self) -> list[str]:
+        """Return the bandit with the least regret, and then those that cannot be told from it.
+
+        That is judged by the interval of the difference over runs. It is not corrected for the
+        number of bandits.
+        """
+        regrets = self.regrets().astype(float)
+        best = regrets.mean().idxmin()
+        leaders = [best]
+        for name in regrets.columns.drop(best):
+            _, ends = interval((regrets[name] - regrets[best]).to_numpy())
+            if ends is None or ends[0] <= 0:
+                leaders.append(name)
+        return leaders
+
     def regrets(self) -> pd.DataFrame:
         """Return the final regret of each run."""
         final = {name: outcome.regret[:, -1] for name, outcome in self.bandits.items()}

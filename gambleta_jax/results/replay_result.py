@@ -14,6 +14,7 @@ from gambleta_jax.errors import InputError, unknown
 from gambleta_jax.results import statistics
 from gambleta_jax.results.files import with_prefix
 from gambleta_jax.results.instance_sample import InstanceSample
+from gambleta_jax.results.profiles import performance_profile
 from gambleta_jax.results.statistics import difference, frame, growth_of, interval, mean_and_margin
 from gambleta_jax.results.sweeps import Points, pairs_to_compare, sweep_frame, sweep_keys
 
@@ -128,6 +129,22 @@ class ReplayResult:
         """Each method's mean cost."""
         return {_label(name): float(self._costs(own).mean()) for name, own in self.methods.items()}
 
+    @cached_property
+    def contestants(self) -> list[str]:
+        """The methods, then the baselines to beat. Equal shares are named once."""
+        names = [*self.means, *(name for name in self.baselines if name != "oracle")]
+        if "uniform" in self.methods and self.methods["uniform"].arms == ("uniform",):
+            names.remove(_label("uniform"))
+        return names
+
+    def figures(self) -> pd.DataFrame:
+        """Return the measures of ``summary`` without their intervals, which is far quicker."""
+        rows = {name: self._estimates(name) for name in self.outcomes}
+        for name, row in rows.items():
+            regret = self.outcomes[name].regret
+            row["regret"] = None if regret is None else regret[:, -1].mean()
+        return pd.DataFrame.from_dict(rows, "index", dtype=float).rename_axis("method")
+
     def sweep(self) -> pd.DataFrame:
         """Return the summary of the swept methods, after their settings and whether they are best.
 
@@ -179,11 +196,52 @@ class ReplayResult:
         costs = {name: self._costs(outcome) for name, outcome in self.outcomes.items()}
         return pd.DataFrame(costs).rename_axis("ordering")
 
+    def regrets(self) -> pd.DataFrame:
+        """Return the total regret in each ordering, if regret was asked for."""
+        final = {name: regret[:, -1] for name, regret in self._regrets().items()}
+        return pd.DataFrame(final).rename_axis("ordering")
+
+    def profile(self) -> pd.DataFrame:
+        """Return Dolan and Moré's performance profile over the instances that were played.
+
+        By ``ratio``, it has the part of them on which each method's mean cost is within that ratio
+        of the best. An instance that a method never solves is within no ratio.
+        """
+        plays = self.baselines["oracle"].instance_plays
+        if plays is None:
+            raise InputError(f"{self.name} was stored without each instance's cost. Replay it.")
+        costs = pd.DataFrame({name: self.outcomes[name].instance_cost for name in self.contestants})
+        timeout = self.settings["penalty"] * (self.table["cutoff"] or np.inf)
+        costs = costs.mask(costs >= timeout * (1 - statistics.ROUNDING), np.inf)
+        return performance_profile(costs[plays > 0])
+
+    def arm_probabilities(self) -> pd.DataFrame:
+        """Return the mean probability of each arm of each method, at each checkpoint."""
+        parts = [
+            pd.DataFrame(
+                {"method": name, "arm": arm, "instances": self.checkpoints, "probability": curve}
+            )
+            for name, outcome in self.outcomes.items()
+            if outcome.arm_probabilities is not None
+            for arm, curve in zip(outcome.arms, outcome.arm_probabilities.T, strict=True)
+        ]
+        return pd.concat(parts, ignore_index=True)
+
+    def solver_time(self) -> pd.DataFrame:
+        """Return the mean CPU time that each method gave each algorithm, and last the features."""
+        times = {
+            name: outcome.solver_time.mean(axis=0)
+            for name, outcome in self.outcomes.items()
+            if outcome.solver_time is not None
+        }
+        rows = pd.Index([*self.table["algorithm_names"], "(features)"], name="algorithm")
+        return pd.DataFrame(times, rows)
+
     def growth(self) -> pd.DataFrame:
         """Return the exponent with which each method's regret grows, and its 95% interval.
 
         It is that of a power law through the mean regret, over the last three quarters of the
-        checkpoints. The interval is over whole orderings. A method that learns nothing can also
+        instances. The interval is over whole orderings. A method that learns nothing can also
         be below 1, as the best arm in hindsight is partly luck: compare with the ``random`` bandit.
         """
         regrets = self._regrets().items()
@@ -228,6 +286,22 @@ class ReplayResult:
             rows = ({f"{unit}_ci95": sample and sample.difference(*pair)} for pair in pairs)
             compared = compared.join(frame(rows, [f"{unit}_ci95_low", f"{unit}_ci95_high"]))
         return compared
+
+    def leaders(self) -> list[str]:
+        """Return the cheapest of the ``contestants``, and then those that cannot be told from it.
+
+        That is judged by the interval of the difference over families if there are any, and else
+        over instances. It is not corrected for the number of methods.
+        """
+        best = min(self.contestants, key=lambda name: self._costs(self.outcomes[name]).mean())
+        sample = self._samples.get("family") or self._samples["instance"]
+        leaders = [best]
+        for name in self.contestants:
+            pair = (best, name) if name == "single_best" else (name, best)
+            ends = sample and sample.difference(*pair)
+            if name != best and (ends is None or ends[0] <= 0 <= ends[1]):
+                leaders.append(name)
+        return leaders
 
     def cactus(self) -> pd.DataFrame:
         """Return the mean number of instances that each method solves within each time."""
@@ -320,7 +394,7 @@ class ReplayResult:
 
     def _mean_cost(self, baseline: str) -> float | None:
         own = self.baselines.get(baseline)
-        return None if own is None else interval(self._costs(own))[0]
+        return None if own is None else float(self._costs(own).mean())
 
     @cached_property
     def _samples(self) -> dict[str, InstanceSample | None]:
@@ -344,22 +418,29 @@ class ReplayResult:
             for unit, families in units.items()
         }
 
+    def _estimates(self, name: str) -> dict[str, Any]:
+        outcome = self.outcomes[name]
+        cost = float(self._costs(outcome).mean())
+        oracle = self._mean_cost("oracle") or 0.0
+        single_best = self._mean_cost("single_best")
+        gap_closed = None
+        if single_best is not None:
+            closed = float(difference(single_best, cost))
+            gap_closed = statistics.ratio(closed, single_best - oracle, oracle)
+        return {
+            "mean_cost": cost,
+            "overhead": statistics.ratio(float(difference(cost, oracle)), oracle, 0.0),
+            "gap_closed": gap_closed,
+            "solved": float(outcome.solved.mean() / self.num_played),
+        }
+
     def _figures(self, name: str) -> dict[str, Any]:
         figures = dict.fromkeys(("mean_cost", "ci95", "overhead", "gap_closed", "solved"))
         figures |= dict.fromkeys(f"gap_{unit}_ci95" for unit in self._samples)
-        outcome = self.outcomes.get(name)
-        if outcome is None:
+        if name not in self.outcomes:
             return figures
-        cost, ci95 = interval(self._costs(outcome))
-        oracle = self._mean_cost("oracle") or 0.0
-        single_best = self._mean_cost("single_best")
-        figures["mean_cost"] = cost
-        figures["ci95"] = ci95
-        figures["overhead"] = statistics.ratio(float(difference(cost, oracle)), oracle, 0.0)
-        figures["solved"] = float(outcome.solved.mean() / self.num_played)
-        if single_best is not None:
-            closed = float(difference(single_best, cost))
-            figures["gap_closed"] = statistics.ratio(closed, single_best - oracle, oracle)
+        figures |= self._estimates(name)
+        figures["ci95"] = interval(self._costs(self.outcomes[name]))[1]
         if figures["gap_closed"] is not None:
             for unit, sample in self._samples.items():
                 figures[f"gap_{unit}_ci95"] = sample and sample.gap_closed(name)

@@ -65,8 +65,11 @@ def ratio_interval(
 
 
 def growth_of(sizes: Int[np.ndarray, " C"], regret: Float[np.ndarray, "R C"]) -> dict:
-    """Fit a power law to the mean regret over the last three quarters of the checkpoints."""
-    first = len(sizes) // 4
+    """Fit a power law to the mean regret at the checkpoints after the first quarter of a run.
+
+    If only the last checkpoint lies there, the one before it counts too.
+    """
+    first = max(min(int(np.sum(sizes <= sizes[-1] / 4)), len(sizes) - 2), 0)
     return power_law(sizes[first:], regret[:, first:])
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from gambleta_jax.errors import InputError
 from gambleta_jax.results import files
-from gambleta_jax.results.collection import Result, Results
+from gambleta_jax.results.collection import Results
 from gambleta_jax.results.consistency import check_depth, check_entry
 from gambleta_jax.results.files import DAMAGE, with_prefix, write_csv
 from gambleta_jax.results.migration import unrecorded_files
@@ -20,6 +20,7 @@ from gambleta_jax.results.ownership import Ledger, files_in, open_ledger
 from gambleta_jax.results.regret_result import BanditOutcome, RegretResult
 from gambleta_jax.results.replay_result import Outcome, ReplayResult
 from gambleta_jax.results.sweeps import with_settings
+from gambleta_jax.results.variants import Result
 from gambleta_jax.tables.files import read_versioned
 
 FORMAT = "gambleta-results"
@@ -259,12 +260,20 @@ def write_entry(result: Result, folder: Path, place: str) -> dict[str, Any]:
 
 
 def write_overview(results: Results, folder: Path) -> None:
+    """Write the tables that span the results."""
     if results.tables or results.games:
         write_csv(folder / "summary.csv", results.summary())
-    if results.tables:
-        write_csv(folder / "ranks.csv", results.ranks())
     if results.tables and results.games:
         write_csv(folder / "games.csv", results.game_summary())
+    shown = results
+    for overview in results.overviews():
+        prefix = "game-" if results.tables and not overview.are_tables else ""
+        for name, table in overview.frames().items():
+            write_csv(folder / f"{prefix}{name}.csv", table)
+        if overview.are_tables:
+            shown = Results(tables=dict(overview.members))  # type: ignore[arg-type]
+    if results.tables:
+        write_csv(folder / "ranks.csv", shown.ranks())
 
 
 def _place_of(folder: Path, entry: dict[str, Any]) -> Path:

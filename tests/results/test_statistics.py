@@ -99,6 +99,8 @@ def test_an_exponent_is_that_of_the_last_three_quarters():
     sizes = np.arange(1, 21) * 50
     regret = np.where(sizes > 250, sizes**0.5, -1)
     assert growth_of(sizes, regret[None]) == {"exponent": pytest.approx(0.5), "ci95": None}
+    geometric = np.array([1, 10, 100, 1000])
+    assert growth_of(geometric, np.array([[-1, 0, 3, 30]]))["exponent"] == pytest.approx(1)
     assert growth_of(sizes, np.zeros((9, 20))) == {"exponent": None, "ci95": None}
 
 

@@ -1,0 +1,96 @@
+"""Choosing a sweep's setting for each scenario on the other scenarios."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from gambleta_jax.errors import InputError
+from gambleta_jax.results.replay_result import ReplayResult
+from gambleta_jax.results.scores import scores_of
+from gambleta_jax.results.sweeps import leaders
+from gambleta_jax.results.variants import Result, variants_of
+
+
+def tuned(members: Mapping[str, Result]) -> dict[str, Any]:
+    """Replace each sweep by the point with the best mean on the variant's other scenarios."""
+    found = dict(members)
+    for variant in variants_of(members):
+        swept = {name: result for name, result in variant.members.items() if _points(result)}
+        if not swept:
+            continue
+        are_tables = isinstance(next(iter(swept.values())), ReplayResult)
+        losses = scores_of(
+            variant._replace(members=swept), "gap_closed" if are_tables else "regret"
+        ).losses
+        for name, result in swept.items():
+            others = losses.drop(name, errors="ignore")
+            if others.empty:
+                raise InputError(
+                    f"{name} cannot be tuned: that takes another scenario, with a gap and with the "
+                    "same methods. Orders, sizes and settings of one table are not other scenarios."
+                )
+            found[name] = _with_choices(result, _choose(result, others.mean()))
+    return found
+
+
+def only_leaders(result: Result) -> Result:
+    """Keep only the best of each sweep, for figures that have a line for each method or bandit."""
+    leader_of = leaders(result.means, _points(result))
+    kept = {name: name for name in _outcomes(result) if leader_of.get(name, name) == name}
+    return _keeping(result, kept)
+
+
+def choices_of(members: Mapping[str, Result]) -> pd.DataFrame:
+    """List the settings that ``tuned`` has chosen."""
+    rows = [
+        {"scenario": name, "method": method, "setting": key, "value": value}
+        for name, result in members.items()
+        for method, settings in result.settings.get("tuned", {}).items()
+        for key, value in settings.items()
+    ]
+    return pd.DataFrame(rows, columns=["scenario", "method", "setting", "value"], dtype=object)
+
+
+def _choose(result: Result, mean_losses: pd.Series) -> dict[str, str]:
+    """Return the label of the best point of each sweep; of equally good ones, the first."""
+    sweeps: dict[str, list[str]] = {}
+    for label, point in _points(result).items():
+        sweeps.setdefault(point["of"], []).append(label)
+    return {name: mean_losses.reindex(labels).idxmin() for name, labels in sweeps.items()}
+
+
+def _with_choices(result: Result, choices: dict[str, str]) -> Result:
+    points = _points(result)
+    unswept = _outcomes(result).keys() - points.keys()
+    kept = {}
+    for label in _outcomes(result):
+        if label in unswept:
+            kept[label] = label
+        else:
+            name = points[label]["of"]
+            kept[f"{name} (tuned)" if name in unswept else name] = choices[name]
+    record = {name: points[label]["settings"] for name, label in kept.items() if label in points}
+    narrowed = _keeping(result, kept)
+    return dataclasses.replace(narrowed, settings=narrowed.settings | {"tuned": record})
+
+
+def _keeping(result: Result, kept: dict[str, str]) -> Result:
+    """Keep some outcomes, each under a new name, and forget that there was a sweep."""
+    settings = {key: value for key, value in result.settings.items() if key != "sweep"}
+    for key in settings.keys() & {"candidates", "chunk_sizes", "own_parts"}:
+        by_label = settings[key]
+        settings[key] = {name: by_label[label] for name, label in kept.items() if label in by_label}
+    outcomes = {name: _outcomes(result)[label] for name, label in kept.items()}
+    if isinstance(result, ReplayResult):
+        return dataclasses.replace(result, methods=outcomes, settings=settings)
+    return dataclasses.replace(result, bandits=outcomes, settings=settings)
+
+
+def _outcomes(result: Result) -> dict[str, Any]:
+    return result.methods if isinstance(result, ReplayResult) else result.bandits
+
+
+def _points(result: Result) -> dict[str, Any]:
+    return result.settings.get("sweep", {})
