@@ -55,8 +55,8 @@ def aggregate_table(standings: Standings) -> TextTable:
             is_apart = scores.are_told_apart(methods[0], method)
             marks.append(None if is_apart or scores.values.empty else TIED if place else BEST)
     note = (
-        f"Bold is the best mean. Underlined are those that Wilcoxon's test, with Holm's correction, "
-        f"cannot tell from it at {LEVEL:.0%}. n counts the scenarios."
+        "Bold is the best mean. Underlined are those that Wilcoxon's test, with Holm's "
+        f"correction, cannot tell from it at {LEVEL:.0%}. n counts the scenarios."
     )
     return table._replace(
         marks={(row, table.num_labels): mark for row, mark in enumerate(marks) if mark}, note=note
@@ -127,8 +127,8 @@ def gap_table(results: Results) -> TextTable:
                 marks[row, 1 + methods.index(method)] = TIED if place else BEST
     note = (
         "The gap closed, with its 95% interval over instances, or over families where there are "
-        "any. Bold is the best of a row, unless that is the single best, which closes 0. Underlined "
-        "are those that cannot be told from the best by the same kind of interval."
+        "any. Bold is the best of a row, unless that is the single best, which closes 0. "
+        "Underlined are those that cannot be told from the best by the same kind of interval."
     )
     return TextTable(["table", *map(printable, methods)], rows, marks=marks, note=note)
 

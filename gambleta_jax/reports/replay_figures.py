@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from gambleta_jax.reports import style as look
 from gambleta_jax.reports.overview_tables import gaps_closed
@@ -26,6 +26,7 @@ from gambleta_jax.results.collection import Results
 from gambleta_jax.results.replay_result import Outcome, ReplayResult
 
 _MAX_ARMS, _MAX_PANELS, _MAX_ALGORITHMS = 10, 6, 15
+_ARM_PANEL = 1.7  # inches
 _FIXED_ARM: Any = {"marker": "*", "markersize": 7, "linestyle": ""}
 _LOWEST_GAP = -1.5  # one hopeless method must not squeeze all the others together
 
@@ -92,7 +93,7 @@ def regret_figure(result: ReplayResult, into: Sequence[Axes] = ()) -> Figure:
 
 def _display_name(result: ReplayResult, name: str) -> str:
     best = ", ".join(result.table["single_best"])
-    return f"single best ({best})" if name == "single_best" else name
+    return f"single best ({label(best, 16)})" if name == "single_best" else name
 
 
 @drawing
@@ -111,15 +112,17 @@ def cactus_figure(result: ReplayResult, into: Sequence[Axes] = ()) -> Figure:
     add_title(figure, f"{label(result.name)}: {result.num_played:,} instances played")
     axes.set_xlabel(f"time on an instance ({label(result.table['unit'])})")
     axes.set(ylabel="instances solved", xlim=result.times[[0, -1]], ylim=(0, None))
-    return add_legend(figure, handles | {"each algorithm alone": each})
+    return add_legend(figure, handles | {"each algorithm": each})
 
 
 @drawing
 def arm_figure(result: ReplayResult, into: Sequence[Axes] = ()) -> Figure:
     """Draw each method's mean arm probabilities along the sequence."""
     methods = [item for item in result.methods.items() if len(item[1].arms) > 1][:_MAX_PANELS]
-    figure = look.new_figure(height=1.7 * len(methods))
-    panels = figure.subfigures(len(methods), 1, squeeze=False)[:, 0]
+    figure = look.new_figure(height=_ARM_PANEL * len(methods))
+    legends = (list(_likeliest_arms(outcome)) for _, outcome in methods)
+    heights = [_ARM_PANEL + look.legend_size(arms, look.COLUMN)[0] for arms in legends]
+    panels = figure.subfigures(len(methods), 1, squeeze=False, height_ratios=heights)[:, 0]
     all_axes = borrow([panel.subplots() for panel in panels], into)
     for panel, axes, (name, outcome) in zip(panels, all_axes, methods, strict=True):
         curves = _likeliest_arms(outcome)
@@ -155,8 +158,9 @@ def solver_time_figure(result: ReplayResult, into: Sequence[Axes] = ()) -> Figur
     series = dict(zip(times, np.array([row for _, row in rows]).T, strict=True))
     figure, axes = _dot_plot([name for name, _ in rows], series, into)
     add_title(figure, f"{label(result.name)}: solver time by algorithm")
-    axes.set(xlabel="part of the method's CPU time", xlim=(0, None))
-    axes.xaxis.set_major_formatter(PercentFormatter(1.0))
+    axes.set(xlabel="part of the CPU time", xlim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
     return figure
 
 
@@ -168,7 +172,7 @@ def gap_figure(results: Results, into: Sequence[Axes] = ()) -> Figure:
     axes.axvline(0, color="#555555", linestyle="--")
     axes.axvline(1, color=look.ink())
     is_clipped = (gaps < _LOWEST_GAP).any().any()
-    clipped = f"\ncut off at {_LOWEST_GAP}" if is_clipped else ""
+    clipped = f"\nlower ones stand at −{-_LOWEST_GAP}" if is_clipped else ""
     axes.set_xlabel(f"gap closed\n(0 single best, 1 oracle){clipped}")
     return figure
 

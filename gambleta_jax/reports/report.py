@@ -117,7 +117,10 @@ def _overview_tables(results: Results) -> LaidOut:
     found: LaidOut = {}
     for overview in results.overviews():
         prefix = "game-" if results.tables and not overview.are_tables else ""
-        found |= {prefix + name: table for name, table in overview_tables(overview).items()}
+        for name, (frame, table) in overview_tables(overview).items():
+            if name == "aggregate":  # so it fits one column of a paper
+                table = table.stacking(table.num_labels + 1)
+            found[prefix + name] = frame, table
         if overview.are_tables:
             shown = Results(tables=dict(overview.members))  # type: ignore[arg-type]
             if overview.standings is not None:

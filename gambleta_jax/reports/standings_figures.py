@@ -1,6 +1,7 @@
 """Figures that compare methods across scenarios: mean ranks, and performance profiles."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,14 +28,14 @@ def ranks_figure(standings: Standings, into: Sequence[Axes] = ()) -> Figure:
     panels = list(zip(standings.variants, standings.scores, strict=True))
     panels = [panel for panel in panels if len(panel[1].values)][:_MOST_PANELS]
     rows = max(len(scores.mean_ranks) for _, scores in panels)
-    figure, grid = look.new_panels(len(panels), into, 0.75 + 0.17 * rows, most_columns=2)
+    figure, grid = look.new_panels(len(panels), into, 0.9 + 0.17 * rows, most_columns=2)
     for axes, (variant, scores) in zip(grid, panels, strict=True):
         bar = _draw_ranks(axes, scores)
         title = [label(variant.name)] if variant.name else []
         title.append(f"{len(scores.values)} scenarios")
         if scores.lack_of_power():
             title.append("too few to test")
-        axes.set_title(look.wrapped(", ".join(title), _PANEL))
+        axes.set_title(look.wrapped(", ".join(title), _PANEL + 0.3))
     return add_legend(figure, {f"not told apart (Wilcoxon, Holm, {LEVEL:.0%})": bar})
 
 
@@ -42,7 +43,7 @@ def _draw_ranks(axes: Axes, scores: Scores) -> Line2D:
     ranks = scores.mean_ranks
     names = list(ranks.index)
     axes.plot(ranks, range(len(ranks)), "o", markersize=look.large_marker(), clip_on=False)
-    style = {"color": look.ink(), "linewidth": 2, "solid_capstyle": "round"}
+    style: dict[str, Any] = {"color": look.ink(), "linewidth": 2, "solid_capstyle": "round"}
     # Bars that overlap stand side by side, to the right of the highest rank that there can be.
     step = max(len(ranks) - 1, 1) / 14
     lane_ends: list[int] = []
@@ -57,7 +58,7 @@ def _draw_ranks(axes: Axes, scores: Scores) -> Line2D:
     axes.set_xticks(sorted({1, *(tick for tick in ticks if 1 <= tick <= len(ranks))}))
     axes.set_xlim(1 - step, len(ranks) + step * (len(lane_ends) + 1))
     axes.set_xlabel("mean rank (1 is best)")
-    return Line2D([], [], **style)  # type: ignore[arg-type]
+    return Line2D([], [], **style)
 
 
 @drawing
@@ -76,7 +77,7 @@ def profile_figure(members: Mapping[str, Result], into: Sequence[Axes] = ()) -> 
     profiles = profiles[:_MOST_PANELS]
     figure, grid = look.new_panels(len(profiles), into)
     styles = line_styles(dict.fromkeys(name for *_, profile in profiles for name in profile))
-    handles = {}
+    handles: dict[str, Line2D] = {}
     for axes, (title, unit, profile) in zip(grid, profiles, strict=True):
         handles |= _draw_profile(axes, profile, styles)
         axes.set_title(look.wrapped(label(title), _PANEL))

@@ -16,6 +16,7 @@ from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter
 
@@ -36,7 +37,7 @@ _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a solver may be called $x$
     "text.usetex": False,
     "axes.formatter.use_mathtext": False,
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -183,16 +184,23 @@ def label(text: str, longest: int = _LONGEST_LABEL) -> str:
     return text if len(text) <= longest else f"{text[:half]}…{text[-half + 1 :]}"
 
 
+def legend_size(names: Sequence[str], width: float) -> tuple[float, int]:
+    """Return the height in inches, and the columns, of the flattest legend that fits a width."""
+    widths = np.array([_LEGEND_KEY + _LEGEND_LETTER * len(label(name)) for name in names])
+    for rows in range(1, len(names) + 1):
+        columns = -(-len(names) // rows)
+        if sum(column.max() for column in np.array_split(widths, columns)) <= width:
+            break
+    return _LEGEND_ROW * rows, columns
+
+
 def add_legend(figure: Figure, handles: dict[str, Any]) -> Figure:
     """Make room for a legend below the plot. It shows even a name that starts with ``_``."""
     whole = figure.get_figure(root=True)
     assert whole is not None
-    longest = max(len(label(name)) for name in handles)
-    fitting = max(int(whole.get_figwidth() / (_LEGEND_KEY + _LEGEND_LETTER * longest)), 1)
-    rows = -(-len(handles) // fitting)
-    whole.set_figheight(whole.get_figheight() + _LEGEND_ROW * rows)
+    height, columns = legend_size(list(handles), whole.get_figwidth())
+    whole.set_figheight(whole.get_figheight() + height)
     lines = list(handles.values())
-    columns = -(-len(handles) // rows)
     legend = figure.legend(lines, ["x"] * len(lines), loc="outside lower center", ncols=columns)
     for text, name in zip(legend.get_texts(), handles, strict=True):
         text.set_text(label(name))

@@ -33,7 +33,7 @@ def settings_figure(result: Result, into: Sequence[Axes] = ()) -> Figure:
     figures = result.sweep()[[mean, "ci95_low", "ci95_high", "best"]].astype(float)
     panels = _lines(result.settings["sweep"])
     figure, all_axes = look.new_panels(len(panels), into)
-    handles = {}
+    handles: dict[str, Line2D] = {}
     styles = line_styles(dict.fromkeys(name for lines in panels.values() for name in lines))
     for axes, (key, lines) in zip(all_axes, panels.items(), strict=True):
         handles |= _draw_lines(axes, key, lines, figures, styles)
@@ -64,7 +64,7 @@ def across_figure(
     panels = dict(list(_lines(points).items())[:_MAX_PANELS])
     figure, grid = look.new_panels(len(panels), into)
     styles = line_styles(dict.fromkeys(name for lines in panels.values() for name in lines))
-    handles = {}
+    handles: dict[str, Line2D] = {}
     levels = {}
     for axes, (key, lines) in zip(grid, panels.items(), strict=True):
         handles |= _draw_lines(axes, key, lines, figures, styles)
@@ -219,7 +219,7 @@ def warm_figure(results: Results, into: Sequence[Axes] = ()) -> Figure:
         parts = [result.summary().assign(rows=_training_size(result)) for result in group]
         summaries[name] = pd.concat(parts).drop(list(BASELINES)).astype(float)
     styles = line_styles(pd.concat(summaries.values()).index.unique())
-    handles = {}
+    handles: dict[str, Line2D] = {}
     for axes, (name, summary) in zip(grid, summaries.items(), strict=True):
         axes.set_title(label(name, 26))
         for method, line in summary.groupby(level="method", sort=False):

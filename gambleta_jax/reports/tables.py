@@ -38,7 +38,7 @@ _LATEX |= {character: "\\" + character for character in "&%$#_{}"}
 _PAPER = {"single_best": "about 40%", "uniform": "100%", "gambleta3": "22%", "gambleta4": "14%"}
 _LATEX_MARKS = {BEST: r"\textbf{%s}", TIED: r"\underline{%s}"}
 _MARKDOWN_MARKS = {BEST: "**%s**", TIED: "<u>%s</u>"}
-_LATEX_HEADER_WIDTH = 10  # characters; a longer title is broken between its words
+_LATEX_HEADER_WIDTH = 6  # characters; a title is broken to this, or to the width of its cells
 
 
 class TextTable(NamedTuple):
@@ -61,6 +61,18 @@ class TextTable(NamedTuple):
         rows = [[*row, cell] for row, cell in zip(self.rows, cells, strict=True)]
         return self._replace(header=[*self.header, title], rows=rows)
 
+    def stacking(self, column: int) -> "TextTable":
+        """Move a column of intervals under the figures before it. No mark may follow it."""
+        header = [
+            *self.header[: column - 1],
+            "{} ({})".format(*self.header[column - 1 : column + 1]),
+        ]
+        rows = [
+            [*row[: column - 1], f"{row[column - 1]}\n({row[column]})", *row[column + 1 :]]
+            for row in self.rows
+        ]
+        return self._replace(header=header + self.header[column + 1 :], rows=rows)
+
     def markdown(self) -> str:
         rule = ["---" if column < self.num_labels else "---:" for column in range(len(self.header))]
         lines = [list(map(_escape_markdown, self.header)), rule]
@@ -80,17 +92,20 @@ class TextTable(NamedTuple):
         def line(cells: list[list[str]]) -> str:
             return " & ".join(map(_stacked_latex, cells, columns)) + r" \\"
 
-        titles = [
-            textwrap.wrap(title, _LATEX_HEADER_WIDTH, break_long_words=False) or [""]
-            for title in self.header
-        ]
+        titles = []
+        for title, *cells in zip(self.header, *self.rows, strict=True):
+            widths = (len(line) for cell in cells for line in cell.split("\n"))
+            width = max(_LATEX_HEADER_WIDTH, *widths, 0)
+            titles.append(textwrap.wrap(title, width, break_long_words=False) or [""])
+        has_second_lines = any("\n" in cell for row in self.rows for cell in row)
+        between_rows = "\n\\addlinespace[2pt]\n" if has_second_lines else "\n"
         lines = [
             r"{\footnotesize\setlength{\tabcolsep}{3pt}%",
             rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}",
             r"\toprule",
             line([list(map(escape_latex, title)) for title in titles]),
             r"\midrule",
-            *map(line, self._marked(escaped, _LATEX_MARKS)),
+            between_rows.join(map(line, self._marked(escaped, _LATEX_MARKS))),
             r"\bottomrule",
             r"\end{tabular}}",
         ]

@@ -122,7 +122,7 @@ class Results:
         return standings.compare()
 
     def ranks(self) -> pd.DataFrame:
-        """Return each method's mean rank, mean and worst gap closed, and wins over the single best."""
+        """Return the mean rank, the mean and worst gap closed, and wins over the single best."""
         return self._standings("gap_closed").ranks() if self.tables else pd.DataFrame()
 
     def rank_groups(self, measure: str | None = None) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,7 +72,7 @@ def _points(members: Mapping[str, Result]) -> list[_Point]:
 
 def _fit(points: list[_Point], setting: str) -> dict[str, Any]:
     sizes = [point.settings[setting] for point in points]
-    if not all(isinstance(size, Real) and size > 0 for size in sizes):
+    if not all(isinstance(size, int | float) and size > 0 for size in sizes):
         raise InputError(f"a power law needs positive numbers, but {setting} takes {sizes}.")
     # Run i has the same random numbers at every size, so it is left out of all of them together.
     count = min(len(point.regrets) for point in points)

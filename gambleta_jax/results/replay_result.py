@@ -298,7 +298,7 @@ class ReplayResult:
         leaders = [best]
         for name in self.contestants:
             pair = (best, name) if name == "single_best" else (name, best)
-            ends = sample and sample.difference(*pair)
+            ends = sample.difference(*pair) if sample else None
             if name != best and (ends is None or ends[0] <= 0 <= ends[1]):
                 leaders.append(name)
         return leaders

@@ -36,7 +36,7 @@ def test_a_report_is_self_contained_and_keeps_names_as_text(tmp_path):
     page = Tags(gj.write_report(tmp_path).read_text("utf-8"))
     assert ("script" in page.tags, page.tags.count("img"), HOSTILE[:-1] in page.text) == (
         False,
-        5,
+        6,
         True,
     )
     assert all(link.startswith(("data:image/png", "#")) for link in page.links)

@@ -9,7 +9,7 @@ from gambleta_jax.results.replay_result import Outcome
 def made_up():
     """Build a result of two instances from each ordering's mean cost."""
 
-    def make(name="t", **costs):
+    def make(name="t", settings=None, **costs):
         outcomes = {
             key: Outcome(np.outer(values, [1.0, 2.0]), np.full(len(values), 2))
             for key, values in costs.items()
@@ -18,7 +18,13 @@ def made_up():
             key: outcomes.pop(key) for key in ("oracle", "single_best", "uniform") if key in costs
         }
         return gj.ReplayResult(
-            {"name": name, "instances": 2}, {}, np.array([1, 2]), baselines, outcomes, {}, {}
+            {"name": name, "instances": 2},
+            settings or {},
+            np.array([1, 2]),
+            baselines,
+            outcomes,
+            {},
+            {},
         )
 
     return make
