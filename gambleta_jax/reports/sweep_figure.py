@@ -102,7 +102,8 @@ def variants_figure(members: Sequence[Result], *measures: str, into: Sequence[Ax
     table, (key, lines) = pd.DataFrame(figures).T, next(iter(_lines(points).items()))
     shown = [own for own in measures if own in table and table[own].notna().any()] or measures[:1]
     figure, panels = look.new_panels(len(shown), into)
-    styles, handles = line_styles(lines), {}
+    styles = line_styles(lines)
+    handles: dict[str, Line2D] = {}
     for axes, measure in zip(panels, shown, strict=True):
         ends = table[[measure, f"{measure} low", f"{measure} high"]].assign(best=0)
         handles |= _draw_lines(axes, key, lines, ends, styles)

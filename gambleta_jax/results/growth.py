@@ -76,8 +76,10 @@ def _fit(points: list[_Point], setting: str) -> dict[str, Any]:
         raise InputError(f"a power law needs positive numbers, but {setting} takes {sizes}.")
     # Run i has the same random numbers at every size, so it is left out of all of them together.
     count = min(len(point.regrets) for point in points)
-    parts = [
-        np.bincount(np.arange(len(point.regrets)) % count, point.regrets) / len(point.regrets)
-        for point in points
-    ]
+    parts = []
+    for point in points:
+        # Where a size has more runs, they are pooled into as many groups, each with the same mean.
+        mean = point.regrets.mean()
+        groups = np.arange(len(point.regrets)) % count
+        parts.append(mean / count + np.bincount(groups, point.regrets - mean) / len(groups))
     return power_law(np.array(sizes, float), np.column_stack(parts))

@@ -84,7 +84,7 @@ def answer(leads: pd.DataFrame) -> str:
 @styled()
 def figure_of(parts: dict[str, tuple[str, Samples]]) -> Figure:
     """Draw a panel for each kind of data, with a row for each order."""
-    (figure, panels), handles = new_panels(len(parts), 4.0, 4.6), {}
+    (figure, panels), handles = new_panels(len(parts), height=3.0), {}
     for axes, (title, (measure, found)) in zip(panels, parts.items(), strict=True):
         for place, (name, style) in enumerate(line_styles(found["random"]).items()):
             mean, margin = np.transpose(

@@ -59,7 +59,7 @@ def play(deviation: float, scale: float, trials: int) -> pd.DataFrame:
 @styled()
 def figure_of(found: pd.DataFrame) -> Figure:
     """Draw a panel for each deviation."""
-    figure, panels = new_panels(2, 4.6, 4.0)
+    figure, panels = new_panels(2)
     styles, handles = line_styles(found.index.unique("bandit")), {}
     for axes, deviation in zip(panels, DEVIATIONS, strict=True):
         for name, style in styles.items():

@@ -54,7 +54,8 @@ def test_our_outdated_files_go(tmp_path, made_up, has_ledger):
     gj.save_results(gj.load_results(VERSION_2), tmp_path)
     gj.write_report(tmp_path)
     if not has_ledger:  # as an earlier release left it
-        (tmp_path / ".written.json").unlink()
+        for path in (tmp_path / ".written.json", *tmp_path.glob("report/profile.*")):
+            path.unlink()
     gj.save_results(gj.regret("bernoulli", "random", 2, trials=4), tmp_path, overwrite=True)
     assert {path.name for path in tmp_path.glob("[!.]*")} == {
         *("results.json", "arrays.npz"),

@@ -8,6 +8,7 @@ import pandas as pd
 
 import gambleta_jax as gj
 from gambleta_jax.reports import tables
+from gambleta_jax.reports.overview_tables import gap_table, gaps_closed
 from gambleta_jax.reports.replay_figures import gap_figure
 from gambleta_jax.reports.report import save_figure
 from gambleta_jax.reports.tables import TextTable, two_decimals
@@ -74,7 +75,7 @@ def paired_table(results: gj.Results) -> TextTable:
 
 def scenario_table(results: gj.Results) -> TextTable:
     """Give the gap closed on each scenario, and say which were used for tuning."""
-    table = tables.gap_table(results)
+    table = gap_table(results)
     return table.with_column(
         "tuned on", ["yes" if name in TUNED_ON else "no" for name in results.tables]
     )
@@ -82,7 +83,7 @@ def scenario_table(results: gj.Results) -> TextTable:
 
 def tuning_table(results: gj.Results) -> TextTable:
     """Split the mean gap closed by whether gambleta-plus was tuned on a scenario."""
-    gaps = tables.gaps_closed(results)[[PLUS, "gambleta3"]].astype(float)
+    gaps = gaps_closed(results)[[PLUS, "gambleta3"]].astype(float)
     gaps["lead"] = gaps[PLUS] - gaps["gambleta3"]
     groups = gaps.groupby(np.where(gaps.index.isin(TUNED_ON), "tuned on", "the others"), sort=False)
     rows = [
@@ -149,7 +150,7 @@ def main(options: Options) -> None:
             "The hyperparameter `curiosity` was designed on TSP-LION2015. "
             "The other scenarios played no part in any choice.",
             *warning_parts(list(map(gj.load_table, options.further))),
-            tables.gap_table(further),
+            gap_table(further),
         ]
     ablation = run_study_file("ablation", options.work, scenarios)
     parts += ["### Ablation", "Each row takes one part away.", paired_table(ablation)]
@@ -170,4 +171,4 @@ def main(options: Options) -> None:
             names=["table"],
         ),
     )
-    write_csv(out / "ablation.csv", tables.gaps_closed(ablation).rename_axis("table"))
+    write_csv(out / "ablation.csv", gaps_closed(ablation).rename_axis("table"))

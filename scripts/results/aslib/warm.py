@@ -6,6 +6,7 @@ import pandas as pd
 
 import gambleta_jax as gj
 from gambleta_jax.reports import tables
+from gambleta_jax.reports.overview_tables import gaps_closed
 from gambleta_jax.reports.report import save_figure
 from gambleta_jax.reports.sweep_figure import warm_figure
 from gambleta_jax.reports.tables import TextTable
@@ -19,7 +20,7 @@ SHORTER_CUTOFF = "QBF-2016", 600
 
 def fold_table(folds: gj.Results, offline: pd.DataFrame, published: Path | None) -> TextTable:
     """Set the methods that share time beside the offline selectors."""
-    gaps = tables.gaps_closed(folds).drop(columns="uniform")
+    gaps = gaps_closed(folds).drop(columns="uniform")
     gaps = gaps.join(offline.pivot(index="table", columns="selector", values="gap_closed"))
     if published:
         gaps["Run2Survive"] = pd.read_csv(published, index_col="scenario")["run2survive_published"]
@@ -70,8 +71,8 @@ def true_cutoff(
     again = run_study_file(
         study, work, [own for own in scenarios if own.name == name], by_family, cutoff
     )
-    gaps = tables.gaps_closed(results)[method].astype(float)
-    gaps[name] = tables.gaps_closed(again)[method][name]
+    gaps = gaps_closed(results)[method].astype(float)
+    gaps[name] = gaps_closed(again)[method][name]
     return (
         f"With the cutoff of {cutoff} s at which {name}'s runs really stopped, `{method}` closes "
         f"{gaps[name]:.2f} of the gap there, and {gaps.mean():.3f} on average."
@@ -80,7 +81,7 @@ def true_cutoff(
 
 def by_rows(sweep: gj.Results) -> pd.DataFrame:
     """Return the gap that gambleta-warm closes, in a column for each size of the training set."""
-    gaps = tables.gaps_closed(sweep)[WARM]
+    gaps = gaps_closed(sweep)[WARM]
     gaps.index = pd.MultiIndex.from_tuples(
         (name, int(rows)) for name, rows in gaps.index.str.split(" warm=")
     )
@@ -110,7 +111,7 @@ def warm_parts(
         "## By family",
         f"Ten folds that split no family, on the {len(named)} scenarios whose names show families: "
         "by prefix for CSP-2010 and QBF-2016, and else by folder. Intervals are over families.",
-        with_interval(families, tables.gaps_closed(families)),
+        with_interval(families, gaps_closed(families)),
         true_cutoff(families, work and work / "families-600", scenarios, by_family=True),
         "## Ten folds",
         f"Each scenario's own random folds, {folds.members[0].orderings} orderings. "
@@ -126,9 +127,7 @@ def warm_parts(
         true_cutoff(folds, work and work / "folds-600", scenarios),
     ]
     if further:
-        unseen = tables.gaps_closed(
-            run_study_file("aslib-folds", work and work / "unseen", further)
-        )
+        unseen = gaps_closed(run_study_file("aslib-folds", work and work / "unseen", further))
         parts += [
             f"These scenarios played no part in the choices for `{WARM}`:",
             with_mean(unseen.drop(columns="uniform")),
