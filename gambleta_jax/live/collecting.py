@@ -65,12 +65,18 @@ def collect(
                 chooser.tell(entry)
                 progress(*chooser.progress())
     runs = [run for run in journal.judged_runs() if run["algorithm"] in solvers.solvers]
+    # An optimiser's answer may go on with its votes on the others' costs.
+    answered = [
+        run | {"answer": run["answer"].partition(",")[0]} if "objective" in run else run
+        for run in runs
+        if run["status"] == "ok"
+    ]
     return {
         "folder": str(out),
         "new_runs": len(journal.of_kind("run")) - before,
         "spent": round(sum(map(cost_of, journal.entries)), 6),
         "statuses": _counts(runs, solvers, "status"),
-        "answers": _counts([run for run in runs if run["status"] == "ok"], solvers, "answer"),
+        "answers": _counts(answered, solvers, "answer"),
         "contradictions": find_contradictions(runs),
     }
 
@@ -152,6 +158,8 @@ def _solve(site: Site, process: Process, job: Job, out: Path) -> Waiting:
         entry["answer"] = verdict.answer
     if verdict.stated:
         entry["stated"] = verdict.stated
+    if verdict.status not in ("crash", "wrong") and (objective := run.printed_cost()):
+        entry["objective"] = list(objective)
     if verdict.status in ("crash", "wrong"):
         lines = describe_failure(run.name, verdict, run.last_lines())
         said = " ".join(map(str.strip, lines))

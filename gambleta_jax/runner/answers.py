@@ -18,7 +18,9 @@ EXIT_STATUSES = {"sat": [0, 10, 20, 30], "smt": [0, 1, 10, 20]}
 SUFFIXES = {"sat": ".cnf", "smt": ".smt2", "cnf": ".cnf", "smt2": ".smt2", "mps": ".mps"}
 _ERROR = (
     rb"(?i)(?<!\b0 )(?<!\bno )\b(errors?|exception|traceback|no such file|"
-    rb"(unable to|cannot|could not) (open|read|parse)|usage:|bad image|not valid)(?!\w|\W+0\b)"
+    rb"(unable to|cannot|could not) (open|read|parse)|usage:|bad image|not valid|"
+    rb"command not found|(?<=: )not found|permission denied|segmentation fault|core dumped|"
+    rb"out of memory|bad_alloc|^(killed|aborted|timeout|timed out)\W*$)(?!\w|\W+0\b)"
 )
 
 
@@ -74,13 +76,17 @@ def _read_smt(output: Any, exit_status: int, instance: str) -> Reading:
     return Reading("ok", answer) if answers else Reading("crash")
 
 
-def sign_of_failure(solver: Solver, output: str, errors: str) -> str | None:
+def sign_of_failure(solver: Solver, output: str, errors: str, has_file: bool) -> str | None:
     """Say why the exit status 0 cannot be believed, if nothing else vouches for the answer.
 
     Args:
         solver: Its entry in the solver file.
         output: The path of its standard output.
         errors: The path of its standard error.
+        has_file: Whether it has written a solution to a file, and so need print nothing.
+
+    Returns:
+        The reason, or None if there is no sign of a failure.
     """
     if solver.answers or solver.pattern or solver.checker or solver.trusts_status:
         return None
@@ -89,7 +95,7 @@ def sign_of_failure(solver: Solver, output: str, errors: str) -> str | None:
     complaint = next((line for line in lines if re.search(_ERROR, line)), None)
     if complaint:
         sign = repr(complaint.decode(errors="replace").strip()[:120])
-    elif not printed.strip():
+    elif not (printed.strip() or has_file):
         sign = "nothing"
     else:
         return None

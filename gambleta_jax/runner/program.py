@@ -115,11 +115,13 @@ def _call(read: Callable[[str], bytes], options: dict[str, str], arguments: list
     policy = plans.Lookup(portfolio, lambda row, level: known(row)["plans"][level])
     with processes(len(solvers.solvers) + 1, forks=True) as (own, scratch):
         path = options["instance"]
+        solution = options.get("--solution")
+        if solution and "--explain" not in options:
+            _empty_solution(solution, path)
         suffix = portfolio["suffix"]
         instance = read_once(path, scratch, suffix) if is_stream(path) else Instance(path, path)
         if not os.access(instance.path, os.R_OK):
             raise OSError(f"{path!r} cannot be read.")
-        solution = options.get("--solution")
         site = Site(solvers, scratch, lambda _, text: _say(f"warning: {text}"), arguments, solution)
         race = Race(site, own, instance, int(options.get("--seed", 1)))
         if "--explain" in options:
@@ -127,8 +129,6 @@ def _call(read: Callable[[str], bytes], options: dict[str, str], arguments: list
                 policy.take_features(race.features(portfolio["cutoff"])[0])
             print(*_explanation(portfolio, policy, known), sep="\n")
             return 0
-        if solution:
-            _empty_solution(solution, instance)
         status = race.run(policy, portfolio["algorithms"])
         try:
             shown = race.winner or race.runner_up()
@@ -185,10 +185,11 @@ def _pass_on(winner: SolverRun) -> None:
         stream.flush()
 
 
-def _empty_solution(path: str, instance: Instance) -> None:
-    """Do this first, so that even a call that is killed leaves no earlier call's solution."""
+def _empty_solution(path: str, instance: str) -> None:
+    """Do this first, so that a call that fails or is killed leaves no earlier solution."""
     if not is_stream(path):
-        if os.path.samefile(path, instance.path):
+        source = "/dev/stdin" if instance == STANDARD_INPUT else instance
+        if os.path.exists(source) and os.path.samefile(path, source):
             raise ValueError("--solution names the instance. Give it another file.")
         os.truncate(path, 0)
 

@@ -22,6 +22,7 @@ _ROUND, _LONGEST_ROUND, _SHORTEST_TURN = 0.3, 2.0, 0.004
 _JOINED = 2.0  # a turn lasts so many times the time so far at most, in case its solver hangs
 _IDLE = 0.1  # a solver that uses less of its turn than this is waiting for something
 _WALL_PER_TURN, _WALL_SLACK = 3.0, 0.02  # a turn ends after so much wall-clock time, used or not
+_NOT_BELIEVED = ("crash", "wrong")
 
 
 class Turns:
@@ -195,8 +196,19 @@ class Race:
             wall = process.wall - wall_before if process.state is State.PAUSED else 0.0
             left -= turns.settle(shares, name, turn, used, wall)
             if run.is_over():
-                self.verdicts[name] = finish(process, run.judge())
+                self.verdicts[name] = self._judge(run)
                 self.winner = run if self.verdicts[name].status == "ok" else None
+
+    def _judge(self, run: SolverRun) -> Verdict:
+        """A disputed proof does not win. Nobody knows who is right, so it is not ``wrong``."""
+        verdict = finish(run.process, run.judge())
+        if verdict.status != "ok":
+            return verdict
+        failed = {name for name, ended in self.verdicts.items() if ended.status in _NOT_BELIEVED}
+        rivals = [rival for name, rival in self._runs.items() if name not in {run.name, *failed}]
+        if objection := run.objection(verdict.answer, rivals):
+            return verdict._replace(status="crash", answer=None, reason=objection)
+        return verdict
 
     def _run_of(self, name: str) -> SolverRun:
         if name not in self._runs:

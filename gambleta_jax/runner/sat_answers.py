@@ -6,7 +6,9 @@ By the rules of the MaxSAT and pseudo-Boolean evaluations, a problem with an obj
 
 from __future__ import annotations
 
+import math
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -25,9 +27,10 @@ _MEANINGS = {
 }
 _STATUS_MEANINGS = {10: "sat", 20: "unsat", 30: "sat"}
 _COST = rb"(?m)^(?:o|(?:c )?Optimization *:) +-?\d"
-# A weighted formula in the old or the new format, and the objective of an OPB or WBO file.
-_OBJECTIVE = rb"(?m)^(?:p +wcnf|h +-?\d|(?:min|max|soft) *:)"
-_HEAD = 2**16  # bytes of an instance in which to look for that
+_SOLUTION_COST = rb"(?m)^o +-?\d+[ \t\r]*$"
+_WEIGHTED = rb"(?m)^(?:p +wcnf|h +-?\d)"  # a weighted formula, in the old or the new format
+_OBJECTIVE = rb"(?m)^(?:min|max|soft) *:"  # of an OPB or WBO file
+_HEAD = 2**16  # bytes of an instance in which to look for these
 
 
 def sat_answer(output: Any, exit_status: int, instance: str) -> str | None:
@@ -41,6 +44,8 @@ def sat_answer(output: Any, exit_status: int, instance: str) -> str | None:
     if exit_status in _STATUS_MEANINGS:
         said.add(_STATUS_MEANINGS[exit_status])
     answer = said.pop() if len(said) == 1 else None
+    if answer == "unsat" and re.search(_SOLUTION_COST, output):  # it contradicts itself
+        return None
     if answer in (None, "unsat") or _OPTIMUM in words or (exit_status == 30 and not words):
         return answer
     if re.search(_COST, output):
@@ -65,8 +70,25 @@ def usual_exit_status(answer: str | None, output: Any) -> int:
 
 
 def _has_objective(instance: str) -> bool:
-    if re.search(r"(?i)\.wcnf(\.\w+)?$", instance):
-        return True
+    is_weighted = bool(re.search(r"(?i)\.wcnf(\.\w+)?$", instance))
     with suppress(Exception), open(instance, "rb") as file:  # the solvers will complain
-        return bool(re.search(_OBJECTIVE, decompressed(file).read(_HEAD)))
+        head = decompressed(file).read(_HEAD)
+        is_weighted = is_weighted or bool(re.search(_WEIGHTED, head))
+        if is_weighted:
+            return _has_soft_clause(decompressed(file))
+        return bool(re.search(_OBJECTIVE, head))
+    return is_weighted
+
+
+def _has_soft_clause(lines: Iterable[bytes]) -> bool:
+    """Without one, every model of a weighted formula is optimal."""
+    hard_weight = math.inf  # the old format's header may give it
+    for line in lines:
+        words = line.split(maxsplit=5)
+        if not words or words[0][:1] in (b"c", b"h"):
+            continue
+        if words[0] == b"p":
+            hard_weight = int(words[4]) if len(words) > 4 else math.inf
+        elif int(words[0]) < hard_weight:
+            return True
     return False

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
+
+Cost = tuple[int, ...]  # one number, or in ASP one for each priority, the highest first
 
 # How FlatZinc, MaxSAT, pseudo-Boolean and ASP solvers show a solution.
 _SOLUTION = rb"(?m)^(----------|v |Answer: )"
@@ -14,10 +17,26 @@ _ANSWER_SET = rb"(?m)^Answer: .*\n.*\n(?:Optimization: .*\n)?"
 _FLATZINC_END = b"\n----------\n"
 
 
+def printed_cost(output: Any) -> Cost | None:
+    """Return the last cost that a solver has printed, if any."""
+    costs = re.findall(_COST, output)
+    return tuple(map(int, costs[-1].split())) if costs else None
+
+
+def is_cheaper(cost: Cost, other: Cost) -> bool:
+    """Whether ``cost`` is the lower. Costs with different numbers of priorities do not compare."""
+    return len(cost) == len(other) and cost < other
+
+
+def as_words(cost: Sequence[int]) -> str:
+    """Write a cost as a solver does."""
+    return " ".join(map(str, cost))
+
+
 def last_cost(output: Any) -> tuple[float, ...] | None:
     """Return the cost of the latest solution; ``(inf,)`` if it has none; None if there is none."""
-    if costs := re.findall(_COST, output):
-        return tuple(map(int, costs[-1].split()))
+    if cost := printed_cost(output):
+        return cost
     return (math.inf,) if re.search(_SOLUTION, output) else None
 
 

@@ -78,6 +78,33 @@ class SolverRun(Run):
             reading = yield from self._checked(reading, exit_status)
         return Verdict(**reading._asdict(), ending=ending, exit_status=exit_status)
 
+    def printed_cost(self) -> solutions.Cost | None:
+        """Return the cost of its latest solution, if it is an optimiser that has printed one."""
+        if self._solver.answers != "sat" or not os.path.exists(self.output):
+            return None
+        with mapped(self.output) as output:
+            return solutions.printed_cost(output)
+
+    def objection(self, answer: str | None, rivals: list[SolverRun]) -> str | None:
+        """Say how another solver's solution contradicts this run's proof, if one does.
+
+        Args:
+            answer: What this run has answered.
+            rivals: The other runs on the instance that have not failed.
+        """
+        if self._solver.checker:  # which has approved the answer, and has the last word
+            return None
+        for rival in rivals:
+            if not (cost := rival.printed_cost()):
+                continue
+            evidence = f"{rival.name!r} has printed a solution of cost {solutions.as_words(cost)}"
+            if answer == "unsat":
+                return f"it answered unsat, but {evidence}"
+            optimum = self.printed_cost()
+            if optimum and solutions.is_cheaper(cost, optimum):
+                return f"it claimed an optimum of {solutions.as_words(optimum)}, but {evidence}"
+        return None
+
     def add_last_solution(self) -> None:
         """Add to its output a solution that it has printed on being told to stop."""
         self.process.wait_until_gone()
@@ -171,7 +198,8 @@ class SolverRun(Run):
         elif reading.status == "ok" and exit_status not in solver.solved:
             reading = Reading("crash")
         elif reading.status == "ok":
-            sign = answers.sign_of_failure(solver, self.output, self.errors)
+            has_file = os.path.isfile(self.solution) and os.path.getsize(self.solution) > 0
+            sign = answers.sign_of_failure(solver, self.output, self.errors, has_file)
             reading = Reading("crash", reason=sign) if sign else reading
         return reading, exit_status
 

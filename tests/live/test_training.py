@@ -85,3 +85,49 @@ def test_runs_that_had_less_time_than_the_cutoff_make_the_figures_estimates(smal
 def test_a_trusted_solver_is_trained_on_its_disputed_runs(collected):
     solvers = read_solver_file(collected(a="echo sat", b="echo unsat"))
     assert read_training(solvers, [Path("runs")], ["a", "b"])[1].runtimes.max() < 5
+
+
+def optimum(cost):
+    # The times differ, as failures that all take the same time look like a shorter cutoff.
+    return f"seq {cost**2}00000 > /dev/null; echo o {cost}; echo s OPTIMUM FOUND"
+
+
+@pytest.fixture
+def optimised(shell_solvers, write, command):
+    def collect(**scripts):
+        solvers = shell_solvers('cutoff = 5\nanswers = "sat"', **scripts)
+        write("x", "in/x")
+        return solvers, command("collect", solvers, "in", "--out", "runs")[2]
+
+    return collect
+
+
+@SOURCES
+@pytest.mark.parametrize(
+    ("other", "kept"),
+    [(optimum(4), "bc"), (optimum(7), "ac"), ("echo o 5; echo s SATISFIABLE", "bc")],
+)
+def test_solvers_vote_on_an_optimum(optimised, export, table, other, kept):
+    solvers, errors = optimised(a=optimum(7), b=optimum(4), c=other)
+    assert "an optimum of cost 7 from a" in errors
+    assert export(solvers, table)[2] == list(kept)
+
+
+@SOURCES
+def test_two_different_optima_are_a_dispute(optimised, export, table):
+    solvers, _ = optimised(a=optimum(7), b=optimum(4), c="echo o 9; echo s SATISFIABLE")
+    status, errors, _ = export(solvers, table)
+    assert (status, "'a' and 'b' contradict each other" in errors) == (2, True)
+
+
+@SOURCES
+@pytest.mark.parametrize("claim", [optimum(7), "echo s UNSATISFIABLE"])
+def test_an_unfinished_solution_disputes_a_proof(optimised, export, table, claim):
+    solvers, _ = optimised(a=claim, b="echo o 4; echo s SATISFIABLE")
+    assert "'a' and 'b' contradict each other" in export(solvers, table)[1]
+
+
+def test_a_worse_solution_contradicts_no_optimum(optimised, export):
+    solvers, errors = optimised(a=optimum(4), b=optimum(4), c="echo o 9; echo s SATISFIABLE")
+    assert "contradict" not in errors
+    assert export(solvers, "runs")[2] == ["a", "b", "c"]

@@ -70,6 +70,9 @@ def test_smt(write, output, status, answer):
         ("a", "p wcnf 1 1 9\n1 1 0\n", "unfinished"),
         ("a", "c new\nh 1 2 0\n1 -1 0\n", "unfinished"),
         ("a.wcnf", "1 -1 0\n", "unfinished"),
+        ("a.wcnf", "c no soft clause\nh 1 2 0\n", "sat"),
+        ("a", "p wcnf 1 1 9\n9 1 0\n", "sat"),
+        ("a", "p wcnf 1 1\n9 1 0\n", "unfinished"),
         ("a", "* x\nmin: +1 x1;\n", "unfinished"),
     ],
 )

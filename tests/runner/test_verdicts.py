@@ -28,6 +28,8 @@ CASES = {
         [
             ("printf 'o 23\\ns SATISFIABLE\\nv -1 0\\n'; exit 10", "", "unfinished"),
             ("echo s SATISFIABLE; exit 10", "p wcnf 1 1 9\n1 1 0\n", "unfinished"),
+            ("echo s SATISFIABLE; exit 10", "p wcnf 1 1 9\n9 1 0\n", "ok"),
+            ("echo o 30; echo s UNSATISFIABLE; exit 20", "", "crash"),
             ("echo sat", "p cnf 1 1\n1 0\n", "ok"),
             ("echo s SATISFIABLE; seq -f 'v %g' 5000; exit 10", "", "crash"),
             ("yes >&2", "", "crash"),
@@ -40,6 +42,10 @@ CASES = {
             ("echo 'Error: cannot open file'; seq 50000", "", "crash"),
             ("echo 7; echo Traceback >&2", "", "crash"),
             ("true", "", "crash"),
+            ("echo Segmentation fault", "", "crash"),
+            ("no-such-solver | cat; echo done", "", "crash"),
+            ("echo timeout", "", "crash"),
+            ("echo 'timeout was 60; x = 3'", "", "ok"),
             ("printf 'o 23\\ns SATISFIABLE\\n'", "", "unfinished"),
             ("echo 'optimal, 0 errors'", "", "ok"),
         ],
@@ -122,6 +128,38 @@ def test_an_unfinished_solution_is_kept_for_the_end(
     solvers = shell_solvers('cutoff = 0.3\nanswers = "sat"', a=hasty, b=other)
     found, output, _ = call(program(solvers), write("x"))
     assert (found, output.split()[:2], " 0" in output) == (status, ["o", str(cost)], True)
+
+
+@pytest.mark.parametrize(
+    ("claim", "top", "status", "cost"),
+    [
+        ("o 7\\ns OPTIMUM FOUND", "", 10, "4"),
+        ("s UNSATISFIABLE", "", 10, "4"),
+        ("o 4\\ns OPTIMUM FOUND", "", 0, "4"),
+        ("o 7\\ns OPTIMUM FOUND", 'checker = ["true"]', 0, "7"),
+    ],
+)
+def test_a_proof_that_a_solution_contradicts_does_not_win(
+    shell_solvers, write, program, claim, top, status, cost
+):
+    solvers = shell_solvers(
+        f'cutoff = 9\nanswers = "sat"\n{top}',
+        finder="printf 'o 4\\ns SATISFIABLE\\nv 1 0\\n'; echo > found; exit 10",
+        prover=f"until [ -e found ]; do sleep 0.01; done; printf '{claim}\\n'",
+    )
+    found, output, _ = call(program(solvers), write("x"))
+    assert (found, output.split()[:2]) == (status, ["o", cost])
+
+
+def test_a_solution_in_a_file_needs_no_printed_answer(write, program, tmp_path):
+    kept = tmp_path / "kept"
+    command = ["sh", "-c", 'echo 42 > "$0"', "{solution}"]
+    solvers = write(f"cutoff = 9\n[solvers.a]\ncommand = {json.dumps(command)}", "file.toml")
+    exported = program(solvers)
+    assert call(exported, "--solution", kept, write("x"))[0] == 0
+    assert kept.read_text() == "42\n"
+    assert call(exported, "--solution", kept, "no-such-instance")[0] == 2
+    assert kept.read_text() == ""
 
 
 def test_an_optimiser_that_goes_on_after_a_model_is_not_stopped(shell_solvers, write, program):

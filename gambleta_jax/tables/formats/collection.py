@@ -1,6 +1,7 @@
 """The folder of ``gambleta collect``, and an exported file's log. See docs/formats.md."""
 
 import json
+from collections import defaultdict
 from dataclasses import replace
 from itertools import compress
 from pathlib import Path
@@ -12,6 +13,7 @@ import pandas as pd
 from gambleta_jax.errors import InputError, check_number
 from gambleta_jax.runner import race_log
 from gambleta_jax.runner.instances import as_text
+from gambleta_jax.runner.solutions import is_cheaper
 from gambleta_jax.tables.contradictions import outvoted
 from gambleta_jax.tables.files import read_versioned
 from gambleta_jax.tables.options import ReadLog
@@ -81,6 +83,8 @@ def _checked(entry: dict[str, Any]) -> dict[str, Any]:
     for name, value in entry["values"].items() if entry["kind"] == "features" else ():
         if not isinstance(value, int | float | None):
             raise TypeError(f"{name} is {value!r}")
+    if not all(isinstance(part, int) for part in entry.get("objective", ())):
+        raise TypeError(f"objective is {entry['objective']!r}")
     # Before version 3, the name of a file that is not UTF-8 was stored as it came.
     return entry | {key: as_text(entry[key]) for key in ("name", "instance") if key in entry}
 
@@ -163,14 +167,51 @@ def read_collection(folder: Path, log: ReadLog) -> RuntimeTable:
 def judged(runs: list[dict[str, Any]], log: ReadLog) -> list[dict[str, Any]]:
     """Give outvoted runs the status ``wrong``, and enter all wrong answers in the log."""
     log.wrong += [(run["instance"], run["algorithm"]) for run in runs if run["status"] == "wrong"]
-    voting = [
-        place for place, run in enumerate(runs) if run["status"] == "ok" and run.get("answer")
-    ]
+    runs = _with_answers_on_costs(runs)
+    voting = [place for place, run in enumerate(runs) if _has_vote(run)]
     votes = pd.DataFrame([runs[place] for place in voting], columns=_VOTE)
-    runs = list(runs)
     for place in compress(voting, outvoted(votes, log)):
         runs[place] = runs[place] | {"status": "wrong"}
     return runs
+
+
+def _has_vote(run: dict[str, Any]) -> bool:
+    return "objective" in run or (run["status"] == "ok" and bool(run.get("answer")))
+
+
+def _with_answers_on_costs(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Let the solutions of optimisers contradict the proofs of others.
+
+    A solution answers ``sat``, even if its run is unfinished. Each claimed optimum that some
+    solution undercuts adds a question to its instance: is there a cheaper solution?
+    """
+    costs = defaultdict(set)
+    optima = defaultdict(set)
+    for run in runs:
+        if "objective" in run:
+            costs[run["instance"]].add(tuple(run["objective"]))
+            if run["status"] == "ok":
+                optima[run["instance"]].add(tuple(run["objective"]))
+
+    def answered(run: dict[str, Any]) -> dict[str, Any]:
+        if "objective" not in run or run.get("answer") == "unsat":
+            return run
+        cost = tuple(run["objective"])
+        parts = ["sat"]
+        for optimum in sorted(optima[run["instance"]]):
+            if not any(is_cheaper(other, optimum) for other in costs[run["instance"]]):
+                continue
+            if is_cheaper(cost, optimum):
+                parts.append("sat")
+            elif run["status"] == "ok" and len(cost) == len(optimum):
+                parts.append("unsat")
+            else:
+                parts.append("unknown")
+        if run["status"] != "ok":
+            parts.append("unfinished")  # by which it has a vote in runs.csv too
+        return run | {"answer": ",".join(parts)}
+
+    return [answered(run) for run in runs]
 
 
 def _with_capped(table: RuntimeTable, capped: Any, folder: Path, log: ReadLog) -> RuntimeTable:

@@ -7,7 +7,8 @@ from gambleta_jax.tables.cells.column import Column
 
 _YES = re.compile(r"s?sat(isfiable|verified)?|true|yes")
 _NO = re.compile(r"s?unsat(isfiable|verified)?|false(\(.*\))?|no")
-_SEVERAL = re.compile(r"(un)?sat(,(un)?sat)+")  # to an SMT script with several check-sat commands
+# To an SMT script with several check-sat commands, or an optimiser's votes in a collection.
+_SEVERAL = re.compile(r"(un)?sat(,((un)?sat|unknown))*,((un)?sat|unknown|unfinished)")
 _CHECKER = re.compile(r"verif|valid|check")
 _REJECTED = re.compile(r"incorrect|wrong|invalid|reject|notverified|^bad|mismatch")
 _UNDECIDED = re.compile(r"timed?out|memout|outof|limit|unknown|skip|notrun|unchecked|^(to|mo|oom)$")

@@ -142,7 +142,9 @@ def _without_outvoted(runs: Runs, log: ReadLog) -> Runs:
     """Make unfinished the runs whose answer more solvers contradict than give."""
     if runs.answer is None:
         return runs
-    votes = np.isfinite(runs.runtime) & ~runs.answer.equals("")
+    # An optimiser's solution can contradict a proof, even though its run has not finished.
+    has_solution = runs.answer.where(lambda answer: answer.endswith(",unfinished"))
+    votes = (np.isfinite(runs.runtime) | has_solution) & ~runs.answer.equals("")
     columns = {"instance": runs.instance, "algorithm": runs.algorithm, "answer": runs.answer}
     voters = {
         name: pd.Categorical.from_codes(column.codes[votes], column.texts)
