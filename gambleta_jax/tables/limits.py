@@ -39,7 +39,7 @@ def check_parsed_cells(source: str, count: int) -> None:
     if count > MAX_PARSED_CELLS:
         raise InputError(
             f"{source}: the number of cells exceeds the limit of {MAX_PARSED_CELLS:,}. Save the "
-            "runs as Parquet, or as CSV with one row on each line, which may be ten times as large."
+            "runs as Parquet or CSV with a line for each run, which may be ten times as large."
         )
 
 

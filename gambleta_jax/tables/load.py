@@ -129,7 +129,13 @@ def load_training_tables(sources: list[Path], cutoff: float) -> list[RuntimeTabl
         raise InputError("a table is named twice, so its runs would count twice. Name it once.")
     files = [path for path in sources if not _is_whole(path)]
     tables = [_load(path) for path in sources if path not in files]
-    return tables + ([_load(files, cutoff=cutoff)] if files else [])
+    try:
+        return [*tables, _load(files, cutoff=cutoff)] if files else tables
+    except InputError as error:
+        if "--" not in str(error):
+            raise
+        advice = "Those are flags of inspect. For --table, change the file so that it needs none."
+        raise InputError(*error.args, advice) from None
 
 
 def table_name(source: object) -> str:

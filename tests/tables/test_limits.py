@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -52,6 +53,16 @@ def test_only_values_make_a_sheet_large(tmp_path):
     book.save(path)
     with pytest.raises(gj.InputError, match="with the cell XFD1048576"):
         gj.load_table(path)
+
+
+def test_repeated_cells_in_opendocument_count(write):
+    cell = '<table:table-cell table:number-columns-repeated="99" office:value-type="float"/>'
+    row = f'<table:table-row table:number-rows-repeated="1000000">{cell}</table:table-row>'
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("content.xml", f"<table:table>{row}</table:table>")
+    with pytest.raises(gj.InputError, match="exceeds the limit"):
+        gj.load_table(write(content.getvalue()))
 
 
 def test_deep_nesting_is_refused(write):

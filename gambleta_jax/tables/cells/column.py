@@ -120,7 +120,7 @@ class Column:
         codes = group_codes(parts)
         rows = first_rows(codes)
         cells = zip(*(part.cells(rows) for part in parts), strict=True)
-        names = ["/".join(filter(None, own)) for own in cells]
+        names = ["/".join(filter(None, row)) for row in cells]
         merged = cls.of(names)
         return cls(merged.codes[codes], merged.texts)
 
@@ -172,16 +172,16 @@ class Column:
         return Column.of(self.texts[np.isnan(self.plain)])
 
     def where(self, test: Callable[[str], Any]) -> Bool[np.ndarray, " rows"]:
-        own = self.distinct
-        return np.array([bool(test(text)) for text in own.texts], bool)[own.codes]
+        distinct = self.distinct
+        return np.array([bool(test(text)) for text in distinct.texts], bool)[distinct.codes]
 
     def equals(self, text: str) -> Bool[np.ndarray, " rows"]:
         found = self.texts.equal(text) if isinstance(self.texts, Packed) else self.texts == text
         return found[self.codes]
 
     def is_same(self, other: "Column") -> bool:
-        own, others = (Packed.of(column.texts).take(column.codes) for column in (self, other))
-        return bool(own.equal(others).all())
+        first, second = (Packed.of(column.texts).take(column.codes) for column in (self, other))
+        return bool(first.equal(second).all())
 
     def has_at_most(self, count: int) -> bool:
         """Whether there are so few different texts."""
@@ -206,12 +206,12 @@ def group_codes(columns: Iterable[Column]) -> Int[np.ndarray, " rows"]:
 
 def count_groups(columns: Sequence[Column]) -> int:
     """Count the combinations of texts. Where most of them occur, ticking them off is quickest."""
-    own = [column.distinct for column in columns]
-    shape = [len(column.texts) for column in own]
-    if math.prod(shape) > 8 * len(own[0]):
-        return int(group_codes(own).max()) + 1
+    distinct = [column.distinct for column in columns]
+    shape = [len(column.texts) for column in distinct]
+    if math.prod(shape) > 8 * len(distinct[0]):
+        return int(group_codes(distinct).max()) + 1
     occurs = np.zeros(shape, bool)
-    occurs[tuple(column.codes for column in own)] = True
+    occurs[tuple(column.codes for column in distinct)] = True
     return int(np.count_nonzero(occurs))
 
 

@@ -44,31 +44,33 @@ def read_numbers(
 
     ``read_word`` may know other cells, and ``advice`` says what to do about those that are left.
     """
-    own = [sheet.columns[column] for column in columns]
-    counted = np.ones((len(sheet), len(own)), bool) if counted is None else counted
-    pairs = zip(own, counted.T, strict=True)
+    chosen = [sheet.columns[column] for column in columns]
+    counted = np.ones((len(sheet), len(chosen)), bool) if counted is None else counted
+    pairs = zip(chosen, counted.T, strict=True)
     used = [np.bincount(cells.codes[rows], minlength=len(cells.texts)) > 0 for cells, rows in pairs]
 
     def locate(cell: str) -> str:
-        matches = np.column_stack([cells.equals(cell) for cells in own])
+        matches = np.column_stack([cells.equals(cell) for cells in chosen])
         row, place = np.argwhere(matches & counted)[0]
         return f"{sheet.where(row, columns[place])}: {cell[:60]!r}"
 
     # Plain numbers need a look only where a point may be a thousands separator.
-    odd = [wanted & np.isnan(cells.plain) for cells, wanted in zip(own, used, strict=True)]
-    commas = any("," in cell for cell in _texts(own, odd))
+    odd = [wanted & np.isnan(cells.plain) for cells, wanted in zip(chosen, used, strict=True)]
+    commas = any("," in cell for cell in _texts(chosen, odd))
     if decimal is None:
         doubtful = commas or sheet.delimiter == ";"
-        decimal = _detect_decimal(_texts(own, used), sheet.delimiter, locate) if doubtful else "."
+        decimal = (
+            _detect_decimal(_texts(chosen, used), sheet.delimiter, locate) if doubtful else "."
+        )
     if decimal == ",":
         log.notes.append(f"{sheet.source}: numbers have a decimal comma")
         odd = used
-    texts = _texts(own, odd)
+    texts = _texts(chosen, odd)
     known = {cell: _read_cell(cell, decimal, sheet.delimiter, read_word) for cell in texts}
     if unknown := [cell for cell, value in known.items() if value is None]:
         raise InputError(f"{locate(unknown[0])} is not a number. {advice(unknown)}")
     values = np.empty(counted.shape)
-    for place, (cells, wanted) in enumerate(zip(own, odd, strict=True)):
+    for place, (cells, wanted) in enumerate(zip(chosen, odd, strict=True)):
         numbers = cells.plain.copy()
         numbers[wanted] = [known[cell] for cell in cells.texts[wanted].tolist()]
         values[:, place] = numbers[cells.codes]
@@ -76,7 +78,7 @@ def read_numbers(
 
 
 def _texts(columns: list[Column], wanted: list[np.ndarray]) -> list[str]:
-    chosen = (cells.texts[own].tolist() for cells, own in zip(columns, wanted, strict=True))
+    chosen = (cells.texts[mask].tolist() for cells, mask in zip(columns, wanted, strict=True))
     return list(dict.fromkeys(cell for texts in chosen for cell in texts))
 
 

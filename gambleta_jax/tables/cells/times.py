@@ -165,7 +165,7 @@ def in_one_unit(
 
 def _has_unit(cells: Column) -> Bool[np.ndarray, " rows"]:
     is_duration = np.isnan(cells.plain)
-    is_duration[is_duration] = list(map(vocabulary.is_duration, cells.texts[is_duration]))
+    is_duration[is_duration] = cells.words.where(vocabulary.is_duration)
     return is_duration[cells.codes]
 
 

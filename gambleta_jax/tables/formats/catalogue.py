@@ -114,8 +114,6 @@ def _check_is_text(source: str, content: bytes) -> None:
             raise InputError(f"{source}: {problem}.")
     if content[257:262] == b"ustar" and b"\0" in content[:257]:
         raise InputError(f"{source}: a tar archive. Unpack it, and name the files in it.")
-    if len(content) > limits.MAX_FILE_CELLS:
-        limits.check_cells(source, max(map(content.count, b",;\t|\n\r")))
 
 
 def _from_text(source: str, text: str, options: ReadOptions, log: ReadLog) -> Sheet:

@@ -16,6 +16,7 @@ from gambleta_jax.tables.options import ReadLog, ReadOptions
 
 _DELIMITERS = "\t;|,"  # a tie goes to the earlier one, as commas also occur in numbers
 _SAMPLE = 1_000_000  # characters; a longer file is parsed by Arrow, if it is regular
+_MANY_COLUMNS = 2_000
 # Cells that stand two spaces apart may hold single ones.
 _GAPS = r"  +", r" +"
 _QUOTED_LINE = re.compile(r'(?m)^ *+"((?=[^,;\t\n]*+[,;\t].*")(?:[^"\n]|"")*+)"[,;]*+$')
@@ -69,9 +70,9 @@ def _read_long_text(
     except InputError:
         return None
     first_run, names = header.find_header(source, sample, options, sample_log)
-    if first_run >= len(sample):
+    # Arrow spends some time on each column, so very wide tables go to the careful reader.
+    if first_run >= len(sample) or len(names) > _MANY_COLUMNS:
         return None
-    limits.check_columns(source, len(names))
     sheet = read_regular(source, text, delimiter, names, sample[first_run:])
     if sheet is None:
         return None

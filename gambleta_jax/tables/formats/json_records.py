@@ -123,9 +123,10 @@ def _named(names: list[str], columns: list[Column]) -> dict[int, str]:
         places = keys[-2:]  # there is just one solver
     renamed = dict(zip(reversed(places), ("inner key", "outer key", "top key"), strict=False))
     if len(places) == 1:  # it names the rows, or else what they lack
-        count, lacking = len(columns[places[0]].texts), {"instance", "algorithm"} - roles
+        count = len(columns[places[0]].texts)
+        lacking = {"instance", "algorithm"} - roles
         if "name" in names and len(columns[names.index("name")].texts) < count:
-            lacking = set()  # those may be the solvers' names, so the grid decides
+            lacking = set()  # those may be the solvers' names, which is settled later
         renamed[places[0]] = min(lacking, default=KEY) if count < len(columns[0]) else ""
     kept = (place for place in range(len(names)) if place in places or place not in keys)
     return {place: renamed.get(place, names[place]) for place in kept}
@@ -163,7 +164,8 @@ def pandas_rows(document: Any) -> list[Any] | None:
     if columns and all(
         type(column) is dict and column.keys() == columns[0].keys() for column in columns
     ):
-        index, is_flat = list(columns[0]), not any(map(_is_nested, columns[0].values()))
+        index = list(columns[0])
+        is_flat = not any(map(_is_nested, columns[0].values()))
         is_numbered = all(map(str.isdecimal, index)) and len(index) > len(columns)
         has_roles = any(map(vocabulary.role_of, document)) > any(map(vocabulary.role_of, index))
         if is_flat and (is_numbered or has_roles):
@@ -216,7 +218,8 @@ def _alike(rows: dict[str, list[Any]], nested: dict[str, Any]) -> dict[str, list
         for key, branch in records.items()
     }
     largest = max(rows, key=lambda key: (len(rows[key]), len(fields[key])), default="")
-    usual, kind = fields.get(largest, set()), type(nested.get(largest))
+    usual = fields.get(largest, set())
+    kind = type(nested.get(largest))
     least = {key: max(min(len(branch), len(usual)), 1) for key, branch in fields.items()}
     alike = (key for key, branch in fields.items() if 2 * len(branch & usual) >= least[key])
     return {key: rows[key] for key in alike if type(nested[key]) is kind}

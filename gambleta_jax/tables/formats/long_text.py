@@ -39,7 +39,7 @@ def read_regular(
     try:
         with ThreadPoolExecutor(THREADS) as pool:
             parse = partial(_parse, text, delimiter, schema)
-            pieces = pool.map(parse, _pieces(text, start))
+            pieces = pool.map(parse, _pieces(text, start, len(header)))
             columns = list(pool.map(_column, pa.concat_tables(pieces).columns))
     except ValueError:
         return None
@@ -56,9 +56,11 @@ def _is_measured(rows: list[Row], index: int) -> bool:
     return bool(np.sum(~np.isnan(numbers)) > _MEASURED * len(rows))
 
 
-def _pieces(text: str, start: int) -> Iterator[slice]:
+def _pieces(text: str, start: int, num_columns: int) -> Iterator[slice]:
+    """Each piece makes an array for each column, so wide rows need larger pieces."""
+    size = _PIECE * (1 + num_columns // 200)
     while start < len(text):
-        stop = text.find("\n", start + _PIECE) + 1 or len(text)
+        stop = text.find("\n", start + size) + 1 or len(text)
         yield slice(start, stop)
         start = stop
 

@@ -18,6 +18,7 @@ from gambleta_jax.tables.options import ReadLog, ReadOptions
 OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 # A cell with content, unlike `<c r="A1" s="1"/>`, which only has a format.
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]{1,3})(\d+)[^<>]*(?<!/)>(?!</)""")
+_OPENDOCUMENT_TAG = re.compile(rb"<table:(?:covered-)?table(-row|-cell)?[\s/>][^<]*")
 
 
 def read_workbook(source: str, content: bytes, options: ReadOptions, log: ReadLog) -> Sheet:
@@ -50,6 +51,8 @@ def _check_extent(source: str, content: bytes) -> None:
     for name in archive.namelist():
         if name.endswith("workbook.bin"):
             raise InputError(f"{source}: a binary workbook (.xlsb). Save it as .xlsx or CSV.")
+        if name == "content.xml":
+            limits.check_parsed_cells(source, _opendocument_extent(archive.read(name)))
         rows = columns = 0
         for count, cell in enumerate(_FILLED_CELL.finditer(archive.read(name))):
             limits.check_parsed_cells(source, count)
@@ -61,6 +64,26 @@ def _check_extent(source: str, content: bytes) -> None:
                     f"{source}: with the cell {(cell[1] + cell[2]).decode()}, a sheet exceeds the "
                     f"limit of {limits.MAX_PARSED_CELLS:,} cells. Clear it, or save as CSV."
                 )
+
+
+def _opendocument_extent(content: bytes) -> int:
+    """Count the cells around all values, where one element may stand for many rows or columns."""
+    row = column = height = width = extent = 0
+    for tag in _OPENDOCUMENT_TAG.finditer(content):
+        repeated = re.search(rb"-repeated=.(\d{1,12})", tag[0])
+        count = int(repeated[1]) if repeated else 1
+        if not tag[1]:  # a new sheet
+            row = height = width = 0
+        elif tag[1] == b"-row":
+            row += count
+            column = 0
+        else:
+            column += count
+            if b"value-type" in tag[0]:
+                height = row
+                width = max(width, column)
+        extent = max(extent, height * width)
+    return extent
 
 
 def _as_cell(value: object) -> str:

@@ -14,7 +14,7 @@ from gambleta_jax.tables.refusals import doubt
 
 _RARER = {"instance": vocabulary.RARER_INSTANCES, "algorithm": vocabulary.RARER_ALGORITHMS}
 _MEASURED = re.compile(r"time|mem|host|machine|worker|server|node\b|date|exit|verif")
-_SAMPLE = 10_000  # rows
+_SAMPLE = 2_000  # rows
 
 
 def with_role(sheet: Sheet, role: str, columns: Iterable[int]) -> list[int]:

@@ -1,5 +1,6 @@
 """Reading the runs of a sheet whose layout is settled."""
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 
@@ -153,7 +154,7 @@ def _has_time(cells: Column, cutoff: float | None) -> Bool[np.ndarray, " rows"]:
     limit = cutoff or np.inf
     is_word = np.isnan(cells.plain)
     has_time = ~((cells.plain >= limit) & (cells.plain < 1.1 * limit))
-    has_time[is_word] = [any(map(str.isdigit, text)) for text in cells.texts[is_word]]
+    has_time[is_word] = cells.words.where(lambda text: re.search(r"\d", text))
     return has_time[cells.codes]
 
 

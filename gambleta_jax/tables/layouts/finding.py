@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from gambleta_jax.errors import InputError
 from gambleta_jax.tables.cells import vocabulary
@@ -17,6 +18,7 @@ from gambleta_jax.tables.refusals import doubt, flag
 _FILL = 0.6  # of all pairs of an instance and an algorithm, for two columns to make a grid
 _EVEN = 0.9  # likewise, for a column to divide all groups of rows alike
 _MOST_LABELS = 30
+_MANY = 200_000  # different numbers, which no part of a name has
 _NO_RUNTIME = {
     "limit",
     "timeout",
@@ -103,8 +105,9 @@ def _labels(sheet: Sheet, layout: Layout) -> list[int]:
 
 
 def _recurs(cells: Column) -> bool:
-    if cells.is_packed and np.any(cells.plain % 1 > 0):
-        return False  # a long column of measurements, which must not be unpacked
+    # A long column of measurements must not be unpacked.
+    if cells.is_packed and (np.any(cells.plain % 1 > 0) or len(pd.unique(cells.plain)) > _MANY):
+        return False
     return cells.has_at_most(int(0.9 * len(cells))) and not cells.has_at_most(1)
 
 
@@ -229,13 +232,12 @@ def _with_instance(sheet: Sheet, layout: Layout, log: ReadLog) -> tuple[Sheet, L
     spare = _spare(sheet, layout)
     found = with_role(sheet, "instance", spare)
     is_one_algorithm = count(sheet, layout.algorithm) == 1
-    labels = _labels(sheet, layout)
     if is_one_algorithm or (found and not columns.is_vague(sheet.header[found[0]])):
         found = found or columns.instance_columns(sheet, spare)
         return sheet, replace(layout, instance=tuple(columns.fewest_needed(sheet, found)))
     labels = [
         column
-        for column in labels
+        for column in _labels(sheet, layout)
         if _make_grid(sheet, (column,), layout.algorithm)
         and vocabulary.role_of(sheet.header[column]) != "repetition"
         and columns.part_of(sheet.header[column]) != "algorithm"

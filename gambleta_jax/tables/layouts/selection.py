@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gambleta_jax.tables import limits
 from gambleta_jax.tables.cells import vocabulary
 from gambleta_jax.tables.cells.column import Column
 from gambleta_jax.tables.cells.sheet import Sheet, from_columns
@@ -71,6 +72,7 @@ def rows_of_times(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Sheet:
 
 def transposed(sheet: Sheet, log: ReadLog) -> Sheet:
     """Make the rows columns. The first column then gives the algorithms' names."""
+    limits.check_parsed_cells(sheet.source, len(sheet) * len(sheet.header))
     first = _first_names(sheet)
     log.notes.append(f"{sheet.source}: transposed, as its rows are algorithms")
     columns = list(range(first + 1, len(sheet.header)))

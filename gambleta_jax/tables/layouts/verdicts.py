@@ -325,7 +325,7 @@ class Jury:
         """With no status, a run may have failed if it lacks an objective that another has."""
         cells = self._sheet.columns[column]
         lacks = np.isnan(cells.plain)
-        lacks[lacks] = list(map(_is_no_value, cells.texts[lacks]))
+        lacks[lacks] = cells.words.where(_is_no_value)
         lacks = lacks[cells.codes]
         has_found = np.bincount(self._instance.codes, ~lacks)[self._instance.codes] > 0
         has_any = np.bincount(self._algorithm.codes, ~lacks)[self._algorithm.codes] > 0

@@ -8,6 +8,7 @@ import pytest
 
 import gambleta_jax as gj
 from gambleta_jax.protocols.baselines import profile
+from gambleta_jax.tables.load import load_training_tables
 from tests.tables.examples import read, readings
 
 NAMED = {"instance_column": "instance", "algorithm_column": "solver", "runtime_column": "time"}
@@ -81,6 +82,11 @@ def test_files_with_the_same_runs_may_be_algorithms(write):
     files = [write(f"instance,solver,time\nx,a,{n}\ny,a,{n + 2}\n", f"{n}.csv") for n in (1, 2)]
     by_file = readings(files, "in another file too")[0]
     assert read(files, **by_file)[0].runtimes[..., 0].tolist() == [[1, 2], [3, 4]]
+
+
+def test_a_training_table_is_told_that_it_takes_no_flags(write):
+    with pytest.raises(gj.InputError, match="change the file so that it needs none"):
+        load_training_tables([write(ABSENT)], cutoff=60)
 
 
 def test_the_command_and_a_study_take_the_same_rule(write, command, tmp_path):
