@@ -18,7 +18,7 @@ from typing import Any
 from gambleta_jax.reports.tables import TextTable
 from scripts.benchmark.exported import exported
 from scripts.benchmark.measuring import Process, run_process
-from scripts.benchmark.reading import reading
+from scripts.benchmark.reading import extremes, reading
 from scripts.pages import PERFORMANCE, describe_machine, rewrite_part
 
 WHILE_BUFFERS = "--xla_gpu_enable_command_buffer=+WHILE"
@@ -199,6 +199,7 @@ def main() -> None:
         "exported": exported,
         "growth": growth,
         "reading": reading,
+        "extremes": extremes,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("aslib", type=Path)

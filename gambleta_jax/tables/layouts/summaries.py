@@ -160,11 +160,16 @@ def _check_no_tallies(
         if not np.isfinite(row).all() or cutoff in row or not np.ptp(row):
             continue
         others = finite.sum(axis=0) - finite[place]
-        if has_fractions and not np.any(row % 1) and row.max() < len(values):
+        # In a small table any of these can be chance, unless the name stands out too.
+        is_odd = _is_odd_name(names, place)
+        are_counts = has_fractions and not np.any(row % 1) and row.max() < len(values)
+        are_totals = others.all() and np.all(row >= 0.98 * others)
+        are_ratios = ones[place] and row.all() and np.any(row % 1) and ones.sum() < _ENDS
+        if are_counts and (is_odd or len(row) > 2):
             kind = "counts"
-        elif others.all() and np.all(row >= 0.98 * others):
+        elif are_totals and (is_odd or np.all(row <= 1.5 * others)):
             kind = "totals"
-        elif ones[place] and row.all() and ones.sum() < _ENDS and _is_odd_name(names, place):
+        elif are_ratios and (is_odd or (place == len(values) - 1 and row[0] in (1, 100))):
             kind = "ratios"
         elif place == len(values) - 1 and _is_unlike_all(values, names, cutoff):
             kind = "a summary"
@@ -187,8 +192,14 @@ def _is_unlike_all(values: Values, names: np.ndarray, cutoff: float | None) -> b
 
 
 def _is_odd_name(names: np.ndarray, place: int) -> bool:
-    """One time of exactly 1 can be chance, so the name or the place must be special too."""
-    return place == len(names) - 1 or look_like_instances(names[:1000])
+    """Whether the others are numbered, or few have this name's spaces, capitals and signs."""
+
+    def signs(name: str) -> list[bool]:
+        return [bool(re.search(sign, name)) for sign in (" ", "[A-Z]", r"[^\w\s-]")]
+
+    sample = names[:1000]
+    alike = sum(signs(name) == signs(names[place]) for name in sample)
+    return look_like_instances(sample) or alike < len(sample) / 2
 
 
 def _is_plain_word(name: str) -> bool:
@@ -280,7 +291,7 @@ def summary_columns(
             continue
         best = values[:, others].min(axis=1)
         rows = np.flatnonzero(np.isfinite(raw[:, column]))[:_SAMPLE]
-        statistics = _statistics(raw[rows][:, others].T, cutoff, named=True)
+        statistics = _statistics(raw[rows][:, others].T, cutoff, named=True) if len(rows) else []
         is_virtual = vocabulary.is_virtual(name)
         is_best = np.allclose(values[:, column], best, rtol=1e-6)
         if is_best and not (are_plain[column] or _ties_with_every_winner(values)[column]):

@@ -214,7 +214,7 @@ def test_round_trip(tmp_path_factory, rows, delimiter, decimal, encoding, ending
     text, path = io.StringIO(), tmp_path_factory.mktemp("round") / "table.csv"
     csv.writer(text, delimiter=delimiter, lineterminator=ending).writerows(lines)
     path.write_bytes(text.getvalue().encode(encoding))
-    table = gj.load_table(path, cutoff=1e16, keep=["0"])
+    table = gj.load_table(path, cutoff=1e16, keep=["0", *rows])
     assert dict(zip(table.instances, map(tuple, table.runtimes[..., 0]), strict=True)) == rows
 
 
