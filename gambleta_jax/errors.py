@@ -5,7 +5,7 @@ import importlib
 import math
 import shlex
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from types import ModuleType
 
@@ -73,7 +73,7 @@ def check_flag(name: str, value: object) -> None:
 
 def check_keys(section: object, valid: Sequence[str], kind: str) -> None:
     """Refuse anything but a section of a TOML file with only these keys."""
-    if not isinstance(section, dict):
+    if not isinstance(section, Mapping):
         raise InputError(f"expected a section with keys such as {valid[0]!r}, not {section!r}.")
     for key in section:
         if key not in valid:

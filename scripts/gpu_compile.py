@@ -21,14 +21,14 @@ import numpy as np
 from jax.experimental import topologies
 
 import gambleta_jax as gj
-from gambleta_jax.engine.fast.devices import Hardware
-from gambleta_jax.engine.fast.replay_work import method_work
-from gambleta_jax.engine.fast.staggering import TURNS_PER_CHECK
+from gambleta_jax.batches.devices import Hardware
+from gambleta_jax.batches.replay_work import method_work
+from gambleta_jax.engine.compiler_tricks.staggering import TURNS_PER_CHECK
 from gambleta_jax.engine.setting import Rules, Setting
 from gambleta_jax.methods.catalogue import make_method
 from gambleta_jax.reports.tables import TextTable
-from gambleta_jax.studies.games import choose_bandits, game_experiment
-from gambleta_jax.studies.losses import read_losses
+from gambleta_jax.studies.game_experiment import game_experiment
+from gambleta_jax.studies.game_planning import GameOptions, plan_games
 from scripts.pages import PERFORMANCE, rewrite_part
 
 METHODS = "gambleta3", "gambleta-plus", "gambleta-warm"
@@ -135,13 +135,14 @@ def main() -> None:
     if options.only:
         print(*rows, sep="\n")
         return
-    (game,) = read_losses("bernoulli", [10], [1000], [1.0], False, None)
     rows += [
         [
             name,
             "bernoulli",
             *compile_work(
-                device, game_experiment(game, choose_bandits(name), 1, 0, gpu).works[0], 0
+                device,
+                game_experiment(plan_games("bernoulli", name, GameOptions(1))[0], gpu).works[0],
+                0,
             ),
         ]
         for name in BANDITS

@@ -13,9 +13,9 @@ import pytest
 from hypothesis import settings
 
 import gambleta_jax as gj
+from gambleta_jax.batches.cache import use_cache
 from gambleta_jax.cli.main import main
-from gambleta_jax.engine.fast import compiling
-from gambleta_jax.engine.fast.cache import use_cache
+from gambleta_jax.engine.compiler_tricks import compiling
 from scripts.results.common import load_scenarios
 
 pytest_plugins = ["tests.solver_fixtures"]

@@ -1,7 +1,6 @@
 import ast
 import doctest
 import importlib
-import inspect
 from pathlib import Path
 
 import gambleta_jax as gj
@@ -14,6 +13,7 @@ LAYERS = [
     "live",
     "studies",
     "results",
+    "batches",
     "engine",
     "methods",
     "allocators",
@@ -83,4 +83,5 @@ def test_docstring_examples_run():
 def test_every_public_function_has_an_example():
     modules = gj, gj.allocators, gj.bandits, gj.methods, gj.models
     members = [getattr(module, name) for module in modules for name in module.__all__]
-    assert [own for own in filter(inspect.isfunction, members) if ">>>" not in own.__doc__] == []
+    factories = [member for member in members if callable(member) and member.__name__.islower()]
+    assert [factory for factory in factories if ">>>" not in factory.__doc__] == []

@@ -17,7 +17,7 @@ import pytest
 
 import gambleta_jax as gj
 from gambleta_jax.bandits.catalogue import BANDITS
-from gambleta_jax.bandits.environments import ENVIRONMENTS
+from gambleta_jax.bandits.environment_catalogue import ENVIRONMENTS
 from gambleta_jax.engine.setting import Rules, Setting
 from gambleta_jax.export.planning import PlanMaker
 from gambleta_jax.methods.candidates import TrainingSet, compare_candidates

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
-from gambleta_jax.errors import InputError, check_number
+from gambleta_jax.errors import check_number
 from gambleta_jax.models import Problem, Progress
 from gambleta_jax.numerics import TINY, highest, total
+from gambleta_jax.numerics.derivatives import without_derivative
+from gambleta_jax.parts import OwnPart, Part
 
 SHARE_FLOOR = 1e-3  # spread over all algorithms, so that none is starved for ever
 
@@ -34,10 +35,13 @@ Plan = Callable[[Problem, Any, Progress], Step]  # the second is the model's for
 
 
 @dataclass(frozen=True)
-class Allocator:
+class Allocator(OwnPart):
     """A time allocator: one arm of GambleTA.
 
+    Make one to write an allocator of your own. The built-in ones have the same attributes.
+
     Attributes:
+        name: What results call it.
         plan: ``(problem, forecast, progress) -> Step``. Shares lie in [0, 1] and sum to at most
             ``problem.cpus``. Plans that are ``jax.tree_util.Partial`` objects of one function are
             compiled once, with their arguments as data.
@@ -56,6 +60,28 @@ class Allocator:
     def __post_init__(self) -> None:
         check_number("opening", self.opening, 0, 1e6)
         check_number("patience", self.patience, 0, 1e6)
+
+
+class BuiltInAllocator(Part):
+    """The base of the built-in allocators."""
+
+    uses_features: ClassVar[bool] = True
+    opening: float = 0.0
+    patience: float = 0.0
+    _reads_forecast: ClassVar[bool] = True  # if no arm does, no model is kept
+
+    @property
+    def name(self) -> str:
+        """What results call it."""
+        raise NotImplementedError
+
+    def plan(self, problem: Problem, forecast: Any, progress: Progress) -> Step:
+        """Return what to run next."""
+        raise NotImplementedError
+
+
+Allocator.register(BuiltInAllocator)
+AnyAllocator = Allocator | BuiltInAllocator
 
 
 def spread(weights: Float[Array, " K"], cpus: int) -> Float[Array, " K"]:
@@ -81,15 +107,9 @@ def time_left(problem: Problem, progress: Progress) -> Any:
     return jnp.maximum(problem.cutoff - progress.elapsed, TINY) if problem.has_cutoff else math.inf
 
 
-@jax.custom_jvp
 def searched(values: Float[Array, " K"]) -> Float[Array, " K"]:
     """Mark what a search has found. Its derivative would be wrong or NaN, and is refused."""
-    return values
-
-
-@searched.defjvp
-def _refuse(*_: Any) -> Any:
-    raise InputError(
-        "no derivative can be taken through an allocator that searches for its share, as those of "
-        "all GambleTA variants do. Use a sweep, or jax.vmap over the values."
+    reason = (
+        "through an allocator that searches for its share, as those of all GambleTA variants do"
     )
+    return without_derivative(values, reason)

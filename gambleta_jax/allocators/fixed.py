@@ -1,30 +1,25 @@
 """Allocators that never change their share, and need no model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
 
-from gambleta_jax.allocators.base import Allocator, Step, spread
-from gambleta_jax.errors import InputError, check_number, is_traced, show_setting, unknown
-from gambleta_jax.models import Forecast, Problem, Progress
-from gambleta_jax.recipes import built_in
+from gambleta_jax.allocators.base import BuiltInAllocator, Step, spread
+from gambleta_jax.errors import InputError, is_traced, show_setting, unknown
+from gambleta_jax.models import Problem, Progress
+from gambleta_jax.numerics.floats import checked_numbers
+
+
+class _Fixed(BuiltInAllocator):
+    uses_features = False
+    _reads_forecast = False
 
 
 @dataclass(frozen=True)
-class FixedPlan:
-    """A plan that reads no forecast. If all arms have one, no model is kept."""
-
-    share: Callable[[Problem], Float[Array, " K"]]
-
-    def __call__(self, problem: Problem, forecast: Forecast, progress: Progress) -> Step:
-        return Step(self.share(problem))
-
-
-@built_in()
-def uniform() -> Allocator:
+class uniform(_Fixed):
     """Give every algorithm the same share.
 
     >>> import gambleta_jax as gj
@@ -34,15 +29,18 @@ def uniform() -> Allocator:
     6.0
     """
 
-    def share(problem: Problem) -> Float[Array, " K"]:
-        return jnp.full(problem.num_algorithms, problem.cpus / problem.num_algorithms)
+    name = "uniform"
 
-    return Allocator("uniform", FixedPlan(share), uses_features=False)
+    def plan(self, problem: Problem, forecast: Any, progress: Progress) -> Step:
+        return Step(jnp.full(problem.num_algorithms, problem.cpus / problem.num_algorithms))
 
 
-@built_in("weights")
-def fixed_share(weights: Sequence[float]) -> Allocator:
-    """Share time in proportion to ``weights``, one for each algorithm in the table's order.
+@dataclass(frozen=True, eq=False)
+class fixed_share(_Fixed):
+    """Share time in fixed proportions.
+
+    Args:
+        weights: One for each algorithm, in the table's order.
 
     >>> import gambleta_jax as gj
     >>> arrays = gj.prepare(gj.load_table([[3.0, 8.0]]))
@@ -50,24 +48,36 @@ def fixed_share(weights: Sequence[float]) -> Allocator:
     >>> gj.play(fixed_share([3, 1]), arrays, jax.random.key(0)).cost.item()
     4.0
     """
-    values = list(weights) if np.iterable(weights) else [weights]
-    for weight in values:
-        check_number("each weight of a share", weight, 0, 1e12)
-    if not any(is_traced(weight) or weight for weight in values):
-        raise InputError("a share needs at least one weight above zero.")
 
-    def share(problem: Problem) -> Float[Array, " K"]:
-        if len(values) != problem.num_algorithms:
-            sizes = f"{len(values)} weights, but the table has {problem.num_algorithms} algorithms"
-            raise InputError(f"the share has {sizes}.")
-        return spread(jnp.asarray(values, dtype=float), problem.cpus)
+    weights: Sequence[float]
 
-    return Allocator("share:" + ",".join(map(show_setting, values)), FixedPlan(share), False)
+    def _check(self) -> None:
+        weights: Any = checked_numbers("each weight of a share", self.weights, 0, 1e12)
+        if not is_traced(weights) and not np.any(weights):
+            raise InputError("a share needs at least one weight above zero.")
+        self._set("weights", weights)
+
+    @property
+    def name(self) -> str:
+        if is_traced(self.weights):
+            return "share:traced"
+        return "share:" + ",".join(map(show_setting, self.weights))
+
+    def plan(self, problem: Problem, forecast: Any, progress: Progress) -> Step:
+        if len(self.weights) != problem.num_algorithms:
+            raise InputError(
+                f"the share has {len(self.weights)} weights, but the table has "
+                f"{problem.num_algorithms} algorithms."
+            )
+        return Step(spread(jnp.asarray(self.weights, dtype=float), problem.cpus))
 
 
-@built_in()
-def single_algorithm(name: str) -> Allocator:
-    """Run only the algorithm with this name.
+@dataclass(frozen=True, init=False)
+class single_algorithm(_Fixed):
+    """Run only one algorithm.
+
+    Args:
+        name: The algorithm's name in the table.
 
     >>> import gambleta_jax as gj
     >>> arrays = gj.prepare(gj.load_table([[3.0, 8.0]]))
@@ -76,9 +86,23 @@ def single_algorithm(name: str) -> Allocator:
     8.0
     """
 
-    def share(problem: Problem) -> Float[Array, " K"]:
-        if name not in problem.algorithms:
-            raise unknown("algorithm", name, problem.algorithms)
-        return jnp.asarray([name == other for other in problem.algorithms], dtype=float)
+    algorithm: str
 
-    return Allocator(f"algorithm:{name}", FixedPlan(share), uses_features=False)
+    def __init__(self, name: str) -> None:
+        self._set("algorithm", name)
+
+    def _settings(self) -> dict[str, Any]:
+        return {"name": self.algorithm}
+
+    def _with(self, **settings: Any) -> "single_algorithm":
+        return single_algorithm(str(settings["name"]))
+
+    @property
+    def name(self) -> str:
+        return f"algorithm:{self.algorithm}"
+
+    def plan(self, problem: Problem, forecast: Any, progress: Progress) -> Step:
+        if self.algorithm not in problem.algorithms:
+            raise unknown("algorithm", self.algorithm, problem.algorithms)
+        is_chosen = [self.algorithm == name for name in problem.algorithms]
+        return Step(jnp.asarray(is_chosen, dtype=float))

@@ -1,17 +1,23 @@
 """The index allocator: run whatever promises the most hazard for its time."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
-from jax.tree_util import Partial
 from jaxtyping import Array, Float
 
-from gambleta_jax.allocators.base import Allocator, Step, searched, spread, time_left, with_floor
+from gambleta_jax.allocators.base import (
+    BuiltInAllocator,
+    Step,
+    searched,
+    spread,
+    time_left,
+    with_floor,
+)
 from gambleta_jax.errors import check_number
 from gambleta_jax.models import Forecast, Problem, Progress
 from gambleta_jax.models.lag import LAG, lag_discount
 from gambleta_jax.numerics import HUGE, TINY, Scalar, highest, near_argmax, pick, running_sum
-from gambleta_jax.recipes import built_in
 
 OPENING = 0.004
 PATIENCE = 0.4
@@ -20,10 +26,8 @@ _SLICE_CHARGE = 0.02  # of the time so far, added to each slice so that crumbs d
 _LEAST_GROWTH = 0.15  # each step adds this part to the time so far, which bounds their number
 
 
-@built_in("lag", "opening", "patience")
-def index(
-    lag: float | None = None, opening: float = OPENING, patience: float = PATIENCE
-) -> Allocator:
+@dataclass(frozen=True)
+class index(BuiltInAllocator):
     """Run the slices with the highest ratio of cumulative hazard to time.
 
     Each algorithm's index is its best ratio over slices that end within the cutoff. The best
@@ -33,16 +37,27 @@ def index(
     Args:
         lag: How strongly one algorithm's long failure lowers the others' early hazards. By default
             it is that of ``pooled_hazards``, which learns it, and with other models 0.68.
-        opening, patience: See ``Allocator``.
+        opening: See ``Allocator``.
+        patience: Likewise.
 
     >>> from gambleta_jax import allocators, methods
     >>> method = methods.gambleta([allocators.uniform(), index(lag=0)])
     >>> index(lag=0).name
     'index'
     """
-    check_number("lag", 0 if lag is None else lag, 0, 10)
-    plan = Partial(_plan, None if lag is None else 1.0 * lag)
-    return Allocator("index", plan, True, opening, patience)
+
+    lag: float | None = None
+    opening: float = OPENING
+    patience: float = PATIENCE
+    name = "index"
+
+    def _check(self) -> None:
+        check_number("lag", 0 if self.lag is None else self.lag, 0, 10)
+        check_number("opening", self.opening, 0, 1e6)
+        check_number("patience", self.patience, 0, 1e6)
+
+    def plan(self, problem: Problem, forecast: Forecast, progress: Progress) -> Step:
+        return _plan(self.lag, problem, forecast, progress)
 
 
 def plan_leaders(lag: Scalar, problem: Problem, forecast: Forecast, progress: Progress) -> Step:

@@ -1,17 +1,15 @@
 """The paper's model-based allocators: quantile, expected time and contract."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.tree_util import Partial
 from jaxtyping import Array, ArrayLike, Float
 
-from gambleta_jax.allocators.base import Allocator, Step, searched, spread, time_left
+from gambleta_jax.allocators.base import BuiltInAllocator, Step, searched, spread, time_left
 from gambleta_jax.allocators.descent import (
     DEFAULT_STEPS,
     Descent,
@@ -25,7 +23,7 @@ from gambleta_jax.errors import check_flag, check_number, show_setting
 from gambleta_jax.models import Forecast, Problem, Progress
 from gambleta_jax.numerics import HUGE, TINY, Scalar, each, when
 from gambleta_jax.numerics.forms import each_in_turn
-from gambleta_jax.recipes import built_in
+from gambleta_jax.specs import format_spec
 
 # The first share holds for this part of the time that it was planned for. Any sooner, and
 # conditioning would have next to nothing to go on.
@@ -40,85 +38,25 @@ class _Planned(NamedTuple):
     same_from: Float[ArrayLike, ""] = np.inf  # any higher parameter would give this plan too
 
 
-Rule = Callable[[Array, Problem, Outlook, Progress, Descent], _Planned]
+class _Optimising(BuiltInAllocator):
+    """An allocator that optimises its share on the forecast, and renews it as time passes."""
 
-
-@built_in("alpha")
-def quantile(
-    alpha: float, static: bool = False, steps: int = DEFAULT_STEPS, always_descend: bool = False
-) -> Allocator:
-    """Minimise the ``alpha``-quantile of the time to a solution.
-
-    Unless ``static``, the share is chosen again each time the running time doubles, with every
-    distribution conditioned on the time that its algorithm has spent. ``steps`` is the length of
-    the gradient descent. It is skipped for a share that is proved to be within 1% of the best,
-    unless ``always_descend`` is set.
-
-    >>> from gambleta_jax import allocators, methods
-    >>> method = methods.gambleta([allocators.uniform(), quantile(0.5)])
-    >>> quantile(0.5).name
-    'quantile:0.5'
-    """
-    check_number("alpha", alpha, 0, 1, exclusive=True)
-    check_flag("always_descend", always_descend)
-    descent = Descent(steps, always=always_descend)
-    return _allocator(f"quantile:{show_setting(alpha)}", _least_quantile, alpha, static, descent)
-
-
-@built_in()
-def expected_time(static: bool = False, steps: int = 10) -> Allocator:
-    """Minimise the expected cost: up to the cutoff and its penalty, or else to the grid's end.
-
-    >>> from gambleta_jax import allocators, methods
-    >>> method = methods.gambleta([allocators.uniform(), expected_time()])
-    >>> expected_time().name
-    'expected-time'
-    """
-    return _allocator("expected-time", _least_expected_time, 0.0, static, Descent(steps))
-
-
-@built_in("time")
-def contract(time: float, static: bool = False, steps: int = DEFAULT_STEPS) -> Allocator:
-    """Maximise the chance of a solution within ``time``; once that is over, by the next update.
-
-    >>> from gambleta_jax import allocators, methods
-    >>> method = methods.gambleta([allocators.uniform(), contract(60, static=True)])
-    >>> contract(60, static=True).name
-    'contract:60,static=true'
-    """
-    check_number("the contract's time", time, 0, HUGE, exclusive=True)
-    name = f"contract:{show_setting(time)}"
-    return _allocator(name, _most_likely_in_time, time, static, Descent(steps))
-
-
-@dataclass(frozen=True)
-class _Planner:
-    """Equal planners count as one function, so the nine quantile arms are one computation."""
-
-    rule: Rule
     static: bool
-    descent: Descent
+    steps: int
 
-    def __call__(
-        self, parameter: Array, problem: Problem, forecast: Forecast, progress: Progress
-    ) -> Step:
-        outlook = Outlook.after(forecast, progress.spent)
-        planned = self.rule(jnp.asarray(parameter), problem, outlook, progress, self.descent)
+    def _check(self) -> None:
+        check_flag("static", self.static)
+        Descent(self.steps)
+
+    def _named(self, name: str) -> str:
+        return format_spec(name, {"static": True} if self.static else {})
+
+    def _optimise(self, problem: Problem, outlook: Outlook, progress: Progress) -> _Planned:
+        raise NotImplementedError
+
+    def plan(self, problem: Problem, forecast: Forecast, progress: Progress) -> Step:
+        planned = self._optimise(problem, Outlook.after(forecast, progress.spent), progress)
         return self._step(problem, forecast, progress, planned)
-
-    def for_several(
-        self, parameters: Array, problem: Problem, forecast: Forecast, progress: Progress
-    ) -> Step:
-        """Plan several arms. All the quantiles that are out of reach share one walk."""
-        outlook = Outlook.after(forecast, progress.spent)
-
-        def plan(last: _Planned, own: Array) -> _Planned:
-            rule = partial(self.rule, own, problem, outlook, progress, self.descent)
-            return when(own < last.same_from, rule, last)
-
-        blank = _Planned(jnp.zeros(problem.num_algorithms), jnp.zeros(()))
-        step = partial(self._step, problem, forecast, progress)
-        return jax.vmap(step)(each_in_turn(plan, parameters, blank))
 
     def _step(
         self, problem: Problem, forecast: Forecast, progress: Progress, planned: _Planned
@@ -131,11 +69,109 @@ class _Planner:
         return Step(share, jnp.where(running > 0, running, first))
 
 
-def _allocator(name: str, rule: Rule, value: float, static: bool, descent: Descent) -> Allocator:
-    check_flag("static", static)
-    plan = Partial(_Planner(rule, static, descent), 1.0 * value)
-    suffix = f"{',' if ':' in name else ':'}static=true" if static else ""
-    return Allocator(name + suffix, plan)
+@dataclass(frozen=True)
+class quantile(_Optimising):
+    """Minimise the ``alpha``-quantile of the time to a solution.
+
+    Args:
+        alpha: The chance of a solution that is to be reached soonest.
+        static: Keep the first share. Otherwise it is chosen again each time the running time
+            doubles, with every distribution conditioned on the time that its algorithm has spent.
+        steps: The length of the gradient descent.
+        always_descend: Descend even from a share that is proved to be within 1% of the best.
+
+    >>> from gambleta_jax import allocators, methods
+    >>> method = methods.gambleta([allocators.uniform(), quantile(0.5)])
+    >>> quantile(0.5).name
+    'quantile:0.5'
+    """
+
+    alpha: float
+    static: bool = False
+    steps: int = DEFAULT_STEPS
+    always_descend: bool = False
+
+    def _check(self) -> None:
+        check_number("alpha", self.alpha, 0, 1, exclusive=True)
+        check_flag("always_descend", self.always_descend)
+        super()._check()
+
+    @property
+    def name(self) -> str:
+        return self._named(f"quantile:{show_setting(self.alpha)}")
+
+    def _optimise(self, problem: Problem, outlook: Outlook, progress: Progress) -> _Planned:
+        descent = Descent(self.steps, always=self.always_descend)
+        return _least_quantile(jnp.asarray(self.alpha), problem, outlook, progress, descent)
+
+    def _plan_several(self, problem: Problem, forecast: Forecast, progress: Progress) -> Step:
+        """Plan for an array of ``alpha``. The quantiles that are out of reach share one walk."""
+        outlook = Outlook.after(forecast, progress.spent)
+
+        def plan(last: _Planned, alpha: Any) -> _Planned:
+            optimise = partial(self._with(alpha=alpha)._optimise, problem, outlook, progress)
+            return when(alpha < last.same_from, optimise, last)
+
+        blank = _Planned(jnp.zeros(problem.num_algorithms), jnp.zeros(()))
+        step = partial(self._step, problem, forecast, progress)
+        return jax.vmap(step)(each_in_turn(plan, jnp.asarray(self.alpha), blank))
+
+
+@dataclass(frozen=True)
+class expected_time(_Optimising):
+    """Minimise the expected cost: up to the cutoff and its penalty, or else to the grid's end.
+
+    Args:
+        static: Keep the first share, rather than choose again as time passes.
+        steps: The length of the gradient descent.
+
+    >>> from gambleta_jax import allocators, methods
+    >>> method = methods.gambleta([allocators.uniform(), expected_time()])
+    >>> expected_time().name
+    'expected-time'
+    """
+
+    static: bool = False
+    steps: int = 10
+
+    @property
+    def name(self) -> str:
+        return self._named("expected-time")
+
+    def _optimise(self, problem: Problem, outlook: Outlook, progress: Progress) -> _Planned:
+        return _least_expected_time(problem, outlook, progress, Descent(self.steps))
+
+
+@dataclass(frozen=True)
+class contract(_Optimising):
+    """Maximise the chance of a solution within ``time``; once that is over, by the next update.
+
+    Args:
+        time: The wall-clock time of the contract.
+        static: Keep the first share, rather than choose again as time passes.
+        steps: The length of the gradient descent.
+
+    >>> from gambleta_jax import allocators, methods
+    >>> method = methods.gambleta([allocators.uniform(), contract(60, static=True)])
+    >>> contract(60, static=True).name
+    'contract:60,static=true'
+    """
+
+    time: float
+    static: bool = False
+    steps: int = DEFAULT_STEPS
+
+    def _check(self) -> None:
+        check_number("the contract's time", self.time, 0, HUGE, exclusive=True)
+        super()._check()
+
+    @property
+    def name(self) -> str:
+        return self._named(f"contract:{show_setting(self.time)}")
+
+    def _optimise(self, problem: Problem, outlook: Outlook, progress: Progress) -> _Planned:
+        time = jnp.asarray(self.time)
+        return _most_likely_in_time(time, problem, outlook, progress, Descent(self.steps))
 
 
 def _least_quantile(
@@ -147,7 +183,7 @@ def _least_quantile(
 
 
 def _least_expected_time(
-    _: Array, problem: Problem, outlook: Outlook, progress: Progress, descent: Descent
+    problem: Problem, outlook: Outlook, progress: Progress, descent: Descent
 ) -> _Planned:
     grid, cpus = outlook.forecast.grid, problem.cpus
     horizon = jnp.minimum(time_left(problem, progress), grid.high * problem.num_algorithms)

@@ -1,12 +1,12 @@
 """Bandit solvers and their regret bounds.
 
-Each factory takes the number of arms and of trials, and returns a ``Bandit``.
+Each built-in bandit is made from the numbers of arms and of trials, and is a frozen pytree.
 """
 
 from gambleta_jax.bandits.adahedge import ahb, scale_free
 from gambleta_jax.bandits.base import Bandit, draw_arm
 from gambleta_jax.bandits.bounds import exp3light_a_bound, exp3light_bound
-from gambleta_jax.bandits.environments import Environment
+from gambleta_jax.bandits.environment import Environment
 from gambleta_jax.bandits.explicit_exploration import exp3
 from gambleta_jax.bandits.gaussian import gaussian_thompson, gaussian_ucb
 from gambleta_jax.bandits.light import exp3light, exp3light_a, exp3light_a_anytime

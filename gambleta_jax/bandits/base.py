@@ -1,8 +1,8 @@
 """The interface that every bandit has."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,8 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from gambleta_jax.errors import InputError, check_integer, check_number, is_traced
 from gambleta_jax.numerics import TINY, Index, Scalar, running_sum
+from gambleta_jax.numerics.derivatives import refuse_derivative_by_settings
+from gambleta_jax.parts import OwnPart, Part
 from gambleta_jax.tables.limits import MAX_LOSS, describe_loss_fault
 
 # JAX draws multiples of 2⁻²³. Centring them keeps a draw of 0 from favouring the first arm.
@@ -22,8 +24,10 @@ Update = Callable[[State, Any, Any], State]
 
 
 @dataclass(frozen=True)
-class Bandit(Generic[State]):
+class Bandit(OwnPart, Generic[State]):
     """A solver of the bandit game with losses, as pure functions over an immutable state.
+
+    Make one to write a bandit of your own. The built-in ones have the same attributes.
 
     Attributes:
         init: ``() -> state``, or ``key -> state`` if it is ``keyed``.
@@ -45,16 +49,93 @@ class Bandit(Generic[State]):
     keyed: bool = False
     allows_negative: bool = False
 
+    @property
+    def _highest_loss(self) -> float | None:
+        return self.loss_bound
 
-def first_state(bandit: Bandit[State], key: PRNGKeyArray) -> State:
+
+class BuiltInBandit(Part):
+    """The base of the built-in bandits. A size or a bound that is None is left to the game."""
+
+    supplied = ("num_arms", "num_trials")
+    num_arms: int
+    num_trials: Any
+    loss_bound: Any = None
+    regret_bound: ClassVar[Any] = None
+    keyed: ClassVar[bool] = False
+    allows_negative: ClassVar[bool] = False
+    # Whether it goes by the number of trials, and whether its name alone needs a bound on losses.
+    _needs_horizon: ClassVar[bool] = False
+    _needs_bound: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        check_game(1 if self.num_arms is None else self.num_arms, self.num_trials, self.loss_bound)
+        super().__post_init__()
+
+    def init(self, *arguments: Any, **keywords: Any) -> Any:
+        """Return the first state. A ``keyed`` bandit takes a key."""
+        raise NotImplementedError
+
+    def probabilities(self, state: Any) -> Float[Array, " N"]:
+        """Return the distribution of the next arm."""
+        raise NotImplementedError
+
+    def update(self, state: Any, arm: Int[ArrayLike, ""], loss: Float[ArrayLike, ""]) -> Any:
+        """Return the state after a pull. Under ``jit``, the engine checks the arm and the loss."""
+        if not is_traced(arm):
+            check_integer("the arm", np.asarray(arm).item(), 0, self.num_arms - 1)
+        if not is_traced(loss):
+            size = float(np.abs(loss) if self.allows_negative else np.asarray(loss))
+            check_loss(size, None if is_traced(self._highest_loss) else self._highest_loss)
+        return self._learn(state, jnp.asarray(arm), jnp.asarray(loss, dtype=float))
+
+    def _learn(self, state: Any, arm: Index, loss: Scalar) -> Any:
+        raise NotImplementedError
+
+    @property
+    def _takes_bound(self) -> bool:
+        return "loss_bound" in self.__dataclass_fields__
+
+    @property
+    def _bound(self) -> float:
+        """The paper's ``𝓛``. Outside a game, one that was not given is 1."""
+        return 1.0 if self.loss_bound is None else self.loss_bound
+
+    @property
+    def _highest_loss(self) -> float | None:
+        """The largest loss that it accepts, if there is one."""
+        return self._bound if self._takes_bound else None
+
+    def _for_game(self, num_arms: int, num_trials: int, loss_bound: float | None) -> Self:
+        """Fill in what was left to the game."""
+        known = {"num_arms": num_arms, "num_trials": num_trials}
+        if self._takes_bound:
+            known["loss_bound"] = loss_bound  # type: ignore[assignment]
+        missing = {name: value for name, value in known.items() if getattr(self, name) is None}
+        return replace(self, **missing)
+
+
+Bandit.register(BuiltInBandit)
+AnyBandit = Bandit | BuiltInBandit
+BanditFactory = Callable[..., AnyBandit]
+
+
+def first_state(bandit: AnyBandit, key: PRNGKeyArray) -> Any:
     return bandit.init(key) if bandit.keyed else bandit.init()
 
 
-def state_shapes(bandit: Bandit[State]) -> State:
+def state_shapes(bandit: AnyBandit) -> Any:
     return jax.eval_shape(lambda: first_state(bandit, jax.random.key(0)))
 
 
-BanditFactory = Callable[[int, int], Bandit]
+def refuse_derivative(bandit: AnyBandit) -> None:
+    """Raise an error if a derivative is taken by one of a bandit's settings."""
+
+    def choose() -> Array:
+        state = first_state(bandit, jax.random.key(0))
+        return bandit.probabilities(bandit.update(state, jnp.int32(0), jnp.zeros(())))
+
+    refuse_derivative_by_settings(choose, "a bandit")
 
 
 def draw_arm(probabilities: Float[Array, " N"], uniform: Float[ArrayLike, ""]) -> Index:
@@ -99,30 +180,6 @@ def check_game(num_arms: int, num_trials: int | None, loss_bound: float | None =
         check_number("loss_bound", loss_bound, 1 / MAX_LOSS, MAX_LOSS)
 
 
-def checked(
-    update: Update[State],
-    num_arms: int,
-    loss_bound: float | None = None,
-    allows_negative: bool = False,
-) -> Update[State]:
-    """Refuse a bad arm or loss wherever its value is known; under ``jit`` the engine does it."""
-
-    def checked_update(state: State, arm: Int[ArrayLike, ""], loss: Float[ArrayLike, ""]) -> State:
-        if not is_traced(arm):
-            check_integer("the arm", np.asarray(arm).item(), 0, num_arms - 1)
-        if not is_traced(loss):
-            size = float(np.abs(loss) if allows_negative else np.asarray(loss))
-            check_loss(size, None if is_traced(loss_bound) else loss_bound)
-        return update(state, jnp.asarray(arm), jnp.asarray(loss, dtype=float))
-
-    return checked_update
-
-
-def signed_bandit(init: Any, probabilities: Any, update: Update, num_arms: int) -> Bandit:
-    """Put together a bandit for losses of any sign."""
-    return Bandit(init, probabilities, checked(update, num_arms, None, True), allows_negative=True)
-
-
 def check_loss(loss: float, loss_bound: float | None) -> None:
     """Refuse a negative, NaN or infinite loss, or one above a declared bound."""
     if not 0 <= loss <= MAX_LOSS * ROUNDING:
@@ -134,7 +191,7 @@ def check_loss(loss: float, loss_bound: float | None) -> None:
         )
 
 
-def check_arms(bandit: Bandit, num_arms: int) -> None:
+def check_arms(bandit: AnyBandit, num_arms: int) -> None:
     """Refuse a bandit that was made for another number of arms."""
     shape = jax.eval_shape(lambda state: bandit.probabilities(state), state_shapes(bandit)).shape
     if shape != (num_arms,):

@@ -37,7 +37,7 @@ def export(
     from gambleta_jax.live.site import check_platform
 
     check_platform()
-    from gambleta_jax.engine.fast.cache import use_cache
+    from gambleta_jax.batches.cache import use_cache
     from gambleta_jax.engine.setting import Rules
     from gambleta_jax.export import exporting
     from gambleta_jax.live.solver_file import read_solver_file

@@ -13,7 +13,8 @@ from gambleta_jax.errors import InputError
 _PAPER_METHODS = ("gambleta3", "gambleta4", "gambleta-plus")
 _METHOD_HELP = (
     "A method to replay: gambleta3, gambleta4, gambleta-plus, gambleta-warm, sunny, "
-    "greedy-schedule, thompson, epsilon-greedy, informed, or one allocator (see --arm). Settings "
+    "greedy-schedule, thompson, epsilon-greedy, informed, one allocator (see --arm), or the import "
+    "path of your own factory, such as lab.tilted. Settings "
     "follow a colon, as in gambleta3:static=true. Repeat it to compare several. Default: "
     "gambleta-warm if there is a training set; otherwise gambleta3 and gambleta-plus, and also "
     "gambleta4 on the bundled table."
@@ -39,12 +40,12 @@ _ORDER_HELP = (
     "it to compare several."
 )
 _RESTARTS_HELP = (
-    "Add a restarted copy of each algorithm: luby:UNIT or fixed:TIME. It needs repetitions, or "
-    "--generate. Repeatable."
+    "Add a restarted copy of each algorithm: luby:UNIT or fixed:TIME. It needs --generate, or 50 "
+    "repetitions of each run. Repeatable."
 )
 _ARM_HELP = (
     "An arm of your own GambleTA: uniform, algorithm:NAME, share:W1,W2,..., quantile:ALPHA, "
-    "expected-time, contract:TIME or index. Repeatable."
+    "expected-time, contract:TIME, index, or an import path. Repeatable."
 )
 
 
@@ -90,25 +91,39 @@ def run(
 ) -> None:
     """Replay methods on many orderings of a runtime table."""
     from gambleta_jax import Results
+    from gambleta_jax.batches.cache import use_cache
+    from gambleta_jax.batches.devices import Hardware
     from gambleta_jax.cli.output import output_folder
-    from gambleta_jax.engine.fast.cache import use_cache
-    from gambleta_jax.engine.fast.devices import Hardware
     from gambleta_jax.protocols.splits import families_hint
-    from gambleta_jax.studies.planning import COLD_METHODS, plan_replays
+    from gambleta_jax.studies.planning import COLD_METHODS, ReplayOptions, plan_replays
 
     use_cache()
     if traces and out is None:
         raise InputError("--traces needs --out, to store them in.")
-    reading, is_own = options.given(shared, options.TABLE_FLAGS), bool(table or generate)
-    orders: list[Any] = list(dict.fromkeys(order or []))
-    rules: Any = {"seed": seed, "penalty": penalty, "cpus": cpus, "presolve": presolve}
-    rules |= {"folds": folds, "families": families, "test": test, "budget": budget}
-    rules |= {"warm": sorted(set(warm or [0])), "order": orders or [None]}
-    rules |= {"sweep": sweep, "restarts": restarts or (), "regret": regret, "traces": traces}
+    reading = options.given(shared, options.TABLE_FLAGS)
+    is_own = bool(table or generate)
+    replay_options = ReplayOptions(
+        orderings=orderings,
+        seed=seed,
+        penalty=penalty,
+        cpus=cpus,
+        presolve=presolve,
+        warm=sorted(set(warm or [0])),
+        folds=folds,
+        families=families,
+        test=test,
+        budget=budget,
+        order=list(dict.fromkeys(order or [])) or [None],
+        restarts=restarts,
+        sweep=sweep,
+        regret=regret,
+        traces=traces,
+    )
     source = _source(table, generate, reading | ({"unit": unit} if unit else {}))
-    rules["cold_methods"] = COLD_METHODS if is_own else _PAPER_METHODS
     chosen = _methods(method or [], arm or [], bandit) or None
-    planned = plan_replays(source, chosen, orderings, **rules)
+    planned = plan_replays(
+        source, chosen, replay_options, COLD_METHODS if is_own else _PAPER_METHODS
+    )
     hardware = Hardware(**options.given(shared, options.DEVICE_FLAGS))
     settings = [own.setting(hardware) for own in planned]
     if folds and families is None and (hint := families_hint(settings[0].table, folds)):
@@ -117,9 +132,18 @@ def run(
     with output_folder(out, overwrite, context.obj, digests) as save:
         with progress_bar() as progress:
             pairs = zip(planned, settings, strict=True)
-            experiments = [own.experiment(hardware, setting) for own, setting in pairs]
+            experiments = [
+                replay.experiment(hardware, setting=setting) for replay, setting in pairs
+            ]
             results = Results({own.name: own.run(progress) for own in experiments})
-        departs = is_own or reading or order or restarts or planned[-1].protocol.has_training_set
+        departs = (
+            is_own
+            or reading
+            or order
+            or restarts
+            or planned[-1].protocol.has_training_set
+            or planned[-1].swept
+        )
         _show(results, json, as_published=cpus == 1 and not departs)
         save(results)
 

@@ -33,7 +33,7 @@ def solve(
     from gambleta_jax.live.site import check_platform
 
     check_platform()
-    from gambleta_jax.engine.fast.cache import use_cache
+    from gambleta_jax.batches.cache import use_cache
     from gambleta_jax.live import solving
     from gambleta_jax.live.solver_file import read_solver_file
     from gambleta_jax.live.training import read_training

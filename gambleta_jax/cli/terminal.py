@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from typer import Exit
 
+from gambleta_jax.cli.pace import Pace
+
 if TYPE_CHECKING:
     from gambleta_jax.reports.tables import TextTable
     from gambleta_jax.results.collection import Results
@@ -94,21 +96,27 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
 
     console = Console(stderr=True)
     title = TextColumn("{task.description}", markup=False)
-    columns = (title, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    speed = TextColumn("{task.fields[speed]}")
+    columns = (title, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), speed)
     quiet = not console.is_terminal
     bar = Progress(*columns, console=console, transient=True, disable=quiet, redirect_stdout=False)
-    task, logged = bar.add_task("reading", total=None), time.monotonic()
-    started = logged
+    task = bar.add_task("reading", total=None, speed="")
+    started = time.monotonic()
+    logged = started
+    pace = Pace("", 0)
 
     def advance(label: str, done: int, total: int) -> None:
-        nonlocal logged
-        if done == 0:
+        nonlocal logged, pace
+        if label != pace.label or done == 0:
+            pace = Pace(label, done)
             bar.reset(task)
-        bar.update(task, completed=done, total=total, description=_plain(label))
         now = time.monotonic()
+        speed = pace.describe(done, total, now)
+        bar.update(task, completed=done, total=total, description=_plain(label), speed=speed)
         pause = min(max((now - started) / 4, _SHORTEST_PAUSE), _LONGEST_PAUSE)
-        if not console.is_terminal and (done == total or (done and now > logged + pause)):
-            say(f"{label}: {done:,}/{total:,}")
+        is_news = done in (total, pace.done_at_start) or now > logged + pause
+        if not console.is_terminal and done and is_news:
+            say(f"{label}: {done:,}/{total:,}" + (f" ({speed})" if speed else ""))
             logged = now
 
     with bar if console.is_terminal else nullcontext():

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 from gambleta_jax.errors import InputError
 from gambleta_jax.models.distributions import Distributions
 from gambleta_jax.numerics import Index
-from gambleta_jax.numerics.variates import fold_in, threefry, uniform_of
+from gambleta_jax.numerics.variates import random_bits, uniform_of
 from gambleta_jax.protocols.orders import checked_scores
 
 BLOCK = 32  # a game's random numbers are drawn for so many trials at once
@@ -133,19 +133,6 @@ def game_keys(key: PRNGKeyArray) -> tuple[PRNGKeyArray, PRNGKeyArray, PRNGKeyArr
     return arm_key, loss_key, jax.random.fold_in(key, 2)
 
 
-def random_bits(keys: PRNGKeyArray, count: int, axis: int = 0) -> UInt32[Array, "rows columns"]:
-    """Return ``jax.random.bits(key, (count,))`` for each key, along ``axis``.
-
-    On a CPU, JAX's generator is a loop over its rounds, which goes through memory in each. The
-    same numbers come several times faster from one expression.
-    """
-    if not jax.config.values.get("jax_threefry_partitionable", True):  # another stream
-        return jax.vmap(lambda key: jax.random.bits(key, (count,), jnp.uint32), 0, 1 - axis)(keys)
-    first, second = (jnp.expand_dims(word, axis) for word in jax.random.key_data(keys).T)
-    counter = jnp.expand_dims(jnp.arange(count, dtype=jnp.uint32), 1 - axis)
-    return jnp.bitwise_xor(*threefry((first, second), (np.uint32(0), counter)))
-
-
-def block_uniforms(keys: PRNGKeyArray, block: Index, count: int) -> Float[Array, "count R"]:
-    """Return ``uniform(fold_in(key, block), count)`` for each key: multiples of 2⁻²³ below 1."""
-    return uniform_of(random_bits(jax.vmap(fold_in, (0, None))(keys, block), count))
+def block_uniforms(key: PRNGKeyArray, block: Index, count: int) -> Float[Array, " count"]:
+    """Return so many uniform numbers for a block of trials: multiples of 2⁻²³ below 1."""
+    return uniform_of(random_bits(jax.random.fold_in(key, block), count))

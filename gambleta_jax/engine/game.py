@@ -6,16 +6,19 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.interpreters import partial_eval
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, UInt32
 
-from gambleta_jax.bandits import Bandit, Environment, draw_arm
-from gambleta_jax.bandits.base import first_state, is_distribution, value_of_arm
-from gambleta_jax.bandits.environments import History
+from gambleta_jax.bandits import draw_arm
+from gambleta_jax.bandits.base import AnyBandit, first_state, is_distribution, value_of_arm
+from gambleta_jax.bandits.environment import AnyEnvironment, Environment, History
 from gambleta_jax.engine.draws import BLOCK, block_uniforms
 from gambleta_jax.errors import InputError
 from gambleta_jax.numerics import CompensatedSum, Index, Scalar
+from gambleta_jax.numerics.states import check_same_types
 
 NO_FAULT = 2**31 - 1
+Totals = dict[str, CompensatedSum]  # over the blocks of trials that have ended
 
 
 class State(NamedTuple):
@@ -41,62 +44,97 @@ class Trial(NamedTuple):
 class Game:
     """A bandit in an environment."""
 
-    bandit: Bandit
-    environment: Environment
+    bandit: AnyBandit
+    environment: AnyEnvironment
     arms: int
-    trials: int
     scale: float = 1.0
-    shuffle: bool = False
 
-    def noise(self, keys: PRNGKeyArray, block: Index) -> Array | None:
-        """Return each trial's argument for the loss function, as ``[BLOCK, ..., R]``."""
-        if (count := self.environment.noise) is None:
-            split = jax.vmap(lambda key: jax.random.split(jax.random.fold_in(key, block), BLOCK))
-            return split(keys).T
-        uniforms = block_uniforms(keys, block, BLOCK * count) + 2.0**-24
-        return uniforms.reshape(BLOCK, count, len(keys)) if count else None
+    def noise(self, key: PRNGKeyArray, block: Index) -> Array | None:
+        """Return the first argument of the loss function, for each trial of a block."""
+        count = self.environment.noise
+        if count is None:
+            return jax.random.split(jax.random.fold_in(key, block), BLOCK)
+        if count == 0:
+            return None
+        return (block_uniforms(key, block, BLOCK * count) + 2.0**-24).reshape(BLOCK, count)
 
-    def start(self, key: PRNGKeyArray, loss_key: PRNGKeyArray) -> tuple[State, Any]:
-        """Return the first state, and the totals over earlier blocks."""
-        environment, by_arm = self.environment, (self.arms,)
+    def start(self, bandit_key: PRNGKeyArray, loss_key: PRNGKeyArray) -> tuple[State, Totals]:
+        environment = self.environment
         memory = environment.memory
         if environment.draw_means:
             memory = environment.draw_means(jax.random.fold_in(loss_key, NO_FAULT))
         elif environment.remember is None:
-            memory = History(jnp.int32(-1), jnp.zeros(by_arm, jnp.int32))
-        shapes: dict[str, tuple[int, ...]] = {"paid": (), "by_arm": by_arm}
+            memory = History.start(self.arms)
+        shapes: dict[str, tuple[int, ...]] = {"lowest": (), "paid": (), "by_arm": (self.arms,)}
         if environment.mean or environment.draw_means:
-            shapes |= {"excess": (), "excess_by_arm": by_arm, "best_arm_pulls": ()}
-        sums = {name: jnp.zeros(shape) for name, shape in shapes.items()}
-        bits, no_fault = jnp.zeros(by_arm, jnp.uint32), jnp.int32(NO_FAULT)
-        state = State(first_state(self.bandit, key), memory, sums, bits, no_fault)
+            shapes |= {"excess": (), "excess_by_arm": (self.arms,), "best_arm_pulls": ()}
+        state = State(
+            bandit=first_state(self.bandit, bandit_key),
+            memory=memory,
+            sums={name: jnp.zeros(shape) for name, shape in shapes.items()},
+            highest_bits=jnp.zeros(self.arms, jnp.uint32),
+            first_fault=jnp.int32(NO_FAULT),
+        )
         return state, {name: CompensatedSum.zeros(shape) for name, shape in shapes.items()}
 
     def play_trial(
-        self, trial: Array, state: State, uniform: Array, noise: Any, shuffled: Array | None
+        self, trial: Index, state: State, uniform: Scalar, noise: Any, shuffled: Index | None
     ) -> tuple[State, Trial]:
         """Set the losses, draw an arm, and let the bandit learn."""
-        place = trial if shuffled is None else shuffled
-        given = self.environment.losses(noise, place, state.memory)
+        losses = self._losses(noise, trial if shuffled is None else shuffled, state.memory)
+        probabilities = self.bandit.probabilities(state.bandit)
+        is_valid = is_distribution(probabilities)
+        arm = draw_arm(probabilities, uniform)
+        loss = value_of_arm(losses, arm)
+        learned = self.bandit.update(state.bandit, arm, loss)
+        check_same_types(state.bandit, learned, "a bandit's update", "state")
+        # What all arms lose alike is summed apart, or its rounding would swamp their differences.
+        lowest = losses.min()
+        terms = {"lowest": lowest, "paid": loss - lowest, "by_arm": losses - lowest}
+        terms |= self._mean_terms(trial, state.memory, arm)
+        sizes = jnp.abs(losses) if self.bandit.allows_negative else losses
+        bits = lax.bitcast_convert_type(
+            jnp.where(losses == 0, 0, sizes).astype(jnp.float32), jnp.uint32
+        )
+        after = State(
+            bandit=learned,
+            memory=self._remember(state.memory, arm),
+            sums=jax.tree.map(jnp.add, state.sums, terms),
+            highest_bits=jnp.maximum(state.highest_bits, bits),
+            first_fault=jnp.where(
+                is_valid, state.first_fault, jnp.minimum(state.first_fault, trial)
+            ),
+        )
+        return after, Trial(arm=arm, loss=loss, losses=losses, is_valid=is_valid)
+
+    def reacts_to_player(self) -> bool:
+        """Whether the losses can depend on the arms that were pulled."""
+        if not isinstance(self.environment, Environment):
+            return False
+
+        def losses_after(key: PRNGKeyArray, arms: Array) -> Array:
+            """In a loop, as an arm may take many trials to reach the part that the losses read."""
+            memory = self.start(key, key)[0].memory
+            memory = lax.scan(lambda old, arm: (self._remember(old, arm), None), memory, arms)[0]
+            noise = jax.tree.map(lambda block: block[0], self.noise(key, jnp.int32(0)))
+            return self._losses(noise, jnp.int32(2), memory)
+
+        program = jax.make_jaxpr(losses_after)(jax.random.key(0), jnp.zeros(2, jnp.int32)).jaxpr
+        return partial_eval.dce_jaxpr(program, [True])[1][-1]
+
+    def _losses(self, noise: Any, trial: Index, memory: Any) -> Float[Array, " N"]:
+        given = self.environment.losses(noise, trial, memory)
+        if isinstance(given, Environment):
+            raise InputError("an environment's factory needs a value for each of its settings.")
         losses = self.scale * jnp.asarray(given, dtype=float)
         if losses.shape != (self.arms,):
-            said = f"the loss function must return {self.arms} losses, not shape {losses.shape}"
-            raise InputError(f"{said}. Give arms= to match.")
-        probabilities = self.bandit.probabilities(state.bandit)
-        arm, valid = draw_arm(probabilities, uniform), is_distribution(probabilities)
-        loss = value_of_arm(losses, arm)
-        terms = {"paid": loss, "by_arm": losses, **self._mean_terms(trial, state.memory, arm)}
-        sizes = jnp.abs(losses) if self.bandit.allows_negative else losses
-        checked = jnp.where(losses == 0, 0, sizes).astype(jnp.float32)
-        return State(
-            self.bandit.update(state.bandit, arm, loss),
-            self._remember(state.memory, arm),
-            jax.tree.map(jnp.add, state.sums, terms),
-            jnp.maximum(state.highest_bits, lax.bitcast_convert_type(checked, jnp.uint32)),
-            jnp.where(valid, state.first_fault, jnp.minimum(state.first_fault, trial)),
-        ), Trial(arm, loss, losses, valid)
+            raise InputError(
+                f"the loss function must return {self.arms} losses, not shape {losses.shape}. "
+                "Give arms= to match."
+            )
+        return losses
 
-    def _mean_terms(self, trial: Array, memory: Any, arm: Array) -> dict[str, Array]:
+    def _mean_terms(self, trial: Index, memory: Any, arm: Index) -> dict[str, Array]:
         """The excess of an arm is how far its mean loss is above the lowest of this trial."""
         if self.environment.draw_means:
             means = memory
@@ -111,17 +149,36 @@ class Game:
     def _remember(self, memory: Any, arm: Index) -> Any:
         if self.environment.draw_means:
             return memory
-        return (self.environment.remember or History.after)(memory, arm)
+        remembered = (self.environment.remember or History.after)(memory, arm)
+        check_same_types(memory, remembered, "an environment's remember", "memory")
+        return remembered
 
 
-def close_block(state: State, earlier: Any) -> tuple[State, Any]:
+def close_block(state: State, earlier: Totals) -> tuple[State, Totals]:
     """Move a block's sums into totals that do not lose them to rounding."""
-    totals = {name: earlier[name].add(own) for name, own in state.sums.items()}
+    totals = {name: earlier[name].add(block_sum) for name, block_sum in state.sums.items()}
     return state._replace(sums=jax.tree.map(jnp.zeros_like, state.sums)), totals
 
 
-def regret_so_far(state: State, earlier: Any) -> Scalar:
-    """Return the total loss, less that of the best arm."""
+def curves_so_far(state: State, earlier: Totals) -> dict[str, Scalar]:
+    """Return the figures that are recorded at each checkpoint."""
     totals = close_block(state, earlier)[1]
-    paid, by_arm = totals["paid"], totals["by_arm"]
-    return jnp.max((paid.value - by_arm.value) - (paid.error - by_arm.error))
+    paid = totals["paid"]
+    by_arm = totals["by_arm"]
+    curves = {"regret": jnp.max((paid.value - by_arm.value) - (paid.error - by_arm.error))}
+    if "excess" in totals:
+        curves["dynamic_regret"] = totals["excess"].value
+        curves["best_arm_pulls"] = totals["best_arm_pulls"].value
+    return curves
+
+
+def final_figures(state: State, totals: Totals) -> dict[str, Array]:
+    """Return the figures that are recorded once, after the last block."""
+    figures = {
+        "best_loss": totals["lowest"].value + totals["by_arm"].value.min(),
+        "largest_loss": lax.bitcast_convert_type(state.highest_bits.max(), jnp.float32),
+        "first_fault": state.first_fault,
+    }
+    if "excess" in totals:
+        figures["pseudo_regret"] = totals["excess"].value - totals["excess_by_arm"].value.min()
+    return figures

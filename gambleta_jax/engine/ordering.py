@@ -3,6 +3,7 @@
 ``gj.play`` calls ``play_ordering`` once, and a replay calls it for each run of a chunk.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,36 +17,47 @@ from gambleta_jax.engine.draws import Draws, as_key
 from gambleta_jax.engine.setting import Prepared
 from gambleta_jax.engine.trajectory import ARM_COSTS, CANDIDATE, Trajectory, record
 from gambleta_jax.methods import instance as running
-from gambleta_jax.methods.base import Method, Player, SingleArms, initial_state
+from gambleta_jax.methods.base import AnyMethod, Player, SingleArms, initial_state
+from gambleta_jax.methods.catalogue import make_method
 from gambleta_jax.methods.instance import Episode, Status, Truth, begin_episode, finish, observe
 from gambleta_jax.models import CompleteRow, Problem
 from gambleta_jax.models.grid import has_valid_hazards
 from gambleta_jax.numerics import Index, draw_lots, pick, row
+from gambleta_jax.numerics.states import check_same_types
 from gambleta_jax.numerics.variates import fold_in
-from gambleta_jax.recipes import Recipe
+from gambleta_jax.parts import is_built_in
 
 Carried = tuple[Any, Trajectory]  # the method's state, and what has been recorded
 
 
-def play_ordering(
-    method: Recipe,
-    arrays: Prepared,
-    draws: Draws,
-    *,
-    warm: int = 0,
-    fold_ends: tuple[int, ...] = (),
-    traces: tuple[str, ...] = (),
-    loop: Any = None,
-) -> Trajectory:
-    """Play the instances after the first ``warm``: online, or else in folds that end as given.
+@dataclass(frozen=True)
+class PlayOptions:
+    """What shapes the compiled loop over an ordering.
 
-    A fold is played by a method that has studied all other instances, and learns nothing in it.
-    A ``loop`` stands in for ``Ordering.play``, and must give the same result.
+    Attributes:
+        warm: So many instances at the start are for training, and are not played.
+        fold_ends: If given, the positions at which folds end. A fold is played by a method that
+            has studied all other instances, and learns nothing in it.
+        traces: What to record for each instance.
+        loop: Stands in for ``Ordering.play``, and must give the same result.
     """
-    ordering = Ordering.start(method, arrays, draws, warm, ARM_COSTS in traces)
-    problem, player = ordering.problem, ordering.player
-    play, size = partial(loop or Ordering.play, ordering), problem.num_instances
-    trajectory = Trajectory.empty(problem, player, size - warm, traces)
+
+    warm: int = 0
+    fold_ends: tuple[int, ...] = ()
+    traces: tuple[str, ...] = ()
+    loop: Callable[..., Carried] | None = None
+
+
+def play_ordering(
+    method: Any, arrays: Prepared, draws: Draws, *, options: PlayOptions
+) -> Trajectory:
+    """Play the instances after the training set: online, or else fold by fold."""
+    warm = options.warm
+    fold_ends = options.fold_ends
+    ordering = Ordering.start(method, arrays, draws, warm, ARM_COSTS in options.traces)
+    play = partial(options.loop or Ordering.play, ordering)
+    size = ordering.problem.num_instances
+    trajectory = Trajectory.empty(ordering.problem, ordering.player, size - warm, options.traces)
     if not fold_ends:
         state = ordering.study(0, warm, size) if warm else ordering.init()
         return play(state, trajectory, warm, size)[1]
@@ -65,7 +77,7 @@ class Ordering:
     arrays: Prepared
     draws: Draws
     lots: Float[Array, " K"]
-    method: Method
+    method: AnyMethod
     player: Player
     single: SingleArms | None  # if every arm is to be played
     warm: int
@@ -73,13 +85,23 @@ class Ordering:
 
     @classmethod
     def start(
-        cls, recipe: Recipe, arrays: Prepared, draws: Draws, warm: int = 0, all_arms: bool = False
+        cls, part: Any, arrays: Prepared, draws: Draws, warm: int = 0, all_arms: bool = False
     ) -> "Ordering":
-        method, problem = recipe(), arrays.whole_problem()
-        single = method.single_arms(problem) if all_arms and method.single_arms else None
-        lots = draw_lots(jax.random.fold_in(as_key(draws.key), 2**31 - 2), problem.num_algorithms)
-        player = method.start(problem)
-        return cls(problem, arrays, draws, lots, method, player, single, warm, recipe.is_built_in)
+        """Set up a method, or call a user's factory of one."""
+        method = make_method(part)
+        problem = arrays.whole_problem()
+        lots_key = jax.random.fold_in(as_key(draws.key), 2**31 - 2)
+        return cls(
+            problem=problem,
+            arrays=arrays,
+            draws=draws,
+            lots=draw_lots(lots_key, problem.num_algorithms),
+            method=method,
+            player=method.start(problem),
+            single=method.single_arms(problem) if all_arms and method.single_arms else None,
+            warm=warm,
+            is_built_in=is_built_in(part),
+        )
 
     def init(self) -> Any:
         return initial_state(self.player, as_key(self.draws.key))
@@ -116,7 +138,9 @@ class Ordering:
         if CANDIDATE in trajectory.details:
             more[CANDIDATE] = self.method.candidate_of(episode.decision.briefing)
         if self.problem.learns:
-            state = self.player.learn(state, episode.decision.briefing, episode.note, observation)
+            learned = self.player.learn(state, episode.decision.briefing, episode.note, observation)
+            check_same_types(state, learned, "a player's learn", "state")
+            state = learned
         return state, record(trajectory, place, self.player, episode, observation, more)
 
     def study(self, fold: Any, first: Any, stop: Any) -> Any:

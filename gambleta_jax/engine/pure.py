@@ -11,24 +11,30 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from gambleta_jax.bandits import Environment
-from gambleta_jax.bandits.base import ROUNDING, check_arms, check_game
-from gambleta_jax.bandits.catalogue import BanditChoice, bandit_recipe
-from gambleta_jax.bandits.environments import environment_recipe, from_matrix, game_size
+from gambleta_jax.bandits.base import ROUNDING, check_arms, check_game, refuse_derivative
+from gambleta_jax.bandits.catalogue import BanditChoice, make_bandit
+from gambleta_jax.bandits.environment import BuiltInEnvironment, Matrix
+from gambleta_jax.bandits.environment_catalogue import (
+    ENVIRONMENT_CATALOGUE,
+    game_size,
+    make_environment,
+)
+from gambleta_jax.engine.compiler_tricks import vmap_primitive
+from gambleta_jax.engine.compiler_tricks.compiling import vmap_mode
 from gambleta_jax.engine.draws import draw_ordering, threefry_key
-from gambleta_jax.engine.fast import own_maps
-from gambleta_jax.engine.fast.compiling import vmap_mode
-from gambleta_jax.engine.ordering import play_ordering
-from gambleta_jax.engine.recorded_game import PlayedGame, record_game
+from gambleta_jax.engine.game_loop import PlayedGame, record_games
+from gambleta_jax.engine.ordering import PlayOptions, play_ordering
 from gambleta_jax.engine.scenario import Scenario, table_of
 from gambleta_jax.engine.setting import Prepared, Rules, Setting, within_cutoff
 from gambleta_jax.engine.trajectory import ARM_COSTS
 from gambleta_jax.errors import InputError, check_integer, is_traced
-from gambleta_jax.methods.base import Method, checked_start
+from gambleta_jax.methods.base import AnyMethod, checked_start
 from gambleta_jax.methods.catalogue import MethodChoice, make_method
 from gambleta_jax.methods.instance import Status, fault_error
 from gambleta_jax.numerics import Index, float_type
 from gambleta_jax.numerics.forms import tracing_for
-from gambleta_jax.recipes import Recipe, recipe_of
+from gambleta_jax.numerics.jax_settings import lenient
+from gambleta_jax.parts import as_arrays, is_built_in
 from gambleta_jax.tables.limits import MAX_LOSS
 from gambleta_jax.tables.table import RuntimeTable
 
@@ -53,6 +59,7 @@ class Played(NamedTuple):
     status: Index
 
 
+@lenient()
 def prepare(
     table: RuntimeTable | Scenario, penalty: float = 10.0, cpus: int = 1, *, presolve: bool = False
 ) -> Prepared:
@@ -140,8 +147,9 @@ def play_all_arms(
     return played, details[ARM_COSTS]
 
 
+@lenient()
 def _checked_play(
-    made: Method, arrays: Prepared, key: Any, order: Any, runtimes: Any, warm: int, *traces: str
+    made: AnyMethod, arrays: Prepared, key: Any, order: Any, runtimes: Any, warm: int, *traces: str
 ) -> tuple[Played, dict[str, Array]]:
     if not isinstance(arrays, Prepared):
         raise InputError(f"expected arrays from gj.prepare, not {type(arrays).__name__}.")
@@ -156,22 +164,23 @@ def _checked_play(
         order = jnp.asarray(order)
         if order.shape != (size,) or not jnp.issubdtype(order.dtype, jnp.integer):
             raise InputError(f"order must be {size:,} whole numbers, not {jax.typeof(order)}.")
-    # Setting it up checks the settings that are plain numbers, before they become arguments.
     checked_start(made, arrays.problem)
-    recipe = recipe_of(made).as_arrays()
-    arguments = arrays.for_method(recipe), threefry_key(key), order
-    return _call(_play, [recipe], *arguments, warm=int(warm), traces=("arm", *traces))
+    options = PlayOptions(warm=int(warm), traces=("arm", *traces))
+    return _call(_play, [made], arrays.for_method(made), threefry_key(key), order, options=options)
 
 
-def _call(function: Callable, recipes: list[Recipe], *arguments: Any, **options: Any) -> Any:
-    """Call a function of recipes. Built-in ones compile once, even in a Python loop."""
-    is_built_in = all(own.is_built_in for own in recipes)
-    options["is_fast"] = is_built_in and own_maps.is_allowed()
-    call = partial(_jitted(function, *options) if is_built_in else function, **options)
+def _call(function: Callable, parts: list[Any], *arguments: Any, **static: Any) -> Any:
+    """Call a function of parts. Built-in ones compile once, even in a Python loop."""
+    parts = as_arrays(parts)
+    if is_built_in(parts):
+        jitted = _jitted(function, "is_fast", *static)
+        call = partial(jitted, is_fast=vmap_primitive.is_allowed(), **static)
+    else:
+        call = partial(function, is_fast=False, **static)
     with tracing_for(vmap_mode(jax.default_backend())):
         if jax.sharding.get_abstract_mesh().manual_axes:
-            return _call_on_shard(call, *recipes, *arguments)
-        return call(*recipes, *arguments)
+            return _call_on_shard(call, *parts, *arguments)
+        return call(*parts, *arguments)
 
 
 def _call_on_shard(call: Callable[..., Any], *arguments: Any) -> Any:
@@ -200,15 +209,22 @@ def _jitted(function: Callable[..., Any], *static: str) -> Callable[..., Any]:
 
 
 def _play(
-    method: Recipe, arrays: Prepared, key: PRNGKeyArray, order: Any, is_fast: bool, **options: Any
+    method: AnyMethod,
+    arrays: Prepared,
+    key: PRNGKeyArray,
+    order: Any,
+    is_fast: bool,
+    options: PlayOptions,
 ) -> tuple[Played, dict[str, Array]]:
-    size, warm = arrays.problem.num_instances, options["warm"]
-    draws, is_order = draw_ordering(key, arrays.repetitions, size), jnp.array(True)
+    size = arrays.problem.num_instances
+    warm = options.warm
+    draws = draw_ordering(key, arrays.repetitions, size)
+    is_order = jnp.array(True)
     if order is not None:
         is_order = jnp.all(jnp.sort(order) == jnp.arange(size))
         draws = draws._replace(order=jnp.clip(order, 0, size - 1).astype(jnp.int32))
-    play = partial(own_maps.call_as_one_loop, play_ordering) if is_fast else play_ordering
-    trajectory = play(method, arrays, draws, **options)
+    play = partial(vmap_primitive.call_as_one_loop, play_ordering) if is_fast else play_ordering
+    trajectory = play(method, arrays, draws, options=options)
     is_negative = jnp.any(arrays.runtimes < 0, axis=(1, 2))[draws.order]
     is_negative = is_negative[warm:] | is_negative[:warm].any()
     status = jnp.where(is_negative, Status.BAD_RUNTIME.value, trajectory.status)
@@ -238,6 +254,7 @@ def _with_runtimes(arrays: Prepared, runtimes: Any) -> Prepared:
     return arrays._replace(runtimes=finished, repetitions=repetitions)
 
 
+@lenient()
 def play_game(
     bandit: BanditChoice,
     losses: Any,
@@ -253,7 +270,7 @@ def play_game(
 
     Args:
         bandit: A name, a ``Bandit`` or a factory, as for ``regret``. Any setting that is a float
-            may be traced. A named one that takes a bound gets the game's by default.
+            may be traced. One that takes a bound gets the game's by default.
         losses: A matrix with a row for each trial, which may be traced. Or an environment: a name
             such as ``"pareto:shape=2"``, an ``Environment`` or a loss function. Your own may react
             to the player, and may read traced values.
@@ -263,34 +280,54 @@ def play_game(
     >>> int(game.arm.sum()), float(game.regret)
     (4, 1.0)
     """
-    if isinstance(losses, str | Environment) or callable(losses):
-        environment = environment_recipe(losses)
-        size = game_size(environment, arms, trials)
-        bound = environment(*size).loss_bound
+    if isinstance(losses, str | Environment | BuiltInEnvironment) or callable(losses):
+        unfitted = ENVIRONMENT_CATALOGUE.read(losses)
+        arms, trials = game_size(unfitted, arms, trials)
+        environment = make_environment(unfitted, arms, trials)
+        bound = environment.loss_bound
     else:
-        environment, size, bound = _matrix_game(jnp.asarray(losses, dtype=float), arms, trials)
-    recipe = bandit_recipe(bandit, bound)
-    check_arms(recipe(*size), size[0])
-    recipes = [recipe.as_arrays(), environment]
-    return _call(_play_game, recipes, threefry_key(key), arms=size[0], trials=size[1])
+        environment, bound = _matrix_game(losses, arms, trials)
+        arms = environment.num_arms
+        trials = environment.num_trials
+    if isinstance(environment, BuiltInEnvironment):
+        _check_precision(environment)
+    fitted = make_bandit(bandit, arms, trials, bound)
+    check_arms(fitted, arms)
+    refuse_derivative(fitted)
+    return _call(_play_game, [fitted, environment], threefry_key(key), arms=arms, trials=trials)
 
 
-def _matrix_game(losses: Array, arms: Any, trials: Any) -> tuple[Recipe, tuple[int, int], Any]:
+def _matrix_game(given: Any, arms: int | None, trials: int | None) -> tuple[Matrix, Any]:
+    """Return the environment, and the bound on its losses."""
+    library = jnp if any(map(is_traced, jax.tree.leaves(given))) else np
+    losses = library.asarray(given, dtype=float)
     if losses.ndim != 2 or not losses.size:
         raise InputError(f"losses must have the axes [trials, arms], not the shape {losses.shape}.")
-    size = losses.shape[1], len(losses)
-    if arms not in (None, size[0]) or trials not in (None, size[1]):
+    num_trials, num_arms = losses.shape
+    if arms not in (None, num_arms) or trials not in (None, num_trials):
         raise InputError(f"the losses have the shape {losses.shape}. Leave out arms and trials.")
-    check_game(*size)
-    largest = jnp.where(jnp.isfinite(losses), losses, 0).max()
-    bound = jnp.where(largest > 0, largest, 1).clip(1 / MAX_LOSS * ROUNDING, MAX_LOSS / ROUNDING)
-    return Recipe(from_matrix, (), {"matrix": losses}, supplied=2), size, bound
+    check_game(num_arms, num_trials)
+    largest = library.where(library.isfinite(losses), losses, 0).max()
+    bound = library.where(largest > 0, largest, 1).clip(ROUNDING / MAX_LOSS, MAX_LOSS / ROUNDING)
+    return Matrix(num_arms, num_trials, losses), bound
+
+
+def _check_precision(environment: BuiltInEnvironment) -> None:
+    """``regret`` turns to float64 by itself, but a function within a caller's ``jit`` cannot."""
+    is_known = not any(map(is_traced, jax.tree.leaves(environment)))
+    if is_known and float_type() is np.float32 and environment.needs_float64:
+        raise InputError(
+            "the arms' losses differ by too little of their size for float32. Subtract what they "
+            "have in common, or enable jax_enable_x64."
+        )
 
 
 def _play_game(*arguments: Any, is_fast: bool, **size: int) -> PlayedGame:
     if is_fast:
-        return own_maps.call_as_one_loop(record_game, *arguments, width=_GAMES_AT_ONCE, **size)
-    return record_game(lambda step: partial(step, *arguments), **size)
+        return vmap_primitive.call_as_one_loop(
+            record_games, *arguments, width=_GAMES_AT_ONCE, **size
+        )
+    return record_games(lambda step: partial(step, *arguments), **size)
 
 
 def _with_faults(

@@ -12,7 +12,8 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 from gambleta_jax.engine.draws import as_key, threefry_key
 from gambleta_jax.errors import InputError, check_integer, check_number, unknown
 from gambleta_jax.models.distributions import KINDS, Distributions
-from gambleta_jax.specs import format_spec, parse_spec
+from gambleta_jax.numerics.jax_settings import lenient
+from gambleta_jax.specs import format_spec, parse_settings
 from gambleta_jax.tables.table import RuntimeTable, bare_table
 
 _MOST_RUNS = 10**8
@@ -35,10 +36,12 @@ class Scenario:
     def __repr__(self) -> str:
         return f"Scenario({self.name!r})"
 
+    @lenient()
     def runtimes(self, key: PRNGKeyArray) -> Float[Array, "M K"]:
         """Draw runtimes, as a pure function. The cutoff is left for ``play`` to apply."""
         return self._distributions.draw(threefry_key(key))
 
+    @lenient()
     def probability(self, time: Float[ArrayLike, "*#shape"]) -> Float[Array, "M K"]:
         """Return the true chance that each algorithm has finished each instance by a time."""
         return -jnp.expm1(-self._distributions.cumulative_hazard(time))
@@ -119,7 +122,8 @@ def _effects(
 
 def read_scenario(spec: str) -> Scenario:
     """Make a scenario from text such as ``lognormal:algorithms=4,signal=2``."""
-    _, settings = parse_spec(spec, "kind of scenario", dict.fromkeys(KINDS, generate), supplied=1)
+    _, *parameters = inspect.signature(generate).parameters.values()
+    settings = parse_settings(spec, parameters)
     return replace(generate(spec.partition(":")[0].strip(), **settings), name=spec)
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from gambleta_jax.engine.restarts import Restarts
 from gambleta_jax.engine.scenario import Scenario
 from gambleta_jax.errors import check_flag, check_integer, check_number
 from gambleta_jax.models import Problem
@@ -17,11 +18,11 @@ from gambleta_jax.models.distributions import TIME_NODES, Distributions, expecte
 from gambleta_jax.models.neighbours import Nearby, Neighbours, Sites
 from gambleta_jax.models.span import span_of_table, span_up_to
 from gambleta_jax.numerics import HUGE, float_type
+from gambleta_jax.parts import is_built_in
 from gambleta_jax.protocols import ladder
 from gambleta_jax.protocols.baselines import mean_costs, table_contenders
 from gambleta_jax.protocols.protocol import Protocol, Split
 from gambleta_jax.protocols.single_best import Contenders, find_contenders
-from gambleta_jax.recipes import Recipe
 from gambleta_jax.tables.table import RuntimeTable, check_finishes
 
 _CACTUS_POINTS = 100
@@ -35,13 +36,13 @@ class Prepared(NamedTuple):
     feature_costs: Float[Array, " M"]
     presolved: Bool[Array, " M"]
     repetitions: Int[Array, "M K"] | Distributions | None
-    cutoff: Float[ArrayLike, ""] | None = None  # if set, it stands in for the problem's
+    cutoff: Float[ArrayLike, ""] | None = None  # if set, it was taken out of the problem
 
-    def for_method(self, method: Recipe) -> "Prepared":
+    def for_method(self, method: Any) -> "Prepared":
         """Make the cutoff data, so that another compiles nothing. Own code may need a number."""
-        if not method.is_built_in or not self.problem.has_cutoff:
+        if not is_built_in(method) or not self.problem.has_cutoff:
             return self
-        problem = _with_cutoff(self.problem, 1.0)
+        problem = _with_cutoff(self.problem, None)
         return self._replace(problem=problem, cutoff=np.asarray(self.problem.cutoff, float_type()))
 
     def whole_problem(self) -> Problem:
@@ -52,7 +53,9 @@ class Prepared(NamedTuple):
 
 
 def _with_cutoff(problem: Problem, cutoff: Any) -> Problem:
-    span = problem.span if problem.cutoff_is_generous else span_up_to(cutoff)
+    span: Any = problem.span
+    if not problem.cutoff_is_generous:
+        span = None if cutoff is None else span_up_to(cutoff)
     return replace(problem, cutoff=cutoff, span=span)
 
 
@@ -82,6 +85,7 @@ class Setting:
     protocol: Protocol = field(default_factory=Protocol)
     scenario: Scenario | None = None  # if the table is one draw of it, and each ordering another
     buy_rows: Callable[..., Any] = ladder.buy_rows  # how a budget is spent
+    restarts: Restarts | None = None  # if the table's last columns are one draw of these
     split: Split = field(init=False)
 
     def __post_init__(self) -> None:
@@ -138,6 +142,8 @@ class Setting:
         return choices[self.contenders.cheapest(is_scored)]
 
     def _mean_costs(self, chosen: tuple[int, ...]) -> Float[np.ndarray, " M"]:
+        if self.scenario and self.restarts:
+            return self.restarts.expected_costs(self.rules.penalty, chosen)
         if self.scenario:
             truth = self.scenario._distributions
             return expected_costs(truth, self.cutoff, self.rules.penalty, chosen)
@@ -193,7 +199,9 @@ class Setting:
             warm=self.protocol.has_training_set,
             learns=self.protocol.learns,
             families=self.split.families,  # type: ignore[arg-type]
-            distributions=self.scenario._distributions if self.scenario else None,
+            distributions=self.scenario._distributions
+            if self.scenario and not self.restarts
+            else None,
             cutoff_is_generous=span.cutoff_is_generous,
         )
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Float, Int
 
-from gambleta_jax.engine.fast.devices import Hardware
+from gambleta_jax.batches.devices import Hardware
 from gambleta_jax.engine.setting import Rules, Setting
 from gambleta_jax.errors import InputError, InputWarning, unknown
 from gambleta_jax.export.archive import check_replaceable, write_equal_shares, write_program

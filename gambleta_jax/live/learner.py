@@ -1,5 +1,6 @@
 """A method's own functions, compiled once, to be called for one instance at a time."""
 
+import uuid
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -12,20 +13,20 @@ import numpy as np
 from jaxtyping import Float
 
 from gambleta_jax.allocators import Step
+from gambleta_jax.engine.compiler_tricks.batching import is_key
+from gambleta_jax.engine.compiler_tricks.compiling import Program
 from gambleta_jax.engine.draws import as_key, draw_orderings
-from gambleta_jax.engine.fast.batching import is_key
-from gambleta_jax.engine.fast.compiling import Program
 from gambleta_jax.errors import InputError, InputWarning
 from gambleta_jax.live.neighbourhood import Neighbourhood, View
 from gambleta_jax.live.state_file import Examples, History
-from gambleta_jax.methods.base import Decision, Method, checked_start, initial_state
+from gambleta_jax.methods.base import AnyMethod, Decision, checked_start, initial_state
 from gambleta_jax.methods.instance import Status, fault_error
 from gambleta_jax.models import CompleteRow, Observation, Problem, Progress
 from gambleta_jax.models.grid import has_valid_hazards
 from gambleta_jax.models.neighbours import Nearby, Neighbours
 from gambleta_jax.models.span import Span, span_so_far
 from gambleta_jax.numerics import float_type
-from gambleta_jax.recipes import Recipe
+from gambleta_jax.parts import is_built_in
 from gambleta_jax.runner.accounts import Accounts
 
 _STATIC = {"static": True}
@@ -36,7 +37,7 @@ _STATIC = {"static": True}
 class Setup:
     """What a portfolio's compiled functions take as fixed."""
 
-    method: Recipe
+    method: AnyMethod
     algorithms: tuple[str, ...] = field(metadata=_STATIC)
     cpus: int = field(metadata=_STATIC)
     cutoff: float = field(metadata=_STATIC)
@@ -73,10 +74,10 @@ class Setup:
         )
 
     def player(self, view: View) -> Any:
-        return self.method().start(self.problem(view))
+        return self.method.start(self.problem(view))
 
 
-def _check(method: Method, setup: Setup, view: View) -> None:
+def _check(method: AnyMethod, setup: Setup, view: View) -> None:
     """Set the method up while its settings are plain numbers, which checks them."""
     player = checked_start(method, setup.problem(view))
     if player.needs_horizon and setup.horizon is None:
@@ -125,7 +126,7 @@ class Learner:
 
     def __init__(
         self,
-        method: Method,
+        method: AnyMethod,
         setup: Setup,
         given: Examples,
         played: History,
@@ -135,6 +136,7 @@ class Learner:
         self.setup = setup
         self.given = given
         self._method = method
+        self._session = None if is_built_in(method) else uuid.uuid4().hex
         self._start(played)
         jax.eval_shape(partial(_check, method, self.setup), self._neighbourhood.view(None))
         self._restore(saved)
@@ -223,7 +225,7 @@ class Learner:
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         if function not in self._compiled:
-            program = Program(function, (self.setup, *arguments))
+            program = Program(function, (self.setup, *arguments), session=self._session)
             self._compiled[function] = program.compile(jax.devices("cpu")[0])
         return self._compiled[function](*jax.tree.leaves((self.setup, arguments)))[0]
 

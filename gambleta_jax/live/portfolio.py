@@ -8,16 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from gambleta_jax.allocators import Allocator
 from gambleta_jax.engine.setting import Rules
 from gambleta_jax.errors import InputError, check_integer, check_number, unknown
 from gambleta_jax.live import state_file
 from gambleta_jax.live.learner import Learner, OpenInstance, Setup
 from gambleta_jax.live.state_file import History, Stored, check_same
 from gambleta_jax.live.training import training_rows
-from gambleta_jax.methods import Method
-from gambleta_jax.methods.catalogue import make_method
-from gambleta_jax.recipes import recipe_of
+from gambleta_jax.methods.catalogue import MethodChoice, make_method, method_name
+from gambleta_jax.own_code import holds_import_path
+from gambleta_jax.parts import as_arrays
 from gambleta_jax.runner.accounts import NEARLY
 from gambleta_jax.tables.limits import MAX_RUNTIME
 from gambleta_jax.tables.table import RuntimeTable
@@ -69,7 +68,7 @@ class Portfolio:
         algorithms: Sequence[str],
         cutoff: float,
         *,
-        method: str | Method | Allocator | None = None,
+        method: MethodChoice | None = None,
         features: Sequence[str] | None = None,
         table: RuntimeTable | None = None,
         cpus: int = 1,
@@ -94,7 +93,7 @@ class Portfolio:
             "features": features,
             "cutoff": float(cutoff),
         }
-        settings |= {"method": make_method(method).name, "own_method": not isinstance(method, str)}
+        settings |= {"method": method_name(method), "own_method": not isinstance(method, str)}
         settings |= {"table": table and table.digest, "cpus": min(rules.cpus, len(names))}
         settings |= {"penalty": rules.penalty, "seed": rules.seed, "about": about}
         settings["horizon"] = horizon and int(horizon)
@@ -103,7 +102,7 @@ class Portfolio:
         stored = Stored(json.loads(json.dumps(settings)), given, history, None)
         self._restore(stored, method)
 
-    def _restore(self, stored: Stored, method: str | Method | Allocator) -> None:
+    def _restore(self, stored: Stored, method: MethodChoice) -> None:
         settings = self._settings = stored.settings
         self.algorithms: tuple[str, ...] = tuple(settings["algorithms"])
         self.features: tuple[str, ...] = tuple(settings["features"])
@@ -114,7 +113,7 @@ class Portfolio:
         made = make_method(method)
         horizon = settings.get("horizon") and settings["horizon"] + len(stored.given.runtimes)
         rules = self.algorithms, self.cpus, self.cutoff, settings["penalty"]
-        setup = Setup(recipe_of(made).as_arrays(), *rules, warm, settings["seed"], horizon)
+        setup = Setup(as_arrays(made), *rules, warm, settings["seed"], horizon)
         self._learner = Learner(made, setup, stored.given, stored.played, stored.learned)
         self._open: OpenInstance | None = None
         self._request: Request | None = None
@@ -187,19 +186,19 @@ class Portfolio:
             state_file.write_state(Path(folder), self._stored())
 
     @classmethod
-    def load(cls, folder: str | Path, method: Method | Allocator | None = None) -> "Portfolio":
+    def load(cls, folder: str | Path, method: MethodChoice | None = None) -> "Portfolio":
         """Go on from a saved state. A method of your own must be given again."""
         return cls._from_stored(state_file.read_state(Path(folder)), Path(folder), method)
 
     @classmethod
-    def _from_stored(
-        cls, stored: Stored, folder: Path, method: str | Method | Allocator | None
-    ) -> "Portfolio":
+    def _from_stored(cls, stored: Stored, folder: Path, method: MethodChoice | None) -> "Portfolio":
         if method is not None:
-            check_same(folder, stored.settings, {"method": make_method(method).name})
-        elif stored.settings["own_method"]:
+            check_same(folder, stored.settings, {"method": method_name(method)})
+        elif stored.settings["own_method"] or holds_import_path(stored.settings["method"]):
             name = stored.settings["method"]
-            raise InputError(f"{folder} was made with the method {name!r}. Give it as method=.")
+            raise InputError(
+                f"{folder} was made with the method {name!r}. Give it as method=, or with --method."
+            )
         portfolio = cls.__new__(cls)
         portfolio._restore(stored, method or stored.settings["method"])
         return portfolio

@@ -19,7 +19,7 @@ from gambleta_jax.live.portfolio import Portfolio
 from gambleta_jax.live.site import open_site
 from gambleta_jax.live.solver_file import SolverFile
 from gambleta_jax.live.state_file import Stored, check_same, claim_state, write_state
-from gambleta_jax.methods.catalogue import make_method
+from gambleta_jax.methods.catalogue import method_name
 from gambleta_jax.results.files import safe_name
 from gambleta_jax.runner.instances import Instance
 from gambleta_jax.runner.race import Race
@@ -95,7 +95,7 @@ def _settings(solvers: SolverFile, options: Options, stored: Stored | None, coun
         "cutoff": solvers.solvers.budget(cpus),
         "horizon": horizon if options.horizon is None else options.horizon,
         "seed": rules.seed,
-        "method": make_method(options.method).name if options.method else before["method"],
+        "method": method_name(options.method) if options.method else before["method"],
     }
     if stored and options.state:
         if sorted(before["algorithms"]) == sorted(solvers.definitions):
@@ -139,7 +139,7 @@ def _first_portfolio(
 ) -> Portfolio | None:
     """Return None if the features' names have yet to be found."""
     if stored and options.state:
-        return Portfolio._from_stored(stored, options.state, None)
+        return Portfolio._from_stored(stored, options.state, options.method)
     if solvers.solvers.features and options.table is None:
         return None
     features = None if solvers.solvers.features else ()

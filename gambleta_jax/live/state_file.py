@@ -87,11 +87,22 @@ def read_state(folder: Path) -> Stored:
         played = History(**with_prefix(arrays, "played"))
         leaves = [learned[str(index)] for index in range(len(learned))]
         is_current = (header["format_version"], header.get("source")) == (FORMAT_VERSION, SOURCE)
-        return Stored(header["settings"], given, played, leaves if is_current else None)
+        settings = header["settings"]
+        if header["format_version"] <= 2 and not settings["own_method"]:
+            settings["method"] = _method_today(settings["method"], len(given.runtimes) > 0)
+        return Stored(settings, given, played, leaves if is_current else None)
     except InputError:
         raise
     except (EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: the state is damaged ({error!r}).") from None
+
+
+def _method_today(stored: str, has_training_set: bool) -> str:
+    """Name the method that does what a state of version 1 or 2 has done."""
+    name, colon, settings = stored.partition(":")
+    if name.strip() in ("sunny", "greedy-schedule") and not has_training_set:
+        return "uniform"
+    return f"thompson{colon}{settings}" if name.strip() == "bj-thompson" else stored
 
 
 def write_state(folder: Path, stored: Stored) -> None:

@@ -11,13 +11,14 @@ from jax.tree_util import Partial
 from jaxtyping import Array, ArrayLike, Float
 
 from gambleta_jax.allocators import Allocator, Step
-from gambleta_jax.allocators.base import Plan
-from gambleta_jax.allocators.fixed import FixedPlan
+from gambleta_jax.allocators.base import AnyAllocator, BuiltInAllocator
+from gambleta_jax.allocators.catalogue import ALLOCATOR_CATALOGUE
 from gambleta_jax.errors import InputError, is_traced
 from gambleta_jax.methods.base import Decision, SingleArms
 from gambleta_jax.models import Forecast, Observation, Problem, Progress
 from gambleta_jax.numerics import Index, RunningMean, Scalar, each, row, when
 from gambleta_jax.numerics.floats import stack_settings
+from gambleta_jax.parts import OwnFactory
 
 _LONGEST_OPENING = 0.1  # of the cutoff
 
@@ -50,26 +51,51 @@ class Choice(NamedTuple):
     forecast: Forecast
 
 
+class _OwnPlan(NamedTuple):
+    """A user's plan as a pytree, like a built-in allocator."""
+
+    plan: Partial
+
+
+def read_arms(choices: Any) -> tuple[Any, ...]:
+    """Turn a list of allocators, their names or their factories into parts."""
+    if isinstance(choices, str) or not isinstance(choices, Sequence) or not choices:
+        raise InputError(f"expected a list of one or more allocators, not {choices!r}.")
+    return tuple(map(ALLOCATOR_CATALOGUE.read, choices))
+
+
+def _made(arm: Any) -> AnyAllocator:
+    allocator = arm() if isinstance(arm, OwnFactory) else arm
+    if not isinstance(allocator, Allocator):
+        raise InputError(f"an arm's factory must return an Allocator, not {allocator!r:.80}.")
+    return allocator
+
+
+def _planner(allocator: AnyAllocator) -> BuiltInAllocator | _OwnPlan:
+    if isinstance(allocator, BuiltInAllocator):
+        return allocator
+    plan = allocator.plan
+    return _OwnPlan(plan if isinstance(plan, Partial) else Partial(plan))
+
+
 class Arms:
-    """Allocators that differ only in their arguments are planned by one computation.
+    """Allocators that differ only in their float settings are planned by one computation.
 
     Under ``vmap`` every branch of a choice is evaluated, so nine quantile allocators as nine
     branches would cost nine times as much as one whose ``α`` is data.
     """
 
-    def __init__(self, allocators: Sequence[Allocator]) -> None:
-        if not allocators or not all(isinstance(arm, Allocator) for arm in allocators):
-            raise InputError(f"expected one or more allocators, not {allocators!r}.")
+    def __init__(self, arms: Sequence[Any]) -> None:
+        allocators = list(map(_made, arms))
         self.names = tuple(allocator.name for allocator in allocators)
         self.uses_features = np.array([allocator.uses_features for allocator in allocators])
         self.openings = stack_settings([[arm.opening, arm.patience] for arm in allocators])
         self.may_open = is_traced(self.openings) or bool(self.openings.any())
-        self.need_forecast = not all(isinstance(arm.plan, FixedPlan) for arm in allocators)
-        plans = (arm.plan for arm in allocators)
-        self._plans = [own if isinstance(own, Partial) else Partial(own) for own in plans]
+        self.need_forecast = any(getattr(arm, "_reads_forecast", True) for arm in allocators)
+        self._planners = list(map(_planner, allocators))
         groups: dict[object, list[int]] = {}
-        for arm, plan in enumerate(self._plans):
-            leaves, structure = jax.tree.flatten(plan)
+        for arm, planner in enumerate(self._planners):
+            leaves, structure = jax.tree.flatten(planner)
             groups.setdefault((structure, *map(np.shape, leaves)), []).append(arm)
         self._groups = list(groups.values())
 
@@ -88,9 +114,9 @@ class Arms:
     def singly(self, problem: Problem) -> SingleArms:
         """Play each arm on the forecast that the method has made for itself."""
 
-        def begin(state: Any, own: Decision, arm: Index) -> Decision:
-            choice, means = Choice(arm, own.briefing.forecast), getattr(state, "means", None)
-            return self.decide(problem, choice, means, own.probabilities)
+        def begin(state: Any, played: Decision, arm: Index) -> Decision:
+            choice = Choice(arm, played.briefing.forecast)
+            return self.decide(problem, choice, getattr(state, "means", None), played.probabilities)
 
         def plan(choice: Choice, _: None, progress: Progress) -> tuple[Step, None]:
             return self.plan_one(choice.arm, problem, choice.forecast, progress), None
@@ -102,8 +128,8 @@ class Arms:
     ) -> Step:
         def plan_in(group: list[int]) -> Step:
             place = jnp.sum((jnp.asarray(group) == arm) * jnp.arange(len(group)))
-            plan = jax.tree.map(lambda stacked: row(stacked, place), self._stacked(group))
-            return _checked_step(plan, problem, forecast, progress)
+            planner = jax.tree.map(lambda stacked: row(stacked, place), self._stacked(group))
+            return _checked_step(planner, problem, forecast, progress)
 
         step = Step(jnp.zeros(problem.num_algorithms), jnp.zeros(()))
         for group in self._groups:
@@ -114,22 +140,22 @@ class Arms:
         given = problem, forecast, progress
 
         def plan_in(group: list[int]) -> Step:
-            plans: Any = self._stacked(group)
-            if len(group) > 1 and hasattr(plans.func, "for_several"):
-                return plans.func.for_several(*plans.args, *given)
-            return each(lambda plan: _checked_step(plan, *given), plans, len(group))
+            planners = self._stacked(group)
+            if len(group) > 1 and hasattr(planners, "_plan_several"):
+                return planners._plan_several(*given)
+            return each(lambda planner: _checked_step(planner, *given), planners, len(group))
 
         steps = list(map(plan_in, self._groups))
         order = np.argsort(np.concatenate(self._groups))
         return jax.tree.map(lambda *parts: jnp.concatenate(parts)[order], *steps)
 
-    def _stacked(self, group: list[int]) -> Plan:
-        plans = (self._plans[arm] for arm in group)
-        return jax.tree.map(lambda *leaves: jnp.asarray(stack_settings(leaves)), *plans)
+    def _stacked(self, group: list[int]) -> Any:
+        planners = (self._planners[arm] for arm in group)
+        return jax.tree.map(lambda *leaves: jnp.asarray(stack_settings(leaves)), *planners)
 
 
-def _checked_step(plan: Plan, problem: Problem, forecast: Forecast, progress: Progress) -> Step:
-    step = plan(problem, forecast, progress)
+def _checked_step(planner: Any, problem: Problem, forecast: Forecast, progress: Progress) -> Step:
+    step = planner.plan(problem, forecast, progress)
     if not isinstance(step, Step) or list(map(np.shape, step)) != [(problem.num_algorithms,), ()]:
         wanted = f"a Step with {problem.num_algorithms} shares and one duration"
         raise InputError(f"an allocator must return {wanted}, not {step!r}.")

@@ -1,18 +1,18 @@
 """The interface that every method has."""
 
-import copy
-import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import jax
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from gambleta_jax.allocators import Step
-from gambleta_jax.errors import InputError, InputWarning
+from gambleta_jax.errors import InputError
 from gambleta_jax.models import CompleteRow, Observation, Problem, Progress
 from gambleta_jax.numerics import Index, Scalar
+from gambleta_jax.numerics.jax_settings import lenient
+from gambleta_jax.parts import OwnPart, Part
 
 State = TypeVar("State")
 
@@ -59,7 +59,6 @@ class Player(NamedTuple, Generic[State]):
     plan: Callable[[Any, Any, Progress], tuple[Step, Any]]
     learn: Callable[[State, Any, Any, Observation], State]
     loss_bound: float | None = None
-    reads_all_state: bool = False  # kept only for compatibility; it has no effect
     study: Callable[[State, CompleteRow, PRNGKeyArray], State] | None = None
     keyed: bool = False
     fit: Callable[[State], State] | None = None
@@ -80,12 +79,15 @@ class SingleArms(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Method:
+class Method(OwnPart):
     """An online selection method.
 
+    Make one to write a method of your own. The built-in ones have the same attributes.
+
     Attributes:
+        name: What results call it.
         start: ``problem -> Player``.
-        needs_training: Whether it learns from a training set alone. Without one, it gets a warning.
+        needs_training: Whether it learns from a training set alone. Without one, it is refused.
         single_arms: Set by ``gambleta`` and ``mixed_gambleta``, so that regret can be measured.
         candidates: The names of the variants that ``gambleta_warm`` chooses among in training.
         candidate_of: ``briefing -> place`` of the one among those that plays an instance.
@@ -100,12 +102,78 @@ class Method:
 
     def named(self, name: str) -> "Method":
         """Return the same method under another name."""
-        renamed = copy.copy(self)  # which, unlike `replace`, keeps the recipe of a built-in method
-        object.__setattr__(renamed, "name", name)
-        return renamed
+        return replace(self, name=name)
 
 
-def checked_start(method: Method, problem: Problem) -> Player:
+class BuiltInMethod(Part):
+    """The base of the built-in methods."""
+
+    name: Any
+    needs_training: ClassVar[Any] = False
+    single_arms: ClassVar[Any] = None
+    candidates: ClassVar[Any] = ()
+
+    def start(self, problem: Problem) -> Player:
+        """Set the method up for a problem."""
+        raise NotImplementedError
+
+    def candidate_of(self, briefing: Any) -> Any:
+        return 0
+
+    def named(self, name: str) -> "BuiltInMethod":
+        """Return the same method under another name."""
+        return _Renamed(self, name)
+
+
+Method.register(BuiltInMethod)
+AnyMethod = Method | BuiltInMethod
+
+
+class Preset(BuiltInMethod):
+    """A method that is another one, put together from parts according to its own settings."""
+
+    def _assembled(self) -> BuiltInMethod:
+        raise NotImplementedError
+
+    def _check(self) -> None:
+        self._assembled()  # the parts check their settings
+
+    def start(self, problem: Problem) -> Player:
+        return self._assembled().start(problem)
+
+    @property
+    def needs_training(self) -> bool:
+        return self._assembled().needs_training
+
+    @property
+    def single_arms(self) -> Callable[[Problem], SingleArms] | None:
+        return self._assembled().single_arms
+
+    @property
+    def candidates(self) -> tuple[str, ...]:
+        return self._assembled().candidates
+
+    def candidate_of(self, briefing: Any) -> Any:
+        return self._assembled().candidate_of(briefing)
+
+
+@dataclass(frozen=True)
+class _Renamed(Preset):
+    method: BuiltInMethod
+    name: str
+
+    def _settings(self) -> dict[str, Any]:
+        return self.method._settings()
+
+    def _with(self, **settings: Any) -> "_Renamed":
+        return _Renamed(self.method._with(**settings), self.name)
+
+    def _assembled(self) -> BuiltInMethod:
+        return self.method
+
+
+@lenient()
+def checked_start(method: AnyMethod, problem: Problem) -> Player:
     """Set a method up, and check that it suits a problem with or without a training set."""
     player = method.start(problem)
     if problem.warm and player.study is None:
@@ -114,10 +182,8 @@ def checked_start(method: Method, problem: Problem) -> Player:
             "function, which learns from a complete row. Add one, or start it cold."
         )
     if method.needs_training and not problem.warm:
-        warnings.warn(
-            f"{method.name} learns from a training set alone. It has none, so its results are "
-            "those of equal shares. Give --folds, --warm or --test, or --table to solve.",
-            InputWarning,
-            stacklevel=2,
+        raise InputError(
+            f"{method.name} learns from a training set alone, and has none. Give --folds, --warm "
+            "or --test, or --table to solve."
         )
     return player

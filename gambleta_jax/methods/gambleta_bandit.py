@@ -1,6 +1,7 @@
 """GambleTA: a bandit chooses a time allocator for each instance."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,18 +9,31 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from gambleta_jax.allocators import Allocator, Step
-from gambleta_jax.bandits import Bandit, draw_arm
-from gambleta_jax.bandits.base import BanditFactory, check_arms, on_lowest, value_of_arm
-from gambleta_jax.bandits.catalogue import make_bandit, needs_horizon
-from gambleta_jax.methods.arms import Arms, Choice, MeanCosts
-from gambleta_jax.methods.base import Decision, Method, Player, SingleArms
+from gambleta_jax.allocators import Step
+from gambleta_jax.allocators.catalogue import AllocatorChoice
+from gambleta_jax.bandits import draw_arm
+from gambleta_jax.bandits.base import (
+    AnyBandit,
+    check_arms,
+    on_lowest,
+    refuse_derivative,
+    value_of_arm,
+)
+from gambleta_jax.bandits.catalogue import (
+    BANDIT_CATALOGUE,
+    BanditChoice,
+    make_bandit,
+    needs_horizon,
+)
+from gambleta_jax.methods.arms import Arms, Choice, MeanCosts, read_arms
+from gambleta_jax.methods.base import BuiltInMethod, Decision, Player, SingleArms
 from gambleta_jax.methods.instance import Status, rehearse
-from gambleta_jax.models import CompleteRow, Model, Observation, Problem, Progress, kaplan_meier
-from gambleta_jax.models.base import ModelFactory, forecast_and_trail
+from gambleta_jax.models import CompleteRow, Model, Observation, Problem, Progress
+from gambleta_jax.models.base import forecast_and_trail
+from gambleta_jax.models.catalogue import MODEL_CATALOGUE, ModelChoice, make_model
 from gambleta_jax.numerics import Index, RunningMean, Scalar, quotient
+from gambleta_jax.numerics.states import check_same_types
 from gambleta_jax.numerics.variates import uniform_and_key
-from gambleta_jax.recipes import built_in
 
 _STANDARD_ERRORS = 2.0  # so that an arm does not win by a few lucky instances
 
@@ -60,41 +74,54 @@ class State(NamedTuple):
     arm_costs: ArmCosts | None = None  # kept only for a test set
 
 
-@built_in()
-def gambleta(
-    allocators: Sequence[Allocator],
-    bandit: str | Bandit | BanditFactory = "exp3light-a",
-    model: ModelFactory = kaplan_meier,
-    name: str = "gambleta",
-) -> Method:
+@dataclass(frozen=True)
+class gambleta(BuiltInMethod):
     """Algorithm 1 of Gagliolo and Schmidhuber (2008), over any allocators, bandit and model.
 
     The bandit's loss is the instance's cost. The model learns from every instance, whichever arm
     ran it. On a test set, where it may not learn, it plays the arm that was cheapest in training.
 
     Args:
+        allocators: The arms: allocators, their names or their factories.
         bandit: A name, a ``Bandit``, or a factory ``(num_arms, num_trials) -> Bandit``.
-        model: A factory ``problem -> Model``.
+        model: A name, a built-in model, or a factory ``problem -> Model``.
+        name: What results call it.
 
     >>> from gambleta_jax import allocators
     >>> gambleta([allocators.uniform(), allocators.quantile(0.5)], "scale-free", name="mine").name
     'mine'
     """
-    arms = Arms(allocators)
 
-    def bandit_for(problem: Problem) -> Bandit:
+    allocators: Sequence[AllocatorChoice]
+    bandit: BanditChoice = "exp3light-a"
+    model: ModelChoice = "kaplan-meier"
+    name: str = "gambleta"
+
+    def _check(self) -> None:
+        self._set("allocators", read_arms(self.allocators))
+        self._set("bandit", BANDIT_CATALOGUE.read(self.bandit))
+        self._set("model", MODEL_CATALOGUE.read(self.model))
+
+    def _settings(self) -> dict[str, Any]:
+        return {"allocators": self.allocators, "bandit": self.bandit, "model": self.model}
+
+    def _bandit_for(self, problem: Problem) -> AnyBandit:
         highest_cost = problem.penalty * problem.cutoff if problem.has_cutoff else None
-        return make_bandit(bandit, len(arms.names), problem.num_trials, highest_cost)
+        return make_bandit(self.bandit, len(self.allocators), problem.num_trials, highest_cost)
 
-    def single_arms(problem: Problem) -> SingleArms:
+    def single_arms(self, problem: Problem) -> SingleArms:
         # No theorem covers a bandit that has been through a training set.
-        bound = None if problem.warm else bandit_for(problem).regret_bound
-        return arms.singly(problem)._replace(regret_bound=bound)
+        bound = None if problem.warm else self._bandit_for(problem).regret_bound
+        return Arms(self.allocators).singly(problem)._replace(regret_bound=bound)
 
-    def start(problem: Problem) -> Player:
-        solver = bandit_for(problem)
+    def start(self, problem: Problem) -> Player:
+        arms = Arms(self.allocators)
+        solver = self._bandit_for(problem)
         check_arms(solver, len(arms.names))
-        learner = model(problem) if arms.need_forecast else _idle(model(problem))
+        refuse_derivative(solver)
+        learner = make_model(self.model, problem)
+        if not arms.need_forecast:
+            learner = _idle(learner)
 
         def begin(state: State, instance: Index, key: Array, explores: bool = True) -> Decision:
             uniform, model_key = uniform_and_key(key)
@@ -115,19 +142,27 @@ def gambleta(
             bandit_state = solver.update(state.bandit, choice.arm, observation.cost)
             arm_costs = state.arm_costs and state.arm_costs.add(choice.arm, observation.cost)
             model_state = learner.update(state.model, observation)
+            check_same_types(state.bandit, bandit_state, "a bandit's update", "state")
+            check_same_types(state.model, model_state, "a model's update", "state")
             return State(bandit_state, model_state, state.means.update(observation), arm_costs)
 
         def init(*key: PRNGKeyArray) -> State:
             arm_costs = None if problem.learns else ArmCosts.start(len(arms.names))
             return State(solver.init(*key), learner.init(), MeanCosts.start(), arm_costs)
 
-        player: Player[State] = Player(arms.names, init, begin, plan, learn, solver.loss_bound)
-        has_horizon = len(arms.names) > 1 and needs_horizon(bandit)
-        player = player._replace(keyed=solver.keyed, needs_horizon=has_horizon)
-        player = with_study(problem, player, learner, len(arms.names) > 1 or arms.may_open)
+        has_choice = len(arms.names) > 1
+        player: Player[State] = Player(
+            arms=arms.names,
+            init=init,
+            begin=begin,
+            plan=plan,
+            learn=learn,
+            loss_bound=solver._highest_loss,
+            keyed=solver.keyed,
+            needs_horizon=has_choice and needs_horizon(self.bandit),
+        )
+        player = with_study(problem, player, learner, rehearses=has_choice or arms.may_open)
         return player._replace(begin=partial(begin, explores=problem.learns))
-
-    return Method(name, start, single_arms=single_arms)
 
 
 def _idle(learner: Model) -> Model:

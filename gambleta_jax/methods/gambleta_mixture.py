@@ -1,21 +1,23 @@
 """GambleTA4: Exp4 mixes the allocators' shares, and the mixture runs."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from gambleta_jax.allocators import Allocator, Step
+from gambleta_jax.allocators import Step
+from gambleta_jax.allocators.catalogue import AllocatorChoice
 from gambleta_jax.bandits.explicit_exploration import exploration_rate
-from gambleta_jax.methods.arms import Arms
-from gambleta_jax.methods.base import Decision, Method, Player
+from gambleta_jax.methods.arms import Arms, read_arms
+from gambleta_jax.methods.base import BuiltInMethod, Decision, Player, SingleArms
 from gambleta_jax.methods.gambleta_bandit import with_study
-from gambleta_jax.models import Forecast, Observation, Problem, Progress, kaplan_meier
-from gambleta_jax.models.base import ModelFactory, forecast_and_trail
+from gambleta_jax.models import Forecast, Observation, Problem, Progress
+from gambleta_jax.models.base import forecast_and_trail
+from gambleta_jax.models.catalogue import MODEL_CATALOGUE, ModelChoice, make_model
 from gambleta_jax.numerics import TINY, CompensatedSum, Index, Scalar, quotient
-from gambleta_jax.recipes import built_in
 
 
 class State(NamedTuple):
@@ -47,10 +49,8 @@ class Advice(NamedTuple):
         return self.advised + quotient(jnp.maximum(spent - self.since, 0), self.share) * self.advice
 
 
-@built_in()
-def mixed_gambleta(
-    allocators: Sequence[Allocator], model: ModelFactory = kaplan_meier, name: str = "mixture"
-) -> Method:
+@dataclass(frozen=True)
+class mixed_gambleta(BuiltInMethod):
     r"""The original GambleTA (Gagliolo and Schmidhuber, 2006), with Exp4 (Auer et al., 2002).
 
     The share $s$ mixes the allocators'. The winner $k$, whose own runtime is $t_k$, earns $x$, over
@@ -62,17 +62,37 @@ def mixed_gambleta(
     Allocator $j$'s log weight then rises by $\gamma x s^{(j)}_k / (K s_k)$, with both shares
     averaged over the instance's time (report IDSIA-02-07, section 6). Openings are not played.
 
+    Args:
+        allocators: The experts: allocators, their names or their factories.
+        model: A name, a built-in model, or a factory ``problem -> Model``.
+        name: What results call it.
+
     >>> import gambleta_jax as gj
     >>> problem = gj.prepare(gj.load_table([[1.0, 9.0]])).problem
     >>> mixed_gambleta([gj.allocators.uniform(), gj.allocators.index()]).start(problem).arms
     ('uniform', 'index')
     """
-    arms = Arms(allocators)
 
-    def start(problem: Problem) -> Player:
-        num_arms, num_algorithms = len(arms.names), problem.num_algorithms
+    allocators: Sequence[AllocatorChoice]
+    model: ModelChoice = "kaplan-meier"
+    name: str = "mixture"
+
+    def _check(self) -> None:
+        self._set("allocators", read_arms(self.allocators))
+        self._set("model", MODEL_CATALOGUE.read(self.model))
+
+    def _settings(self) -> dict[str, Any]:
+        return {"allocators": self.allocators, "model": self.model}
+
+    def single_arms(self, problem: Problem) -> SingleArms:
+        return Arms(self.allocators).singly(problem)
+
+    def start(self, problem: Problem) -> Player:
+        arms = Arms(self.allocators)
+        num_arms = len(arms.names)
+        num_algorithms = problem.num_algorithms
         exploration = exploration_rate(num_algorithms, num_arms, problem.num_trials)
-        learner = model(problem)
+        learner = make_model(self.model, problem)
 
         def begin(state: State, instance: Index, key: PRNGKeyArray) -> Decision:
             trust = jax.nn.softmax(-state.gaps.value)
@@ -103,8 +123,6 @@ def mixed_gambleta(
 
         player = Player(arms.names, init, begin, plan, learn, needs_horizon=True)
         return with_study(problem, player, learner, rehearses=True)
-
-    return Method(name, start, single_arms=arms.singly)
 
 
 def _reward(problem: Problem, observation: Observation) -> Scalar:

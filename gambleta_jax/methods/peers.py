@@ -1,7 +1,7 @@
 """Two published online selectors, which run one algorithm for each CPU on each instance."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,12 +10,12 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from gambleta_jax.allocators import Step
 from gambleta_jax.errors import check_number
-from gambleta_jax.methods.base import Decision, Method, Player
+from gambleta_jax.methods.base import BuiltInMethod, Decision, Player
 from gambleta_jax.models import CompleteRow, Observation, Problem, Progress
 from gambleta_jax.models.linear import Regressions, unit_vector
 from gambleta_jax.numerics import HUGE, Index, RunningMean, highest, row
+from gambleta_jax.numerics.derivatives import refuse_derivative_by_settings
 from gambleta_jax.numerics.indexing import first_true
-from gambleta_jax.recipes import built_in
 
 _IMPUTATION_DRAWS = 20
 _ZERO_RUNTIME = 1e-4  # the authors' stand-in for a runtime of zero, which has no logarithm
@@ -45,89 +45,43 @@ class Scores(NamedTuple):
     target_if_stopped: Float[Array, " K"]  # what to learn if the algorithm does not finish
 
 
-Scorer = Callable[[Problem, Regressions, Float[Array, " F"], PRNGKeyArray], Scores]
+class _Selector(BuiltInMethod):
+    """A linear regression for each algorithm, whose scores choose what runs."""
 
+    ridge: float
+    _has_intercept: ClassVar[bool]
 
-@built_in("ridge", "sigma")
-def thompson(ridge: float = 0.5, sigma: float = 1.0) -> Method:
-    """The ``bj_thompson`` of Tornede, Bengs and Hüllermeier (2022): Buckley–James imputation.
+    def _score(
+        self, problem: Problem, regressions: Regressions, context: Array, key: PRNGKeyArray
+    ) -> Scores:
+        raise NotImplementedError
 
-    Each algorithm has a Bayesian linear regression on log runtime, and the lowest posterior
-    sample runs. A timeout is learned as the first of 20 posterior draws that is above the cutoff,
-    or else as the cutoff. ``sigma`` scales the standard deviation. The authors' σ scales the
-    covariance, so it is our ``sigma²``; the defaults agree. As in their code, a feature vector
-    of zeros becomes the first unit vector.
+    def _target(self, runtime: Array) -> Array:
+        """Return what the regression learns of a run that has finished."""
+        raise NotImplementedError
 
-    >>> import gambleta_jax as gj
-    >>> table = gj.load_table([[1.0, 9.0]] * 8, cutoff=5)
-    >>> gj.replay(table, thompson(sigma=0.1), 1, folds=2).summary()["solved"].iloc[-1].item()
-    1.0
-    """
-    check_number("ridge", ridge, 1e-8, 1e8)
-    check_number("sigma", sigma, 0, 1e8)
-
-    def score(problem: Problem, regressions: Regressions, context: Array, key: Array) -> Scores:
-        mean, spread = regressions.mean(context), sigma * regressions.spread(context)
-        noise = jax.random.normal(key, (problem.num_algorithms + _IMPUTATION_DRAWS,), jnp.float32)
-        draws = mean[:, None] + spread[:, None] * noise[problem.num_algorithms :]
-        limit = jnp.log(jnp.minimum(problem.cutoff, HUGE))
-        draws = jnp.pad(draws, ((0, 0), (0, 1)), constant_values=limit)
-        imputed = draws[jnp.arange(len(draws)), first_true(draws >= limit)]
-        own = noise[: problem.num_algorithms]
-        return Scores(mean + spread * own, own, imputed)
-
-    def log_time(time: Array) -> Array:
-        return jnp.log(jnp.where(time > 0, time, _ZERO_RUNTIME))
-
-    return _selector("thompson", score, log_time, ridge, intercept=False)
-
-
-@built_in("epsilon", "ridge")
-def epsilon_greedy(epsilon: float = 0.05, ridge: float = 1e-6) -> Method:
-    """After Degroote et al.: least squares with an intercept on runtime clipped at the cutoff.
-
-    The lowest prediction runs, or with probability ``epsilon`` a random algorithm. The tiny
-    ``ridge`` only picks among the solutions while there are fewer runs than features.
-
-    >>> import gambleta_jax as gj
-    >>> table = gj.load_table([[1.0, 9.0]] * 8, cutoff=5)
-    >>> gj.replay(table, epsilon_greedy(epsilon=0), 1, folds=2).summary()["solved"].iloc[-1].item()
-    1.0
-    """
-    check_number("epsilon", epsilon, 0, 1)
-    check_number("ridge", ridge, 1e-8, 1e8)
-
-    def score(problem: Problem, regressions: Regressions, context: Array, key: Array) -> Scores:
-        draws = jax.random.uniform(key, (problem.num_algorithms + 1,), jnp.float32)
-        scores = jnp.where(draws[0] < epsilon, draws[1:], regressions.mean(context))
-        return Scores(scores, draws[1:], jnp.full_like(scores, problem.cutoff))
-
-    return _selector("epsilon-greedy", score, lambda time: time, ridge, intercept=True)
-
-
-def _selector(
-    name: str, score: Scorer, transform: Callable[[Array], Array], ridge: float, *, intercept: bool
-) -> Method:
-    def start(problem: Problem) -> Player:
-        num_algorithms, num_features = problem.num_algorithms, problem.features.shape[1]
+    def start(self, problem: Problem) -> Player:
+        refuse_derivative_by_settings(lambda: jax.tree.leaves(self), self.name)
+        num_algorithms = problem.num_algorithms
+        num_features = problem.features.shape[1]
         # With no features, one constant feature lets each regression learn a mean.
         features = problem.features if num_features else jnp.ones((problem.num_instances, 1))
 
         def init() -> State:
             size = features.shape[1]
-            regressions = Regressions.start(num_algorithms, size + intercept, ridge)
+            regressions = Regressions.start(num_algorithms, size + self._has_intercept, self.ridge)
             return State(regressions, RunningMean.start((size,)), jnp.zeros(num_algorithms, bool))
 
         def context_of(state: State, instance: Index) -> Float[Array, " F"]:
             context = unit_vector(row(features, instance), state.feature_means.value)
-            if intercept:
+            if self._has_intercept:
                 return jnp.append(context, 1.0)
             # Zeros would predict 0 for ever. The authors' code takes the first unit vector too.
             return jnp.where(context.any(), context, jax.nn.one_hot(0, len(context)))
 
         def begin(state: State, instance: Index, key: PRNGKeyArray) -> Decision:
             context = context_of(state, instance)
-            scores, lots, if_stopped = score(problem, state.regressions, context, key)
+            scores, lots, if_stopped = self._score(problem, state.regressions, context, key)
             if not problem.learns:
                 scores = state.regressions.mean(context)
             merit = jnp.where(state.tried, -scores, jnp.inf)
@@ -145,31 +99,114 @@ def _selector(
                 won = algorithm == observation.winner
                 # A run that something else cut short teaches nothing: a zero context is a no-op.
                 if_lost = jnp.where(timed_out, if_stopped, 0)
-                target = jnp.where(won, transform(observation.spent[algorithm]), if_lost)
+                target = jnp.where(won, self._target(observation.spent[algorithm]), if_lost)
                 context = selection.context * (won | timed_out)
                 regressions = regressions.update(algorithm, context, target)
-            own = row(features, observation.instance)
-            feature_means = state.feature_means.add(own, observation.has_features & ~jnp.isnan(own))
+            values = row(features, observation.instance)
+            feature_means = state.feature_means.add(
+                values, observation.has_features & ~jnp.isnan(values)
+            )
             tried = (selection.chosen[:, None] == jnp.arange(num_algorithms)).any(axis=0)
             return State(regressions, feature_means, state.tried | tried)
 
         def study(state: State, example: CompleteRow, key: PRNGKeyArray) -> State:
             context = context_of(state, example.instance)
-            if_stopped = score(problem, state.regressions, context, key).target_if_stopped
+            if_stopped = self._score(problem, state.regressions, context, key).target_if_stopped
             finished = jnp.isfinite(example.runtimes)
-            targets = jnp.where(finished, transform(example.runtimes), if_stopped)
+            targets = jnp.where(finished, self._target(example.runtimes), if_stopped)
 
             def update(algorithm: Index, so_far: Regressions) -> Regressions:
                 return so_far.update(algorithm, context, row(targets, algorithm))
 
             regressions = lax.fori_loop(0, num_algorithms, update, state.regressions)
-            own = row(features, example.instance)
-            feature_means = state.feature_means.add(own, ~jnp.isnan(own))
+            values = row(features, example.instance)
+            feature_means = state.feature_means.add(values, ~jnp.isnan(values))
             return State(regressions, feature_means, jnp.ones_like(state.tried))
 
         return Player(problem.algorithms, init, begin, plan, learn, study=study)
 
-    return Method(name, start)
+
+@dataclass(frozen=True)
+class thompson(_Selector):
+    """The ``bj_thompson`` of Tornede, Bengs and Hüllermeier (2022): Buckley–James imputation.
+
+    Each algorithm has a Bayesian linear regression on log runtime, and the lowest posterior
+    sample runs. A timeout is learned as the first of 20 posterior draws that is above the cutoff,
+    or else as the cutoff. As in their code, a feature vector of zeros becomes the first unit
+    vector.
+
+    Args:
+        ridge: The precision of the prior.
+        sigma: Scales the posterior's standard deviation. The authors' σ scales the covariance, so
+            it is our ``sigma²``; the defaults agree.
+
+    >>> import gambleta_jax as gj
+    >>> table = gj.load_table([[1.0, 9.0]] * 8, cutoff=5)
+    >>> gj.replay(table, thompson(sigma=0.1), 1, folds=2).summary()["solved"].iloc[-1].item()
+    1.0
+    """
+
+    ridge: float = 0.5
+    sigma: float = 1.0
+    name = "thompson"
+    _has_intercept = False
+
+    def _check(self) -> None:
+        check_number("ridge", self.ridge, 1e-8, 1e8)
+        check_number("sigma", self.sigma, 0, 1e8)
+
+    def _score(
+        self, problem: Problem, regressions: Regressions, context: Array, key: PRNGKeyArray
+    ) -> Scores:
+        mean = regressions.mean(context)
+        spread = self.sigma * regressions.spread(context)
+        noise = jax.random.normal(key, (problem.num_algorithms + _IMPUTATION_DRAWS,), jnp.float32)
+        draws = mean[:, None] + spread[:, None] * noise[problem.num_algorithms :]
+        limit = jnp.log(jnp.minimum(problem.cutoff, HUGE))
+        draws = jnp.pad(draws, ((0, 0), (0, 1)), constant_values=limit)
+        imputed = draws[jnp.arange(len(draws)), first_true(draws >= limit)]
+        deviations = noise[: problem.num_algorithms]
+        return Scores(mean + spread * deviations, deviations, imputed)
+
+    def _target(self, runtime: Array) -> Array:
+        return jnp.log(jnp.where(runtime > 0, runtime, _ZERO_RUNTIME))
+
+
+@dataclass(frozen=True)
+class epsilon_greedy(_Selector):
+    """After Degroote et al.: least squares with an intercept on runtime clipped at the cutoff.
+
+    The algorithm with the lowest prediction runs.
+
+    Args:
+        epsilon: The probability that a random algorithm runs instead.
+        ridge: It is tiny, and only picks among the solutions while there are fewer runs than
+            features.
+
+    >>> import gambleta_jax as gj
+    >>> table = gj.load_table([[1.0, 9.0]] * 8, cutoff=5)
+    >>> gj.replay(table, epsilon_greedy(epsilon=0), 1, folds=2).summary()["solved"].iloc[-1].item()
+    1.0
+    """
+
+    epsilon: float = 0.05
+    ridge: float = 1e-6
+    name = "epsilon-greedy"
+    _has_intercept = True
+
+    def _check(self) -> None:
+        check_number("epsilon", self.epsilon, 0, 1)
+        check_number("ridge", self.ridge, 1e-8, 1e8)
+
+    def _score(
+        self, problem: Problem, regressions: Regressions, context: Array, key: PRNGKeyArray
+    ) -> Scores:
+        draws = jax.random.uniform(key, (problem.num_algorithms + 1,), jnp.float32)
+        scores = jnp.where(draws[0] < self.epsilon, draws[1:], regressions.mean(context))
+        return Scores(scores, draws[1:], jnp.full_like(scores, problem.cutoff))
+
+    def _target(self, runtime: Array) -> Array:
+        return runtime
 
 
 def _timed_out(problem: Problem, observation: Observation) -> Bool[Array, ""]:

@@ -1,5 +1,6 @@
 """Streeter and Golovin's greedy schedule: one schedule for all instances, with no features."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -7,11 +8,10 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from gambleta_jax.allocators import Step
-from gambleta_jax.methods.base import Decision, Method, Player
+from gambleta_jax.methods.base import BuiltInMethod, Decision, Player
 from gambleta_jax.methods.schedules import Schedule, TrainingRows
 from gambleta_jax.models import CompleteRow, Problem, Progress
 from gambleta_jax.numerics import TINY, Index, draw_lots, put
-from gambleta_jax.recipes import built_in
 
 MOST_TURNS = 512
 _SLACK = 1 + 2e-5  # so that rounding does not stop a run just short of the row that it is for
@@ -25,14 +25,14 @@ class State(NamedTuple):
     schedule: Schedule
 
 
-@built_in()
-def greedy_schedule() -> Method:
+@dataclass(frozen=True)
+class greedy_schedule(BuiltInMethod):
     """The greedy schedule of Streeter, Golovin and Smith (2007), for runs that can be resumed.
 
     Each turn is the algorithm, and the further time for it, that solves the most remaining training
     instances for each unit of time. Its mean time on the training set is within a factor of 4
-    of the best schedule's. It learns from complete rows alone, and after its last turn, or with no
-    rows, all algorithms share equally.
+    of the best schedule's. It needs a training set. After its last turn, all algorithms share
+    equally.
 
     >>> import gambleta_jax as gj
     >>> table = gj.load_table([[1.0, 9.0]] * 8, cutoff=5)
@@ -40,7 +40,10 @@ def greedy_schedule() -> Method:
     1.0
     """
 
-    def start(problem: Problem) -> Player[State]:
+    name = "greedy-schedule"
+    needs_training = True
+
+    def start(self, problem: Problem) -> Player[State]:
         def init() -> State:
             lots = jnp.zeros(problem.num_algorithms, jnp.float32)
             return State(TrainingRows.empty(problem), lots, _no_turns(problem.num_instances))
@@ -61,8 +64,6 @@ def greedy_schedule() -> Method:
             return state._replace(schedule=turns._replace(algorithm=order[turns.algorithm]))
 
         return Player(("schedule",), init, begin, plan, lambda own, *_: own, study=study, fit=fit)
-
-    return Method("greedy-schedule", start, needs_training=True)
 
 
 def greedy_turns(runtimes: Float[Array, "n K"], budget: float) -> Schedule:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
@@ -12,11 +13,10 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from gambleta_jax.allocators import Step
 from gambleta_jax.errors import check_flag, check_integer
-from gambleta_jax.methods.base import Decision, Method, Player
+from gambleta_jax.methods.base import BuiltInMethod, Decision, Player
 from gambleta_jax.methods.schedules import Schedule, TrainingRows
 from gambleta_jax.models import CompleteRow, Problem, Progress
 from gambleta_jax.numerics import HUGE, Index, draw_lots, highest, quotient, row, take
-from gambleta_jax.recipes import built_in
 
 _MOST_SUBSETS = 5000  # all subsets of 12 algorithms, or those of up to three of 31
 
@@ -31,8 +31,8 @@ class State(NamedTuple):
     time: Float[Array, " K"]  # in cutoffs
 
 
-@built_in()
-def sunny(neighbours: int | None = None, ranks: bool = False) -> Method:
+@dataclass(frozen=True)
+class sunny(BuiltInMethod):
     """SUNNY of Amadini, Gabbrielli and Mauro (2014), on the training instances.
 
     It takes the nearest rows, by Euclidean distance between features scaled to their range. The
@@ -40,9 +40,8 @@ def sunny(neighbours: int | None = None, ranks: bool = False) -> Method:
     a slot for each row that an algorithm solves. Rows that none solves give their slots to the
     algorithm that solves most of all rows. The quickest on the neighbours runs first.
 
-    Ties are broken at random. It learns from a training set alone; without one it warns, and all
-    algorithms share equally. With over 12 algorithms, the search tries the 5,000 smallest sets at
-    most, and then adds greedily.
+    Ties are broken at random. It needs a training set. With over 12 algorithms, the search tries
+    the 5,000 smallest sets at most, and then adds greedily.
 
     Args:
         neighbours: By default the square root of the number of rows.
@@ -54,12 +53,21 @@ def sunny(neighbours: int | None = None, ranks: bool = False) -> Method:
     >>> gj.replay(table, sunny(), 1, folds=2).summary()["solved"].iloc[-1].item()
     1.0
     """
-    check_flag("ranks", ranks)
-    if neighbours is not None:
-        check_integer("neighbours", neighbours, 1, 1024)
 
-    def start(problem: Problem) -> Player[State]:
-        most = min(neighbours or round(math.sqrt(problem.num_instances)), problem.num_instances)
+    neighbours: int | None = None
+    ranks: bool = False
+    name = "sunny"
+    needs_training = True
+
+    def _check(self) -> None:
+        check_flag("ranks", self.ranks)
+        if self.neighbours is not None:
+            check_integer("neighbours", self.neighbours, 1, 1024)
+
+    def start(self, problem: Problem) -> Player[State]:
+        most = min(
+            self.neighbours or round(math.sqrt(problem.num_instances)), problem.num_instances
+        )
         limit = problem.cutoff if problem.has_cutoff else problem.span[1] * problem.num_algorithms
 
         def init() -> State:
@@ -69,8 +77,8 @@ def sunny(neighbours: int | None = None, ranks: bool = False) -> Method:
 
         def begin(state: State, instance: Index, key: PRNGKeyArray) -> Decision:
             count = state.rows.known.sum()
-            wanted = jnp.minimum(neighbours or jnp.round(jnp.sqrt(count)), count)
-            far = _by_rank(problem, instance) if ranks else _by_range(problem, state, instance)
+            wanted = jnp.minimum(self.neighbours or jnp.round(jnp.sqrt(count)), count)
+            far = _by_rank(problem, instance) if self.ranks else _by_range(problem, state, instance)
             row_key, algorithm_key = jax.random.split(key)
             lots = draw_lots(row_key, problem.num_instances)
             nearest = highest(-jnp.where(state.rows.known, far, HUGE), most, lots)
@@ -95,8 +103,6 @@ def sunny(neighbours: int | None = None, ranks: bool = False) -> Method:
             return State(state.rows.add(example), *ends, solved, time)
 
         return Player(("schedule",), init, begin, plan, lambda state, *_: state, study=study)
-
-    return Method("sunny", start, needs_training=True)
 
 
 def _by_range(problem: Problem, state: State, instance: Index) -> Float[Array, " M"]:

@@ -1,6 +1,7 @@
 """GambleTA-warm: the share that would have been cheapest on the most similar known instances."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,14 +13,13 @@ from gambleta_jax.allocators import Allocator
 from gambleta_jax.errors import check_flag, check_integer, check_number
 from gambleta_jax.methods import row_plans
 from gambleta_jax.methods.arms import Choice
-from gambleta_jax.methods.base import Decision, Method, Player, SingleArms
+from gambleta_jax.methods.base import BuiltInMethod, Decision, Player, Preset, SingleArms
 from gambleta_jax.methods.candidates import TrainingSet, choose_candidate
 from gambleta_jax.methods.gambleta_bandit import State, gambleta
 from gambleta_jax.methods.row_plans import CANDIDATES, NEAREST, STEPS, Basis, Hyperparameters
 from gambleta_jax.models import CompleteRow, Model, Observation, Problem
 from gambleta_jax.models.rows import Relevance, Rows, speeds_of
 from gambleta_jax.numerics import Index, Scalar, row
-from gambleta_jax.recipes import built_in
 
 # A row from a race takes the losers for slower than the winner, and so writes off a solver that has
 # hardly run. With no other rows to go by, more weight is kept for instances that are like none.
@@ -35,14 +35,8 @@ class ModelState(NamedTuple):
     num_played: Index
 
 
-@built_in("relevance", "uniform_weight")
-def gambleta_warm(
-    relevance: float | None = None,
-    static: bool = False,
-    steps: int = STEPS,
-    uniform_weight: float = Hyperparameters().uniform_weight,
-    choose: bool = True,
-) -> Method:
+@dataclass(frozen=True)
+class gambleta_warm(Preset):
     """GambleTA-warm: run the share that would have been cheapest on similar training instances.
 
     It is meant to be given a training set, and goes on learning from the races that it runs. A
@@ -64,53 +58,76 @@ def gambleta_warm(
     >>> result.as_dict()["methods"]["gambleta-warm"]["chosen"]["single best"]
     0.0
     """
-    check_flag("choose", choose)
-    if relevance is not None:
-        check_number("relevance", relevance, 0, 5)
-    check_flag("static", static)
-    check_integer("steps", steps, 0, 100_000)
-    check_number("uniform_weight", uniform_weight, 1e-9, 1 - 1e-9)
-    tuned = Hyperparameters(uniform_weight=uniform_weight)
-    return from_hyperparameters(tuned, relevance, static, steps, choose)
+
+    relevance: float | None = None
+    static: bool = False
+    steps: int = STEPS
+    uniform_weight: float = Hyperparameters().uniform_weight
+    choose: bool = True
+    name = "gambleta-warm"
+
+    def _check(self) -> None:
+        check_flag("choose", self.choose)
+        if self.relevance is not None:
+            check_number("relevance", self.relevance, 0, 5)
+        check_flag("static", self.static)
+        check_integer("steps", self.steps, 0, 100_000)
+        check_number("uniform_weight", self.uniform_weight, 1e-9, 1 - 1e-9)
+
+    def _assembled(self) -> "TunedWarm":
+        tuned = Hyperparameters(uniform_weight=self.uniform_weight)
+        return TunedWarm(tuned, self.relevance, self.static, self.steps, self.choose)
 
 
-def from_hyperparameters(
-    tuned: Hyperparameters,
-    relevance: float | None = None,
-    static: bool = False,
-    steps: int = STEPS,
-    choose: bool = True,
-) -> Method:
-    """Build the method. The values may be traced, so that a search compiles only once."""
-    prior = tuned.uniform_weight, 1 - tuned.uniform_weight
-    bandit = partial(bandits.scale_free, prior=prior, rate=tuned.bandit_rate)
+@dataclass(frozen=True)
+class TunedWarm(BuiltInMethod):
+    """GambleTA-warm with all its constants as leaves, so that tuning them compiles only once."""
 
-    def selection(problem: Problem) -> Method:
-        own = tuned if problem.warm else tuned._replace(insurance=COLD_INSURANCE)
-        plan = partial(row_plans.plan_on_rows, tuned=own, static=static, steps=steps)
-        arms = [allocators.uniform(), Allocator("joint", plan, patience=tuned.patience)]
-        return gambleta(arms, bandit, lambda _: _row_model(problem, tuned, relevance))
+    tuned: Hyperparameters
+    relevance: float | None = None
+    static: bool = False
+    steps: int = STEPS
+    choose: bool = True
+    name = "gambleta-warm"
+    candidates = CANDIDATES
 
-    def start(problem: Problem) -> Player[State]:
+    def start(self, problem: Problem) -> Player[State]:
         def study(state: State, example: CompleteRow, key: PRNGKeyArray) -> State:
             """The bandit does not train: instances of one family would flatter the model."""
             means = state.means._replace(features=state.means.features.add(example.feature_cost))
-            return state._replace(model=_study(problem, state.model, example, tuned), means=means)
+            model = _study(problem, state.model, example, self.tuned)
+            return state._replace(model=model, means=means)
 
         def fit(state: State) -> State:
-            rows = _training_set(problem, state.model, relevance, state.means.features.value)
-            candidate = choose_candidate(problem, rows, tuned)
+            rows = _training_set(problem, state.model, self.relevance, state.means.features.value)
+            candidate = choose_candidate(problem, rows, self.tuned)
             return state._replace(model=state.model._replace(candidate=candidate))
 
-        player = selection(problem).start(problem)
+        player = self._selection(problem).start(problem)
         begin = _sparing(player.begin)
-        return player._replace(begin=begin, study=study, fit=fit if choose else None)
+        return player._replace(begin=begin, study=study, fit=fit if self.choose else None)
 
-    def single_arms(problem: Problem) -> SingleArms:
-        single = selection(problem).single_arms(problem)  # type: ignore[misc]
+    def single_arms(self, problem: Problem) -> SingleArms:
+        single = self._selection(problem).single_arms(problem)
         return single._replace(begin=_sparing(single.begin))
 
-    return Method("gambleta-warm", start, False, single_arms, CANDIDATES, _candidate_of)
+    def candidate_of(self, briefing: Choice) -> Index:
+        return _candidate_of(briefing)
+
+    def _selection(self, problem: Problem) -> gambleta:
+        tuned = self.tuned
+        for_plans = tuned if problem.warm else tuned._replace(insurance=COLD_INSURANCE)
+        plan = partial(
+            row_plans.plan_on_rows, tuned=for_plans, static=self.static, steps=self.steps
+        )
+        joint = Allocator("joint", plan, patience=tuned.patience)
+        prior = tuned.uniform_weight, 1 - tuned.uniform_weight
+        bandit = bandits.scale_free(2, prior=prior, rate=tuned.bandit_rate)
+        return gambleta(
+            [allocators.uniform(), joint],
+            bandit,
+            lambda _: _row_model(problem, tuned, self.relevance),
+        )
 
 
 def _candidate_of(choice: Choice) -> Index:

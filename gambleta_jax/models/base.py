@@ -14,6 +14,7 @@ from gambleta_jax.models.distributions import Distributions
 from gambleta_jax.models.grid import Forecast
 from gambleta_jax.models.neighbours import Nearby, Neighbours
 from gambleta_jax.numerics import Index, Scalar
+from gambleta_jax.parts import Part
 
 _STATIC = {"static": True}
 
@@ -157,7 +158,23 @@ class Model(NamedTuple):
     study: Callable[[Any, CompleteRow], Any] | None = None
 
 
-ModelFactory = Callable[[Problem], Model]
+class BuiltInModel(Part):
+    """The base of built-in models. Given its problem, one has the functions of a ``Model``."""
+
+    supplied = ("problem",)
+    problem: Problem | None
+
+    def for_problem(self, problem: Problem) -> Model:
+        """Return the model's functions."""
+        raise NotImplementedError
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in (*Model._fields, "_replace") or self.problem is None:
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+        return getattr(self.for_problem(self.problem), name)
+
+
+ModelFactory = Callable[..., Model | BuiltInModel]
 
 
 def forecast_and_trail(

@@ -1,5 +1,6 @@
 """Pooled hazards: one curve for all algorithms, times factors for algorithm and neighbourhood."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -7,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from gambleta_jax.errors import check_flag, check_number
-from gambleta_jax.models.base import CompleteRow, Model, Observation, Problem
+from gambleta_jax.errors import check_flag, check_integer, check_number
+from gambleta_jax.models.base import BuiltInModel, CompleteRow, Model, Observation, Problem
 from gambleta_jax.models.grid import Forecast, TimeGrid, grid_over
 from gambleta_jax.models.lag import LagSums, covariate, lag_discount
 from gambleta_jax.models.ledger import NUM_NEIGHBOURS, Counts, Record, Totals, make_ledger
@@ -83,19 +84,13 @@ class Trail(NamedTuple):
     covariate: Float[Array, "*K G"]  # in the last step
 
 
-def pooled_hazards(
-    problem: Problem,
-    bins: int = 32,
-    lag: float | None = None,
-    sampling: float = SAMPLING,
-    smoothing: float = SMOOTHING,
-    curiosity: float = CURIOSITY,
-    neighbours: bool = True,
-    optimism: float = OPTIMISM,
-) -> Model:
+@dataclass(frozen=True)
+class pooled_hazards(BuiltInModel):
     """A piecewise-exponential model that shares what it learns across algorithms and times.
 
     Args:
+        problem: By default it is left to the method that uses the model.
+        bins: How many steps its scale of time has.
         lag: After one algorithm has run for ``T`` in vain, another's time at risk at ``t < T``
             counts about ``(t / T) ** lag``. So it is not blamed for being tried only on what
             others could not solve. By default the lag is learned; a number stays fixed.
@@ -115,15 +110,34 @@ def pooled_hazards(
     >>> pooled_hazards(problem, bins=8).init().overall.events.shape
     (2, 8)
     """
-    settings = {"lag": 0 if lag is None else lag, "sampling": sampling, "smoothing": smoothing}
-    for name, value in (settings | {"curiosity": curiosity, "optimism": optimism}).items():
-        check_number(name, value, 0, 20)
-    check_flag("neighbours", neighbours)
+
+    problem: Problem | None = None
+    bins: int = 32
+    lag: float | None = None
+    sampling: float = SAMPLING
+    smoothing: float = SMOOTHING
+    curiosity: float = CURIOSITY
+    neighbours: bool = True
+    optimism: float = OPTIMISM
+
+    def _check(self) -> None:
+        check_integer("bins", self.bins, 2, 1024)
+        check_number("lag", 0 if self.lag is None else self.lag, 0, 20)
+        for name in ("sampling", "smoothing", "curiosity", "optimism"):
+            check_number(name, getattr(self, name), 0, 20)
+        check_flag("neighbours", self.neighbours)
+
+    def for_problem(self, problem: Problem) -> Model:
+        return _model(problem, self)
+
+
+def _model(problem: Problem, settings: pooled_hazards) -> Model:
+    bins = settings.bins
     grid, size = grid_over(problem.span, bins), problem.num_algorithms
     ledger = make_ledger(problem, bins, by_bin=True)
     apart = np.abs(np.arange(bins) - np.arange(bins)[:, None]) * grid.log_ratio
-    smoother = jnp.exp(-apart / jnp.maximum(smoothing, 1e-6))
-    fixed_lag = jnp.asarray(settings["lag"], float)
+    smoother = jnp.exp(-apart / jnp.maximum(settings.smoothing, 1e-6))
+    fixed_lag = jnp.asarray(0 if settings.lag is None else settings.lag, float)
 
     def init() -> PooledState:
         zero, totals = CompensatedSum.zeros(), Totals.zeros(problem, bins)
@@ -131,7 +145,7 @@ def pooled_hazards(
         return PooledState(totals, ledger.init(), jnp.zeros(()), Evidence(zero, zero), sums)
 
     def forecasts(state: PooledState, instance: Array, hazard: Array) -> Forecasts:
-        if not neighbours:
+        if not settings.neighbours:
             return hazard, hazard
         near = ledger.near(state.ledger, instance, _kernel)
         return hazard, _refine(hazard, near, _LOCAL, smoother)
@@ -139,8 +153,12 @@ def pooled_hazards(
     def bonus(state: PooledState, shared: Float[Array, " G"]) -> Float[Array, "K G"]:
         expected = state.overall.exposure * shared
         ramp = jnp.minimum(state.num_seen / _CURIOSITY_RAMP, 1)
-        wins = optimism * jnp.log1p(state.num_seen) / (1 + grid.edges[1:] / (_CHEAP * grid.high))
-        untried = curiosity * ramp / (1 + expected / _CURIOSITY_EVENTS)
+        wins = (
+            settings.optimism
+            * jnp.log1p(state.num_seen)
+            / (1 + grid.edges[1:] / (_CHEAP * grid.high))
+        )
+        untried = settings.curiosity * ramp / (1 + expected / _CURIOSITY_EVENTS)
         return shared / size * (untried + wins / (1 + matmul(expected, smoother)))
 
     def start_trail(both: Forecasts, own_lag: Any) -> Trail:
@@ -150,12 +168,14 @@ def pooled_hazards(
     def predict(state: PooledState, instance: Array, key: PRNGKeyArray) -> Forecast:
         shared = _shared_curve(grid, state.overall, smoother)
         hazard = _refine(shared, state.overall, _OVERALL, smoother)
-        width = sampling / jnp.sqrt(state.overall.events.sum(axis=1) + _OVERALL.algorithm)
+        width = settings.sampling / jnp.sqrt(state.overall.events.sum(axis=1) + _OVERALL.algorithm)
         noise = jnp.exp(width * jax.random.normal(key, (size,), jnp.float32))[:, None]
         overall, local = both = forecasts(state, instance, hazard * noise)
         hazard = overall + state.evidence.trust() * (local - overall) + bonus(state, shared)
         forecast = Forecast.from_hazards(grid, jnp.minimum(hazard, _HIGHEST_HAZARD))
-        current_lag = state.lag_sums.lag(state.overall.events) if lag is None else fixed_lag
+        current_lag = (
+            state.lag_sums.lag(state.overall.events) if settings.lag is None else fixed_lag
+        )
         return forecast._replace(lag=current_lag, trail=start_trail(both, current_lag))
 
     def follow(trail: Trail | None, spent: Float[Array, " K"]) -> Trail:

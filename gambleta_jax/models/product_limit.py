@@ -1,12 +1,13 @@
 """The paper's model: a product-limit estimate, weighted over the nearest instances."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from gambleta_jax.errors import check_number
-from gambleta_jax.models.base import CompleteRow, Model, Observation, Problem
+from gambleta_jax.errors import check_integer, check_number
+from gambleta_jax.models.base import BuiltInModel, CompleteRow, Model, Observation, Problem
 from gambleta_jax.models.grid import Forecast, TimeGrid, grid_over
 from gambleta_jax.models.ledger import NUM_NEIGHBOURS, Counts, Record, Totals, make_ledger
 from gambleta_jax.numerics import TINY, Index, Scalar
@@ -22,14 +23,20 @@ class KaplanMeierState(NamedTuple):
     num_seen: Scalar
 
 
-def kaplan_meier(problem: Problem, bins: int = 32, shrinkage: float = 1.0) -> Model:
+@dataclass(frozen=True)
+class kaplan_meier(BuiltInModel):
     r"""The conditional Kaplan–Meier estimate, over the bins ``g`` up to a time.
 
     $$1 - F_k(t \mid x) = \prod_g \left(1 - \frac{d_{kg}}{n_{kg}}\right)$$
 
     Events ``d`` and runs at risk ``n`` are weighted by a triangular kernel over the nearest
-    ``2 √seen`` instances, 32 at most. Each bin also gets ``shrinkage`` pseudo-observations that
-    finish at the algorithm's overall rate.
+    ``2 √seen`` instances, 32 at most.
+
+    Args:
+        problem: By default it is left to the method that uses the model.
+        bins: How many steps its scale of time has.
+        shrinkage: Each bin also gets so many pseudo-observations, which finish at the algorithm's
+            overall rate.
 
     >>> import gambleta_jax as gj
     >>> method = gj.methods.gambleta([gj.allocators.quantile(0.5)], model=kaplan_meier)
@@ -37,7 +44,20 @@ def kaplan_meier(problem: Problem, bins: int = 32, shrinkage: float = 1.0) -> Mo
     >>> kaplan_meier(problem, bins=8).init().overall.events.shape
     (2, 8)
     """
-    check_number("shrinkage", shrinkage, 0, 1e6)
+
+    problem: Problem | None = None
+    bins: int = 32
+    shrinkage: float = 1.0
+
+    def _check(self) -> None:
+        check_integer("bins", self.bins, 2, 1024)
+        check_number("shrinkage", self.shrinkage, 0, 1e6)
+
+    def for_problem(self, problem: Problem) -> Model:
+        return _model(problem, self.bins, self.shrinkage)
+
+
+def _model(problem: Problem, bins: int, shrinkage: float) -> Model:
     grid = grid_over(problem.span, bins)
     ledger = make_ledger(problem, bins, by_bin=False)
 

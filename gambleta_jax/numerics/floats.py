@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from gambleta_jax.errors import is_traced
+from gambleta_jax.errors import check_number, is_traced
 
 TINY = 1e-30  # keeps a quotient finite, and is far from float32's smallest number
 HUGE = 1e30
@@ -62,3 +62,13 @@ def power(base: Float[Array, "*shape"], exponent: ArrayLike) -> Float[Array, "*s
 def stack_settings(values: Any) -> Any:
     """Make an array of nested numbers: NumPy's, which can be looked at, unless one is traced."""
     return jnp.array(values) if any(map(is_traced, jax.tree.leaves(values))) else np.array(values)
+
+
+def checked_numbers(name: str, values: Any, low: float, high: float) -> Float[Array, " n"]:
+    """Make one array of a setting that is a list of numbers, each of which must be in a range."""
+    if is_traced(values):
+        return jnp.atleast_1d(values).astype(float)
+    listed = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+    for value in listed:
+        check_number(name, value, low, high)
+    return stack_settings(listed).astype(float)

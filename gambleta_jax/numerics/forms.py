@@ -21,6 +21,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from gambleta_jax.numerics.floats import Index, Scalar
 from gambleta_jax.numerics.indexing import put, row, take
+from gambleta_jax.numerics.jax_settings import lenient
 
 Value = TypeVar("Value")
 _LONGEST_UNROLLED = 12  # a longer loop would take too long to compile
@@ -43,7 +44,8 @@ _mode = contextvars.ContextVar("mode", default=Mode.BATCHED)
 def tracing_for(mode: Mode) -> Iterator[None]:
     token = _mode.set(mode)
     try:
-        yield
+        with lenient():
+            yield
     finally:
         _mode.reset(token)
 
@@ -93,7 +95,7 @@ def each_in_turn(function: Callable[[Value, Any], Value], inputs: Any, blank: Va
 def when(condition: Bool[Array, ""], compute: Callable[[], Value], otherwise: Value) -> Value:
     """Return ``compute()`` if the condition holds. Only in one loop is it skipped if not."""
     if _mode.get() is Mode.ONE_LOOP:
-        # A loop of one turn or none, as `cond` is not safe there: see engine/fast/batching.py.
+        # A loop of one turn or none, as `cond` is not safe there: see compiler_tricks/batching.py.
         result = lax.fori_loop(0, condition.astype(jnp.int32), lambda *_: compute(), otherwise)
         return set_xla_metadata(result, _xla_disable_loop_instr_hoisting="true")
     return jax.tree.map(partial(jnp.where, condition), compute(), otherwise)

@@ -31,6 +31,19 @@ def threefry(
     return left, right
 
 
+def random_bits(key: PRNGKeyArray, count: int) -> UInt32[Array, " count"]:
+    """Return ``jax.random.bits(key, (count,))`` for a Threefry key.
+
+    On a CPU, JAX's generator is a loop over its rounds, which goes through memory in each. The
+    same numbers come faster from one expression.
+    """
+    if not jax.config.values.get("jax_threefry_partitionable", True):  # another stream
+        return jax.random.bits(key, (count,), jnp.uint32)
+    first, second = jax.random.key_data(key)
+    counter = np.uint32(0), jnp.arange(count, dtype=jnp.uint32)
+    return jnp.bitwise_xor(*threefry((first, second), counter))
+
+
 def fold_in(key: PRNGKeyArray, number: ArrayLike) -> PRNGKeyArray:
     """Return ``jax.random.fold_in(key, number)`` for a Threefry key, without JAX's loop."""
     words = threefry(tuple(jax.random.key_data(key)), (np.uint32(0), jnp.uint32(number)))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,10 @@ class Order:
         if given is None or isinstance(given, Order):
             return given or cls()
         if not isinstance(given, str):
-            kind = "function" if callable(given) else "scores"
-            return cls(kind, kind, given)
+            if callable(given):
+                return cls("function", "function", given)
+            _refuse_ambiguous(given)
+            return cls("scores", "scores", given)
         # A feature's name may hold any character, so this is not read like a method's settings.
         found: Any = re.fullmatch(r"(?s)([^:,]*)(?:[:,](.*?))??(?:[:,] *reverse=(\w*))?", given)
         kind, detail, reverse = found[1].strip(), found[2], (found[3] or "false").lower()
@@ -66,6 +69,20 @@ class Order:
             is_solved = each.min(axis=0) < unsolved_cost * (1 - 1e-12)
             return np.where(is_solved, each.argmin(axis=0), np.nan)
         return costs(tuple(algorithms)) if self.kind == "runtime" else np.arange(size)
+
+
+def _refuse_ambiguous(given: Any) -> None:
+    """``play`` reads whole numbers as rows, and ``replay`` reads numbers as scores."""
+    values = np.asarray(given, object)
+    if values.ndim != 1 or not all(isinstance(value, Integral) for value in values):
+        return
+    rows = np.argsort(values)
+    is_permutation = np.array_equal(values[rows], np.arange(len(values)))
+    if is_permutation and not np.array_equal(values, rows):
+        raise InputError(
+            "this order may list the rows to play, or a score for each row, and the two differ. "
+            "For rows, give order=np.argsort(rows).astype(float). For scores, give them as floats."
+        )
 
 
 def checked_scores(given: Any, size: int) -> Float[np.ndarray, " M"]:

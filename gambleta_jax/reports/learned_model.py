@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from gambleta_jax.engine.scenario import Scenario, table_of
 from gambleta_jax.engine.setting import Rules, Setting
 from gambleta_jax.errors import InputError, check_integer, unknown
-from gambleta_jax.methods.catalogue import MethodChoice, make_method
+from gambleta_jax.methods.catalogue import MethodChoice, make_method, method_name
 from gambleta_jax.models import Forecast
 from gambleta_jax.models.ledger import NUM_NEIGHBOURS
 from gambleta_jax.reports import style as look
@@ -102,4 +102,4 @@ def learn_model(
     """
     (table, scenario), made = table_of(table), make_method(method)
     setting = Setting(table, Rules(seed), scenario=scenario)
-    return LearnedModel(made.name, setting, learn_forecasts(setting, made))
+    return LearnedModel(method_name(method), setting, learn_forecasts(setting, made))

@@ -1,16 +1,20 @@
-"""Sending chunks to Dask distributed. Workers need the package, but none of the files."""
+"""Sending chunks to Dask distributed. Workers need the package, but none of a user's files."""
 
 import pickle
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import suppress
 from functools import cache, lru_cache, partial
 from typing import Any
 
-from gambleta_jax.engine.fast.devices import Hardware
-from gambleta_jax.engine.fast.work import Arrays, run_chunk
+from gambleta_jax.batches.devices import Hardware
+from gambleta_jax.batches.work import Arrays, Work, run_chunk
+from gambleta_jax.descriptions import function_of
 from gambleta_jax.errors import InputError, InputWarning, require
+from gambleta_jax.numerics.jax_settings import applied, current_settings
+from gambleta_jax.own_code import Sources, install, sources_to_send
+from gambleta_jax.parts import own_parts
 from gambleta_jax.studies.experiment import Chunk, Experiment, ahead, versions
 
 _CHUNKS_PER_THREAD = 3  # under way, so that no worker waits and few results are held
@@ -33,11 +37,14 @@ def connect(address: str) -> Any:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
 
 
-def compute_on(client: Any, experiment: Experiment, chunks: list[Chunk]) -> Iterator[Arrays]:
+def compute_on(
+    client: Any, experiment: Experiment, chunks: list[Chunk]
+) -> Generator[Arrays, None, None]:
     """Compute chunks on a cluster, and yield them in order."""
     # A task, unlike scattered data, can be computed again when its worker dies. Dask would look
     # inside the works, and a worker with other versions may fail to read them, so they are bytes.
-    packed, token = pickle.dumps(experiment.works), uuid.uuid4().hex
+    packed = _pack(experiment)
+    token = uuid.uuid4().hex
     works = client.submit(bytes, packed, key=f"gambleta-{token}")
     # An adaptive cluster starts no worker until it has a task, and any worker can run this one.
     checked: set[str] = set()
@@ -87,7 +94,26 @@ def _numeric_versions() -> dict[str, str]:
     return {name: versions()[name] for name in ("gambleta_jax", "source", "jax", "jaxlib", "optax")}
 
 
-_unpack = lru_cache(maxsize=2)(pickle.loads)
+def _pack(experiment: Experiment) -> bytes:
+    """A user's modules travel as their source, and their closures as cloudpickle sends them."""
+    cloudpickle = require("cloudpickle", "dask", "a cluster")
+    sources: Sources = {}
+    for piece in own_parts([experiment.parts, experiment.shared_parts]):
+        sources |= sources_to_send(function_of(piece))
+    try:
+        return pickle.dumps((sources, cloudpickle.dumps(experiment.works)))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"your own code cannot be sent to the workers: {error}.") from None
+
+
+@lru_cache(maxsize=2)
+def _unpack(packed: bytes) -> list[Work]:
+    sources, works = pickle.loads(packed)
+    try:
+        install(sources)
+        return pickle.loads(works)
+    except (ImportError, OSError) as error:
+        raise UnfitWorkerError(f"a worker cannot load your own code: {error}") from None
 
 
 def _run_remotely(
@@ -95,4 +121,9 @@ def _run_remotely(
 ) -> Arrays:
     if _numeric_versions() != expected:
         raise UnfitWorkerError(f"a worker has {_numeric_versions()}, but the study has {expected}.")
-    return run_chunk(_unpack(works)[place], runs, hardware, turn)
+    work = _unpack(works)[place]
+    with applied(work.jax_settings):
+        if different := set(work.jax_settings) - set(current_settings()):
+            name, value = different.pop()
+            raise UnfitWorkerError(f"the study has {name} = {value}, and a worker does not.")
+    return run_chunk(work, runs, hardware, turn)

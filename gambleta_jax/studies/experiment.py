@@ -5,48 +5,77 @@ import itertools
 import platform
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from gambleta_jax.engine.fast.devices import Hardware
-from gambleta_jax.engine.fast.work import Arrays, Work, enter, run_chunk
+from gambleta_jax.batches.devices import Hardware
+from gambleta_jax.batches.work import Arrays, Work, accumulate, run_chunk
+from gambleta_jax.numerics.jax_settings import applied
 from gambleta_jax.version import SOURCE, __version__
 
 MAX_SIZE = 10**9
 # Called with what is being computed, how many orderings or runs of it are done, and of how many.
 OnProgress = Callable[[str, int, int], None]
 Chunk = tuple[int, range]  # the place of a work in its experiment, and some of its run numbers
-Compute = Callable[[list[Chunk]], Iterator[Arrays]]
+Compute = Callable[[list[Chunk]], Generator[Arrays, None, None]]
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Pieces of work over the same ``size`` orderings or games."""
+    """Pieces of work over the same ``size`` orderings or games.
+
+    Attributes:
+        identity: What all the works' numbers depend on, but for the software and the size.
+        parts: The method or bandit of each work, by its name. The baselines have none.
+        shared_parts: What else may hold a user's code: an environment, or an order's function.
+        assemble: Makes the result from each work's arrays, the timing and the provenance.
+        timing: The seconds of compiling and running.
+    """
 
     name: str
     works: list[Work]
     size: int
     hardware: Hardware
-    identity: dict[str, Any]  # all that the numbers depend on, but for the software and the size
-    assemble: Callable[..., Any]  # from each work's arrays, the timing and the provenance
-    timing: Counter[str] = field(default_factory=Counter)  # seconds of compiling and running
+    identity: dict[str, Any]
+    parts: dict[str, Any]
+    shared_parts: list[Any]
+    assemble: Callable[..., Any]
+    timing: Counter[str] = field(default_factory=Counter)
 
-    def run(self, progress: OnProgress | None = None, compute: Compute | None = None) -> Any:
-        """Get every chunk, from ``compute`` or else here and now, and return the result."""
-        report, compiled = progress or (lambda *_: None), self.timing["compile_s"]
+    def chunks(self) -> list[Chunk]:
         self.concurrency()  # which refuses what cannot fit, before the chunks are even listed
-        chunks = [(at, runs) for at, own in enumerate(self.works) for runs in own.chunks(self.size)]
+        works = enumerate(self.works)
+        return [(place, runs) for place, work in works for runs in work.chunks(self.size)]
+
+    def run(
+        self,
+        progress: OnProgress | None = None,
+        compute: Compute | None = None,
+        stored: Collection[Chunk] = (),
+    ) -> Any:
+        """Get every chunk, from ``compute`` or else here and now, and return the result.
+
+        Progress starts from the chunks that are ``stored`` already.
+        """
+        report = progress or (lambda *_: None)
+        compiled = self.timing["compile_s"]
+        chunks = self.chunks()
         arrays: list[Arrays] = [{} for _ in self.works]
-        report(self.works[0].name, 0, self.size)
-        with timed(self.timing, "run_s"):
-            for own, (place, runs) in zip((compute or self.compute)(chunks), chunks, strict=True):
-                if place and not runs.start:
-                    report(self.works[place].name, 0, self.size)
-                enter(arrays[place], runs, own, self.size)
-                report(self.works[place].name, runs.stop, self.size)
+        done = [0] * len(self.works)
+        for place, runs in stored:
+            done[place] += len(runs)
+        computed = (compute or self.compute)(chunks)
+        with timed(self.timing, "run_s"), closing(computed):
+            for place, runs in chunks:
+                if not runs.start:
+                    report(self.works[place].name, done[place], self.size)
+                accumulate(arrays[place], runs, next(computed), self.size)
+                if (place, runs) not in stored:
+                    done[place] += len(runs)
+                    report(self.works[place].name, done[place], self.size)
         self.timing["run_s"] -= self.timing["compile_s"] - compiled
         timing = {key: float(self.timing[key]) for key in ("compile_s", "run_s")}
         provenance = {"versions": versions(), "device": self.hardware.describe()}
@@ -58,15 +87,19 @@ class Experiment:
         result_bytes = self.size * sum(work.result_bytes for work in self.works)
         return self.hardware.concurrency(chunk_bytes, result_bytes)
 
-    def compute(self, chunks: list[Chunk]) -> Iterator[Arrays]:
+    def compute(self, chunks: list[Chunk]) -> Generator[Arrays, None, None]:
         """Compute chunks on threads. One chunk uses one core, so each core takes its own."""
-        threads, compiled = self.concurrency(), set()
+        threads = self.concurrency()
+        compiled = set()
         with timed(self.timing, "compile_s"):
             for turn, (place, runs) in enumerate(chunks):
-                own, device = self.works[place].fitted(runs), self.hardware.device_for(turn)
-                if (place, own.chunk_size, device) not in compiled:
-                    compiled.add((place, own.chunk_size, device))
-                    for program in filter(None, (own.draw, own.play)):
+                work = self.works[place].fitted(runs)
+                device = self.hardware.device_for(turn)
+                if (place, work.chunk_size, device) in compiled:
+                    continue
+                compiled.add((place, work.chunk_size, device))
+                with applied(work.jax_settings):
+                    for program in filter(None, (work.draw, work.play)):
                         program.compile(device)
         pool = ThreadPoolExecutor(threads)
         try:

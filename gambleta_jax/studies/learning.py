@@ -13,30 +13,33 @@ from gambleta_jax.engine.ordering import Ordering
 from gambleta_jax.engine.setting import Setting
 from gambleta_jax.engine.trajectory import Trajectory
 from gambleta_jax.errors import InputError
-from gambleta_jax.methods import Method, informed
+from gambleta_jax.methods import informed
+from gambleta_jax.methods.base import AnyMethod
 from gambleta_jax.methods.instance import Status, fault_error
 from gambleta_jax.models import Forecast, Problem
 from gambleta_jax.models.grid import forecasts_in
 from gambleta_jax.models.neighbours import Sites, nearest_instance, neighbours_of
 from gambleta_jax.numerics import HUGE
-from gambleta_jax.recipes import recipe_of
+from gambleta_jax.numerics.jax_settings import lenient
 
 Point = Float[np.ndarray, " F"]
 
 
-def learn_forecasts(setting: Setting, method: Method) -> Callable[[Point], Forecast]:
+@lenient()
+def learn_forecasts(setting: Setting, method: AnyMethod) -> Callable[[Point], Forecast]:
     """Play the first ordering. Return a function from features to what the model forecasts."""
     arrays, size = jax.device_put(setting.prepared()), len(setting.table.instances)
     numbers: Any = np.zeros(1, np.int32), np.uint32(setting.rules.seed)
-    key, recipe = as_key(run_keys(*numbers)[0]), recipe_of(method)
-    ordering = Ordering.start(recipe, arrays, draw_ordering(key, arrays.repetitions, size))
+    key = as_key(run_keys(*numbers)[0])
+    ordering = Ordering.start(method, arrays, draw_ordering(key, arrays.repetitions, size))
 
     @jax.jit
+    @lenient()
     def predict(state: Any, problem: Problem, instance: Any) -> list[Forecast]:
         return forecasts_in(method.start(problem).begin(state, instance, key).briefing)
 
     found = jax.eval_shape(predict, ordering.init(), arrays.problem, np.int32(0))
-    if not found or recipe.factory is informed:
+    if not found or isinstance(method, informed):
         raise InputError(f"{method.name} learns no runtime distributions. Try gambleta3.")
     blank = Trajectory.empty(arrays.problem, ordering.player, size, ())
     state, played = jax.jit(lambda: ordering.play(ordering.init(), blank, 0, size))()

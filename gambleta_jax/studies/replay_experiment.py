@@ -2,27 +2,39 @@
 
 from collections import Counter
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gambleta_jax.engine.fast.devices import Hardware
-from gambleta_jax.engine.fast.replay_work import baseline_work, method_work, with_neighbours
-from gambleta_jax.engine.fast.work import Arrays
+from gambleta_jax.batches.devices import Hardware
+from gambleta_jax.batches.replay_work import baseline_work, method_work, with_neighbours
+from gambleta_jax.batches.work import Arrays, Work
+from gambleta_jax.descriptions import describe, own_code_records
 from gambleta_jax.engine.setting import Setting
 from gambleta_jax.engine.trajectory import checkpoints
-from gambleta_jax.methods import Player
+from gambleta_jax.methods.base import AnyMethod
 from gambleta_jax.methods.catalogue import make_method
 from gambleta_jax.numerics import float_type
+from gambleta_jax.numerics.jax_settings import lenient
+from gambleta_jax.parts import OwnFactory, is_built_in
 from gambleta_jax.protocols.baselines import solved_by
 from gambleta_jax.protocols.contributions import contributions
 from gambleta_jax.protocols.splits import shown_families
 from gambleta_jax.results.files import with_prefix
 from gambleta_jax.results.replay_result import BASELINES, Outcome, ReplayResult
 from gambleta_jax.studies.experiment import Experiment, timed
+from gambleta_jax.studies.own_sweeps import FEWEST_POINTS, traced_forms
 from gambleta_jax.studies.sweeps import Swept
 
 
+class _Entrant(NamedTuple):
+    """What the host knows of a method, beyond what its chunks return."""
+
+    arms: tuple[str, ...]
+    regret_bound: Any
+
+
+@lenient()
 def replay_experiment(
     setting: Setting,
     methods: Swept,
@@ -31,33 +43,85 @@ def replay_experiment(
     swept: dict[str, Any] | None = None,
     traces: bool = False,
     regret: bool = False,
+    fewest_traced: int = FEWEST_POINTS,
 ) -> Experiment:
     """Describe the baselines' work, and that of each method."""
-    works, players, timing = [baseline_work(setting, hardware)], {}, Counter[str]()
-    made = {name: make_method(choice) for name, choice in methods.choices.items()}
-    candidates = {name: list(own.candidates) for name, own in made.items() if own.candidates}
-    for name, method in made.items():
-        with timed(timing, "compile_s"):
-            work, players[name] = method_work(name, method, setting, hardware, traces, regret)
-        with timed(timing, "run_s"):
-            works.append(with_neighbours(work, setting, hardware))
-    optional = {"swept": swept, "sweep": methods.points, "regret": regret, "candidates": candidates}
-    optional["generate"] = setting.scenario.settings if setting.scenario else None
-    settings = setting.describe() | {key: own for key, own in optional.items() if own}
-    settings["precision"] = float_type().__name__
-    settings["chunk_sizes"] = {work.name: work.chunk_size for work in works[1:]}
-    identity = {"methods": repr(methods.choices), "table": setting.table.digest, **settings}
-    assemble = partial(_assemble, setting, settings, players)
-    return Experiment(setting.table.name, works, orderings, hardware, identity, assemble, timing)
+    made = {label: make_method(part) for label, part in methods.parts.items()}
+    timing = Counter[str]()
+    entrants = {}
+
+    def build(label: str, compiled_as: Any, where: Hardware) -> Work:
+        method = made[label]
+        session = methods.session_of(method)
+        work, player = method_work(
+            label, method, setting, where, traces, regret, compiled_as, session
+        )
+        entrants[label] = _Entrant(player.arms, _bound_of(method, setting) if regret else None)
+        return work
+
+    def build_whole(label: str, compiled_as: Any, where: Hardware) -> Work:
+        return with_neighbours(build(label, compiled_as, where), setting, where)
+
+    with timed(timing, "compile_s"):
+        unshared = {
+            label: part for label, part in methods.parts.items() if not is_built_in(made[label])
+        }
+        traced = traced_forms(unshared, build_whole, "cumulative_cost", hardware, fewest_traced)
+        works = [build(label, traced.get(label), hardware) for label in made]
+    with timed(timing, "run_s"):
+        works = [with_neighbours(work, setting, hardware) for work in works]
+
+    order = setting.protocol.order
+    scoring = OwnFactory(order.detail) if order.kind == "function" else None
+    of_all = {
+        "swept": swept,
+        "regret": regret,
+        "generate": setting.scenario and setting.scenario.settings,
+        "restarts": setting.restarts and list(setting.restarts.schedules),
+        "precision": float_type().__name__,
+    }
+    of_each = {
+        "sweep": methods.points,
+        "candidates": {
+            label: list(method.candidates) for label, method in made.items() if method.candidates
+        },
+        "chunk_sizes": {work.name: work.chunk_size for work in works},
+        "parts": own_code_records({"order": scoring} | methods.parts),
+    }
+    shared = setting.describe() | {key: value for key, value in of_all.items() if value}
+    settings = shared | {key: value for key, value in of_each.items() if value}
+    return Experiment(
+        name=setting.table.name,
+        works=[baseline_work(setting, hardware), *works],
+        size=orderings,
+        hardware=hardware,
+        identity=shared | {"table": setting.table.digest, "order's function": describe(scoring)},
+        parts=methods.parts,
+        shared_parts=[scoring],
+        assemble=partial(_assemble, setting, settings, {label: entrants[label] for label in made}),
+        timing=timing,
+    )
+
+
+def _bound_of(method: AnyMethod, setting: Setting) -> Any:
+    return method.single_arms and method.single_arms(setting.blank_problem).regret_bound
 
 
 def _assemble(
-    setting: Setting, settings: Any, players: dict[str, Player], arrays: list[Arrays], **notes: Any
+    setting: Setting,
+    settings: dict[str, Any],
+    entrants: dict[str, _Entrant],
+    arrays: list[Arrays],
+    **notes: Any,
 ) -> ReplayResult:
-    table, times = setting.table, setting.cactus_times
-    baselines = {name: _outcome(own) for name in BASELINES if (own := with_prefix(arrays[0], name))}
-    played = zip(players.items(), arrays[1:], strict=True)
-    methods = {name: _outcome(own, player.arms) for (name, player), own in played}
+    table = setting.table
+    times = setting.cactus_times
+    of_baselines = {name: with_prefix(arrays[0], name) for name in BASELINES}
+    baselines = {name: _outcome(played) for name, played in of_baselines.items() if played}
+    methods = {
+        label: _outcome(_with_bound(played, entrant.regret_bound), entrant.arms)
+        for (label, entrant), played in zip(entrants.items(), arrays[1:], strict=True)
+    }
     weights = arrays[0]["oracle.instance_plays_sum"] / len(baselines["oracle"].solved)
     described = table.describe()
     described["single_best"] = []
@@ -83,6 +147,24 @@ def _assemble(
         rival_cost=rival_cost,
         **notes,
     )
+
+
+def _with_bound(arrays: Arrays, bound: Any) -> Arrays:
+    """Add the bandit's bound on the regret against any fixed arm, at each checkpoint.
+
+    The arms' costs depend on what the model has learned, and so on the bandit's draws. No theorem
+    then bounds the regret against each ordering's own best arm. The largest cost that any ordering
+    has met stands in for ``𝓛``, and the least mean total of an arm is ``L*``.
+    """
+    if "regret" not in arrays:
+        return arrays
+    largest = arrays.pop("largest_cost").max(axis=0)
+    best = arrays.pop("arm_totals_sum").min(axis=1) / len(arrays["regret"])
+    curve = np.full(len(best), np.nan)
+    if bound:
+        for place in np.flatnonzero(np.isfinite(largest)):
+            curve[place] = bound(float(largest[place]), float(best[place]))
+    return arrays | {"regret_bound": np.tile(curve, (len(arrays["regret"]), 1))}
 
 
 def _outcome(arrays: Arrays, arms: tuple[str, ...] = ()) -> Outcome:

@@ -1,99 +1,152 @@
-"""Sweeps: one method or bandit at many values of its settings."""
+"""Sweeps: finding whose setting each swept one is, and making the parts for every point."""
 
-import itertools
-import math
+import uuid
 from collections import Counter
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from gambleta_jax.errors import InputError, check_integer
+from gambleta_jax.catalogue import Catalogue, name_of
+from gambleta_jax.descriptions import plain
+from gambleta_jax.errors import InputError
+from gambleta_jax.parts import has_setting, is_built_in, with_setting
 from gambleta_jax.results.sweeps import Points
-from gambleta_jax.specs import format_spec, read_value
+from gambleta_jax.specs import format_spec
+from gambleta_jax.studies.sweep_points import Point, check_size, distinct
 
-MOST_POINTS = 100_000
-Sweep = Mapping[str, Any] | list[str] | str | None
-# Returns a choice with one more setting, or None if it has no such setting.
-Vary = Callable[[Any, str, Any], Any]
+# By name, what has settings besides the methods or bandits, and whether it has a given one.
+Owners = Mapping[str, Callable[[str], bool]]
+_HOLDERS = ("allocators", "bandit", "model")  # settings whose values are parts
 
 
-class Swept(NamedTuple):
-    """Methods or bandits by label, and the place in its sweep of each that is part of one."""
+@dataclass(frozen=True)
+class Swept:
+    """The methods or bandits of one result.
 
-    choices: dict[str, Any]
+    Attributes:
+        parts: By label.
+        points: The place in its sweep of each that is part of one.
+        session: Lets those that hold a user's code share a trace; see ``Program``.
+    """
+
+    parts: dict[str, Any]
+    points: Points
+    session: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def session_of(self, *parts: Any) -> str | None:
+        return None if is_built_in(parts) else self.session
+
+
+class Labelled(dict[str, Any]):
+    """Choices by label, of which those in ``points`` come from a study's grid."""
+
     points: Points
 
 
-def expand(kind: str, choices: dict[str, Any], sweep: Sweep, vary: Vary) -> Swept:
-    """Replace each choice by one for every combination of the swept settings that it has."""
-    axes, swept = read_sweep(sweep), Swept({}, {})
-    unused = set(axes)
-    for label, choice in choices.items():
-        keys = [key for key, values in axes.items() if vary(choice, key, values[0])]
-        unused -= set(keys)
-        for settings in combinations({key: axes[key] for key in keys}):
-            varied = choice
-            for key, value in settings.items():
-                varied = vary(varied, key, value)
-            if (name := format_spec(label, settings)) in swept.choices:
-                raise InputError(f"the {kind} {name!r} is given twice. Remove one.")
-            swept.choices[name] = varied
-            if settings:
-                swept.points[name] = {"of": label, "settings": settings}
-    if unused:
+class Variant(NamedTuple):
+    """One of the results that a sweep makes."""
+
+    settings: dict[str, Point]  # for each owner, the values of its swept settings
+    swept: Swept
+
+
+def plan_sweep(
+    catalogue: Catalogue, choices: Any, points: list[Point], owners: Owners
+) -> list[Variant]:
+    """Return a variant for each value of the owners' settings, with the rest swept within it."""
+    labelled = by_name(catalogue.kind, choices, lambda choice: name_of(choice, catalogue.kind))
+    first = {_bare(key): value for key, value in points[0].items()}
+    parts = {label: catalogue.read(choice, first) for label, choice in labelled.items()}
+    given = {label: catalogue.given_settings(choice) for label, choice in labelled.items()}
+    owner_of = {key: _owner(key, catalogue.kind, parts, given, owners) for key in points[0]}
+    inner_keys = [key for key, owner in owner_of.items() if owner == catalogue.kind]
+    for label, choice in labelled.items():
+        twice = given[label] & {key.removeprefix(f"{catalogue.kind}.") for key in inner_keys}
+        if twice and type(choice) is not partial:  # whose keywords are only defaults
+            raise InputError(f"{label}: {min(twice)} is given twice, here and in the sweep.")
+
+    groups: dict[str, tuple[dict[str, Point], list[Point]]] = {}
+    for point in points:
+        settings = {
+            owner: {_bare(key): value for key, value in point.items() if owner_of[key] == owner}
+            for owner in owners
+        }
+        inner = {key: point[key] for key in inner_keys}
+        groups.setdefault(repr(settings), (settings, []))[1].append(inner)
+    expanded: dict[str, Swept] = {}  # in a grid, all variants have the same
+    session = uuid.uuid4().hex
+    grid = choices.points if isinstance(choices, Labelled) else {}
+    for _, inner_points in groups.values():
+        if repr(inner_points) not in expanded:
+            expanded[repr(inner_points)] = _expand(
+                catalogue.kind, parts, grid, inner_points, session
+            )
+    return [Variant(settings, expanded[repr(inner)]) for settings, inner in groups.values()]
+
+
+def _bare(key: str) -> str:
+    return key.rpartition(".")[2]
+
+
+def _owner(
+    key: str, kind: str, parts: dict[str, Any], given: dict[str, set[str]], owners: Owners
+) -> str:
+    """A setting that several have goes to the one for which the user has not fixed it."""
+    prefix, _, rest = key.partition(".")
+    if prefix in owners and rest:
+        if owners[prefix](rest):
+            return prefix
         raise InputError(
-            f"cannot sweep {min(unused)!r}: it is no setting of {' or '.join(choices)}. "
-            f"A sweep applies to each {kind} that is a name or a factory, and has that setting."
+            f"cannot sweep {key!r}: the {prefix} has no such setting, or has fixed it."
         )
+    inner_key = key.removeprefix(f"{kind}.")
+    holders = [label for label, part in parts.items() if has_setting(part, inner_key)]
+    claims = {owner: f"the {owner}" for owner, has_it in owners.items() if not rest and has_it(key)}
+    open_holders = [label for label in holders if inner_key not in given[label]]
+    if open_holders:
+        claims[kind] = open_holders[0]
+    if len(claims) > 1:
+        first, second = list(claims)[:2]
+        raise InputError(
+            f"{key!r} is a setting both of {claims[first]} and of {claims[second]}. Sweep "
+            f"{first}.{key} or {second}.{key}."
+        )
+    if not claims and not holders:
+        raise InputError(f"cannot sweep {key!r}: it is no setting of {' or '.join(parts)}.")
+    return next(iter(claims), kind)
+
+
+def _expand(
+    kind: str, parts: dict[str, Any], grid: Points, points: list[Point], session: str
+) -> Swept:
+    """Replace each part by one for every combination of the swept settings that it has."""
+    swept = Swept({}, {}, session)
+    for label, part in parts.items():
+        keys = [key for key in points[0] if has_setting(part, key.removeprefix(f"{kind}."))]
+        # A part is replaced before its own settings are, or they would be lost with the old one.
+        in_turn = sorted(keys, key=lambda key: _bare(key) not in _HOLDERS)
+        for point in distinct([{key: point[key] for key in keys} for point in points]):
+            varied = part
+            for key in in_turn:
+                varied = _with_checked_setting(varied, key.removeprefix(f"{kind}."), point[key])
+            name = format_spec(label, plain(point))
+            if name in swept.parts:
+                raise InputError(
+                    f"the {kind} {name!r} is given twice. Remove one, or name them apart."
+                )
+            swept.parts[name] = varied
+            in_grid = grid.get(label, {"of": label, "settings": {}})
+            if settings := in_grid["settings"] | plain(point):
+                swept.points[name] = {"of": in_grid["of"], "settings": settings}
+        check_size(max(len(swept.points), 1))
     return swept
 
 
-def combinations(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
-    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-
-
-def read_sweep(sweep: Sweep) -> dict[str, list[Any]]:
-    """Accept a mapping from settings to values, or texts such as ``lag=0.5,1``."""
-    if isinstance(sweep, Mapping):
-        pairs = list(sweep.items())
-    else:
-        texts = sweep if isinstance(sweep, list | tuple) else [] if sweep is None else [sweep]
-        if bad := [text for text in texts if not isinstance(text, str) or "=" not in text]:
-            raise InputError(f"a sweep is a setting with values, as in lag=0.5,1; not {bad[0]!r}.")
-        pairs = [(text.partition("=")[0], text.partition("=")[2]) for text in texts]
-    axes = {str(key).strip().replace("-", "_"): _values(key, values) for key, values in pairs}
-    if len(axes) < len(pairs):
-        raise InputError("a setting is swept twice. Give all its values in one list.")
-    check_integer("the size of a sweep", math.prod(map(len, axes.values())), 1, MOST_POINTS)
-    return axes
-
-
-def _values(key: str, given: Any) -> list[Any]:
-    if isinstance(given, str):
-        parts = filter(None, map(str.strip, given.split(",")))
-        values = [value for part in parts for value in _range(part)]
-    else:
-        values = list(given) if np.iterable(given) else [given]
-        values = [own.tolist() if hasattr(own, "tolist") else own for own in values]
-    if not values:
-        raise InputError(f"the sweep of {key} has no values. Write them as in {key}=0.5,1.")
-    return list({repr(value): value for value in values}.values())
-
-
-def _range(text: str) -> list[Any]:
-    """Read one value, or ``FROM:TO:COUNT``, evenly spaced or with ``:log`` in equal ratios."""
-    parts: list[Any] = list(map(read_value, text.removesuffix(":log").split(":")))
-    if len(parts) == 1 or isinstance(parts[0], str):
-        return [read_value(text)]
-    is_log = text.endswith(":log")
-    ends = [own for own in parts[:2] if isinstance(own, int | float) and math.isfinite(own)]
-    is_valid = len(parts) == 3 and len(ends) == 2 and (min(ends) > 0 or not is_log)
-    if not is_valid:
-        raise InputError(f"{text!r} is no range. Write FROM:TO:COUNT; :log needs positive ends.")
-    check_integer(f"the count in {text!r}", parts[2], 2, MOST_POINTS)
-    values = (np.geomspace if is_log else np.linspace)(*parts)
-    return [read_value(f"{value:.7g}") for value in values]
+def _with_checked_setting(part: Any, key: str, value: Any) -> Any:
+    if not has_setting(part, key):
+        raise InputError(f"cannot sweep {key!r}: it is no setting of {plain(part)}.")
+    return with_setting(part, key, value)
 
 
 def by_name(kind: str, choices: Any, name_of: Callable[[Any], str]) -> dict[str, Any]:

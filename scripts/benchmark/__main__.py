@@ -174,7 +174,7 @@ def growth(_: Path) -> TextTable:
 def hardware() -> str:
     """Name the machine, the device and the versions."""
     device = run_process(
-        "-c", "from gambleta_jax.engine.fast.devices import Hardware; print(Hardware().describe())"
+        "-c", "from gambleta_jax.batches.devices import Hardware; print(Hardware().describe())"
     ).output.strip()
     versions = ", ".join(
         f"{name} {importlib.metadata.version(name)}" for name in ("jax", "optax", "numpy", "numba")

@@ -6,9 +6,9 @@ import jax
 import numpy as np
 
 import gambleta_jax as gj
-from gambleta_jax.engine.fast.devices import Hardware
-from gambleta_jax.engine.fast.replay_work import baseline_work, method_work, with_neighbours
-from gambleta_jax.engine.fast.work import summarise
+from gambleta_jax.batches.devices import Hardware
+from gambleta_jax.batches.replay_work import baseline_work, method_work, with_neighbours
+from gambleta_jax.batches.work import summarise
 from gambleta_jax.engine.setting import Rules, Setting
 
 ORDERINGS = 16_384

@@ -6,7 +6,7 @@ import sys
 import time
 from pathlib import Path
 
-from gambleta_jax.engine.fast.cache import use_cache
+from gambleta_jax.batches.cache import use_cache
 
 # Each study, and the option that it cannot do without.
 STUDIES = {

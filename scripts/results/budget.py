@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import gambleta_jax as gj
-from gambleta_jax.engine.fast.devices import Hardware
+from gambleta_jax.batches.devices import Hardware
 from gambleta_jax.engine.setting import Setting
 from gambleta_jax.protocols.ladder import buy_rows
 from gambleta_jax.protocols.protocol import Protocol

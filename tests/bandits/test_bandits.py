@@ -218,7 +218,9 @@ def test_thompson_sampling_has_the_regret_of_a_plain_loop():
 
 @pytest.mark.parametrize("name", ["ucb1", "sliding-window-ucb", "thompson-sampling"])
 def test_with_no_bound_known_losses_are_taken_to_end_at_one(name):
-    assert make_bandit(name, 2, 10, None).loss_bound == 1
+    bandit = make_bandit(name, 2, 10, None)
+    with pytest.raises(gj.InputError, match="bound of 1"):
+        bandit.update(first_state(bandit, jax.random.key(0)), 0, 1.5)
     assert make_bandit(name, 2, 10, 7.0).loss_bound == 7
 
 

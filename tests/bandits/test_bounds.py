@@ -48,3 +48,45 @@ def test_bounds_work_under_jit_and_vmap():
         lambda own: exp3light_a_bound(own, 10 * own, 3, 5),
     ):
         assert jax.jit(bound)(4) == pytest.approx(bound(4), rel=1e-5)
+
+
+def appendix(arms, trials, largest, best):
+    """The paper's bound for losses in [0, 1], on the losses over their bound."""
+    logs = math.log(arms) + arms * math.log(trials)
+    epochs = (2 * arms + 1) * (1 + math.log(3 * trials + 1, 4))
+    return largest * (2 * math.sqrt(2 * logs * arms * (1 + 3 * best / largest)) + epochs)
+
+
+@pytest.mark.parametrize("largest", [1e-6, 0.01, 0.5, 1, 1.01, 1.4, 2, 2.01, 100])
+@pytest.mark.parametrize("part", [0, 0.5, 1])
+def test_no_bound_claims_more_than_the_appendix_proves(largest, part):
+    best = part * 1000 * largest
+    assert exp3light_bound(3, 1000, largest, best) >= appendix(3, 1000, largest, best) * (1 - 1e-12)
+    guesses = 2.0 ** np.arange(max(math.ceil(math.log2(largest)), 0) + 1)
+    by_epoch = sum(appendix(3, 1000, guess, best * guess / guesses.sum()) for guess in guesses)
+    restarts = (len(guesses) - 1) * largest
+    assert exp3light_a_bound(3, 1000, largest, best) >= (by_epoch + restarts) * (1 - 1e-12)
+
+
+def test_below_one_the_first_theorem_scales_with_the_losses():
+    assert exp3light_bound(3, 21, 0.01, 0.05) == pytest.approx(exp3light_bound(3, 21, 1, 5) / 100)
+
+
+def test_no_bound_is_shown_against_losses_that_react_to_the_player():
+    def spiteful(key, trial, history):
+        return 1.0 - (np.arange(2) == history.pulls.argmin())
+
+    def delayed(queue, arm):
+        return (*queue[1:], arm)
+
+    def late(key, trial, queue):
+        return 1.0 * (np.arange(2) == queue[0])
+
+    def bound(losses):
+        return gj.regret(losses, "scale-free", 1, arms=2, trials=9).bandits["scale-free"].bound
+
+    assert bound(spiteful) is None
+    assert bound(gj.bandits.Environment(late, memory=(np.int32(0),) * 4, remember=delayed)) is None
+    counting = gj.bandits.Environment(late, memory=(0,), remember=lambda old, _: (1 - old[0],))
+    assert bound(counting) > 0
+    assert bound(lambda key, trial, history: jax.random.uniform(key, (2,))) > 0

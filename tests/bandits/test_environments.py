@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 import gambleta_jax as gj
-from gambleta_jax.bandits.environments import ENVIRONMENTS, History
+from gambleta_jax.bandits.environment import History
+from gambleta_jax.bandits.environment_catalogue import ENVIRONMENTS
 
 # The mean loss of arms 0 and 1, at the first and the last of 90 trials.
 MEANS = {

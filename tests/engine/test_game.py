@@ -143,3 +143,92 @@ def test_pseudo_regret_is_exact_and_needs_means():
     assert (
         gj.regret([[0.0, 1, 1]], always(2), 2).as_dict()["bandits"]["bandit"]["pseudo_ci95"] is None
     )
+
+
+def always_second(num_arms, num_trials):
+    return gj.bandits.Bandit(lambda: (), lambda _: jnp.eye(2)[1], lambda *_: ())
+
+
+@pytest.mark.parametrize("common", [1e6, 1e8, 1e12])
+def test_what_all_arms_lose_alike_does_not_swamp_the_regret(common):
+    bandits = {"second": always_second, "learner": "epsilon-greedy:epsilon=0"}
+    result = gj.regret([[common, common + 3]] * 1000, bandits, 2)
+    assert result.means == {"second": 3000, "learner": 3}
+    assert result.bandits["second"].best_loss == pytest.approx(1000 * common)
+
+
+def test_close_means_and_close_losses_of_own_code_are_told_apart_or_refused():
+    figures = gj.regret("gaussian:best=1e8,gap=3", always_second, 64, arms=2).summary().iloc[0]
+    assert figures["pseudo_regret"] == pytest.approx(3000)
+    assert figures["mean_regret"] == pytest.approx(3000, abs=4 * np.sqrt(2 * 1000 / 64))
+    own = gj.regret(lambda key, trial, _: jnp.array([4e6, 4e6 + 1]), always_second, 1, arms=2)
+    assert own.means["always_second"] == 1000
+    with pytest.raises(gj.InputError, match="too little of their size for float32"):
+        gj.play_game("random", [[1e8, 1e8 + 3]], jax.random.key(0))
+
+
+def test_a_factory_and_a_value_get_the_games_bound_as_a_name_does():
+    def wrapped(num_arms, num_trials, loss_bound=1.0):
+        made = gj.bandits.exp3(num_arms, num_trials, loss_bound)
+        return gj.bandits.Bandit(made.init, made.probabilities, made.update)
+
+    losses = [[100, 200]] * 500
+    ways = ["exp3", gj.bandits.exp3, gj.bandits.exp3(2, 500), wrapped, "random"]
+    *means, at_random = gj.regret(losses, dict(enumerate(ways)), 16).means.values()
+    assert means == pytest.approx([means[0]] * 4)
+    assert means[0] < at_random / 2
+
+
+def test_exp3_clips_no_loss_unless_it_was_given_a_guess():
+    def losses(key, trial, history):
+        return jnp.array([100.0, 200.0])
+
+    with pytest.raises(gj.InputError, match="needs a bound"):
+        gj.regret(losses, gj.bandits.exp3, 1, arms=2, trials=5)
+    with pytest.raises(gj.InputError, match="above the declared bound of 1"):
+        gj.regret(losses, gj.bandits.exp3(2, 5), 1, arms=2, trials=5)
+
+
+def test_a_memory_that_changes_its_dtype_is_named():
+    environment = gj.bandits.Environment(
+        lambda key, trial, use: use,
+        memory=jnp.zeros(2, jnp.int32),
+        remember=lambda use, arm: 0.5 * use,
+    )
+    with pytest.raises(gj.InputError, match=r"remember must keep .* int32\[2\] into .?float32"):
+        gj.regret(environment, "random", 1, arms=2, trials=3)
+    with pytest.raises(gj.InputError, match="remember must keep"):
+        gj.play_game("random", environment, jax.random.key(0), arms=2, trials=3)
+
+
+def test_a_factory_of_an_environment_is_known_by_what_it_returns():
+    def factory(n, m, gap=2.0):
+        return gj.bandits.Environment(lambda *_: gap * jnp.arange(n))
+
+    def function(arms, trial, history=None):
+        return jax.random.uniform(arms) + jnp.array([0.0, 3.0])
+
+    for losses, regret in ((factory, 10), (function, 15)):
+        found = gj.regret(losses, always_second, 1, arms=2, trials=5).means["always_second"]
+        assert found == pytest.approx(regret)
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        (4, [25, 50, 75, 100]),
+        ("log:3", [1, 10, 100]),
+        ([33, 2, 32], [2, 32, 33, 100]),
+        ("7,100", [7, 100]),
+    ],
+)
+def test_the_curves_are_recorded_at_the_checkpoints_that_are_asked_for(given, expected):
+    result = gj.regret([[0, 1]] * 100, always_second, 1, checkpoints=given)
+    assert result.checkpoints.tolist() == expected
+    assert result.bandits["always_second"].regret.tolist() == [expected]
+
+
+@pytest.mark.parametrize("given", [0, "lin", [0, 5], [500], "log:x", 2.5, 10**6])
+def test_bad_checkpoints_are_named(given):
+    with pytest.raises(gj.InputError, match="checkpoint"):
+        gj.regret([[0, 1]] * 100, "random", 1, checkpoints=given)

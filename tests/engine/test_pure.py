@@ -1,5 +1,6 @@
 import dataclasses
 import inspect
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -62,14 +63,6 @@ def test_every_float_setting_of_a_method_can_be_traced(small, factory):
         arrays, key = gj.prepare(small), jax.random.key(0)
         played = jax.eval_shape(lambda own: gj.play(factory(**own), arrays, key), settings)
         assert (played.cost.shape, played.cost.dtype) == ((60,), np.float32)
-
-
-@pytest.mark.parametrize(
-    "factory", dict.fromkeys([*METHODS.values(), *ALLOCATORS.values(), *BANDITS.values()])
-)
-def test_every_float_setting_is_declared_as_traced(factory):
-    """Otherwise each point of a sweep would compile again."""
-    assert set(getattr(factory, "traced", ())) == set(float_settings(factory))
 
 
 @pytest.mark.parametrize("factory", BANDITS.values())
@@ -266,3 +259,47 @@ def test_the_papers_methods_take_another_model(small):
     assert first == pytest.approx(second)
     with pytest.raises(gj.InputError, match="unknown model"):
         gj.replay(small, "gambleta4:model=pooled")
+
+
+def greedy(num_arms, num_trials, bonus):
+    def probabilities(totals):
+        return jax.nn.one_hot(jnp.argmin(totals - bonus * jnp.arange(num_arms)), num_arms)
+
+    def update(totals, arm, loss):
+        return totals.at[arm].add(loss)
+
+    return gj.bandits.Bandit(lambda: jnp.zeros(num_arms), probabilities, update)
+
+
+@pytest.mark.parametrize(
+    ("factory", "setting", "derivative"),
+    [
+        (gj.bandits.epsilon_greedy, "epsilon", jax.grad),
+        (gj.bandits.ucb1, "exploration", jax.jacfwd),
+        (greedy, "bonus", jax.jacfwd),
+    ],
+)
+def test_a_derivative_by_a_bandits_setting_is_refused_and_not_zero(factory, setting, derivative):
+    key = jax.random.key(0)
+    arrays = gj.prepare(TWO)
+
+    def regret(value):
+        return gj.play_game(partial(factory, **{setting: value}), LOSSES, key).regret
+
+    def cost(value):
+        method = gj.methods.gambleta(
+            ["uniform", "algorithm:0"], partial(factory, **{setting: value})
+        )
+        return gj.play(method, arrays, key).cost.sum()
+
+    for figure in (regret, jax.jit(regret), cost):
+        with pytest.raises(gj.InputError, match="no derivative"):
+            jax.eval_shape(derivative(figure), 0.5)
+
+
+def test_a_derivative_by_a_selectors_setting_is_refused():
+    def cost(sigma):
+        return gj.play(gj.methods.thompson(sigma=sigma), gj.prepare(TWO), jax.random.key(0)).cost
+
+    with pytest.raises(gj.InputError, match="no derivative"):
+        jax.eval_shape(jax.jacfwd(cost), 0.5)

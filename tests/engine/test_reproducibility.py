@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gambleta_jax as gj
-from gambleta_jax.engine.fast import compiling
+from gambleta_jax.engine.compiler_tricks import compiling
 
 
 @pytest.mark.parametrize("method", ["gambleta3", "gambleta-plus"])

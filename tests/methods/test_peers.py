@@ -71,7 +71,7 @@ def test_with_as_many_cpus_as_algorithms_a_peer_is_the_oracle():
 def test_thompson_has_its_authors_name_and_learns_zero_as_they_do():
     """With a constant feature, estimates are log(t) n / (n + ridge), and 10⁻⁴ is below 10⁻³."""
     table = gj.load_table([[0.001, 0.0]] * 6, cutoff=1)
-    for name in ("bj_thompson:sigma=0", "bj-thompson:sigma=0"):
+    for name in ("bj_thompson:sigma=0", "thompson:sigma=0"):
         assert gj.replay(table, name, 1, traces=True).methods[name].traces["arm"].tolist() == [
             [0, 1, 1, 1, 1, 1]
         ]

@@ -127,13 +127,12 @@ def test_sunny_draws_its_neighbours_among_rows_that_tie():
 
 
 @pytest.mark.parametrize("method", ["sunny", gj.methods.greedy_schedule().named("mine")])
-def test_a_method_that_cannot_start_cold_warns(method):
+def test_a_method_that_cannot_start_cold_is_refused(method):
     table = gj.load_table([[1, 2]] * 3, cutoff=9)
-    with pytest.warns(gj.InputWarning, match="--folds, --warm") as caught:
-        assert list(gj.replay(table, method, 1).means.values()) == [2]
-    assert len(caught) == 1
-    with pytest.warns(gj.InputWarning, match="training set"):
-        jax.eval_shape(lambda: gj.play(method, gj.prepare(table), jax.random.key(0)))
+    with pytest.raises(gj.InputError, match="--folds, --warm"):
+        gj.replay(table, method, 1)
+    with pytest.raises(gj.InputError, match="training set"):
+        gj.play(method, gj.prepare(table), jax.random.key(0))
 
 
 def test_spare_cpus_are_shared_by_the_algorithms_with_no_turn():

@@ -92,3 +92,18 @@ def test_the_command_and_a_study_compare_orders(command, write, tmp_path):
     assert results.tables["table"].baselines["oracle"].cumulative_cost[:, 0].max() == 1
     with pytest.raises(gj.InputError, match="has changed"):
         gj.run_study(write(study.format("winner"), "study.toml"), tmp_path / "out")
+
+
+def test_whole_numbers_that_may_be_rows_or_scores_are_refused():
+    table = gj.load_table([[1.0, 2.0]] * 3)
+
+    def played(order):
+        result = gj.replay(table, "share:1,1", 1, order=order, traces=True)
+        return result.methods["share:1,1"].traces["instance"][0].tolist()
+
+    for order in ([2, 0, 1], np.array([2, 0, 1])):
+        with pytest.raises(gj.InputError, match=r"np.argsort\(rows\).* as floats"):
+            played(order)
+    assert played(np.argsort([2, 0, 1]).astype(float)) == [2, 0, 1]
+    assert played([2.0, 0.0, 1.0]) == played([5, 0, 1]) == [1, 2, 0]
+    assert played([2, 1, 0]) == [2, 1, 0]  # both readings agree

@@ -1,15 +1,32 @@
 import json
+import sys
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 import gambleta_jax as gj
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+LAB = """
+import dataclasses, jax, gambleta_jax as gj
+from lab_constants import FIRST
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass
+class Weights:
+    values: object
+
+def tilted():
+    def plan(*_):
+        return gj.allocators.Step(*jax.tree.leaves(Weights(jax.numpy.array([FIRST, 1 - FIRST]))))
+
+    return gj.allocators.Allocator("tilted", plan)
+"""
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(
-    long_study, tmp_path, start, wait_for, assert_same, monkeypatch
+    long_study, tmp_path, start, wait_for, assert_same, monkeypatch, write
 ):
     monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "8s")  # for the dead worker
     (path, local), card, out = long_study, tmp_path / "scheduler.json", tmp_path / "out"
@@ -45,13 +62,22 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(
         )
         wait_for(
             lambda: (
-                len(list(out.glob("units/tables/mine/1/*.npz"))) >= 3 or study.poll() is not None
+                len(list(out.glob("units/tables/mine/*/*.npz"))) >= 43 or study.poll() is not None
             )
         )
         workers[0].kill()
-        assert len(list(out.glob("units/tables/mine/1/*.npz"))) < 40
+        assert len(list(out.glob("units/tables/mine/*/*.npz"))) < 80
         assert study.wait(180) == 0
         assert len(client.nthreads()) == 1
+        # The worker has neither this module nor this function.
+        write(LAB, "mine/lab.py")
+        write("FIRST = 0.75", "mine/lab_constants.py")
+        monkeypatch.chdir(tmp_path / "mine")
+        monkeypatch.setattr(sys, "path", list(sys.path))
+        second = gj.allocators.Allocator("second", lambda *_: gj.allocators.Step(np.eye(2)[1]))
+        own = {"tables": gj.load_table([[3, 90]]), "methods": ["lab.tilted", second]}
+        remote = gj.run_study(own | {"orderings": 1}, tmp_path / "own", client=client)
+        assert remote.members[0].means == {"lab.tilted": 4, "second": 90}
     results = gj.load_results(out)
     assert_same(results, local)
     assert "Dask" in results.tables["mine"].provenance["device"]

@@ -2,6 +2,8 @@ import errno
 import os
 import signal
 
+import jax.numpy as jnp
+import numpy as np
 import pytest
 
 import gambleta_jax as gj
@@ -31,7 +33,7 @@ def test_a_stopped_process_resumes_to_the_same_results(
 ):
     (path, unbroken), out = long_study, tmp_path / "out"
     process = start("-c", INTERRUPTIBLE, "study", path, "--out", out, "--threads", 1)
-    wait_for(lambda: len(list(out.glob("units/tables/mine/1/*.npz"))) >= 3)
+    wait_for(lambda: len(list(out.glob("units/tables/mine/*/*.npz"))) >= 43)
     process.send_signal(stop)
     assert process.wait(60) == status
     kept = {unit: unit.stat().st_mtime_ns for unit in out.glob("units/**/*.npz")}
@@ -62,7 +64,9 @@ def test_only_new_and_damaged_chunks_are_computed(study, tmp_path, monkeypatch, 
         [],
         experiment.run_chunk,
     )
-    (tmp_path / "out/units/tables/one/1/0-64.npz").write_bytes(b"PK")
+    units = tmp_path.glob("out/units/tables/one/*/0-64.npz")
+    (of_method,) = (unit for unit in units if "solved" in np.load(unit))
+    of_method.write_bytes(b"PK")
     monkeypatch.setattr(experiment, "run_chunk", lambda *own: computed.append(own[1]) or run(*own))
     assert_same(gj.run_study(study("orderings = 140"), tmp_path / "out", threads=1), expected)
     assert computed == [range(64, 128), range(128, 140), range(64), range(64, 128), range(128, 140)]
@@ -80,7 +84,7 @@ def test_a_changed_input_is_refused_and_nothing_is_touched(study, write, tmp_pat
         with pytest.raises(gj.InputError, match=message):
             gj.run_study(study(change), out)
     with pytest.raises(gj.InputError, match="other tables"):
-        gj.run_study(study(tables="'one.csv', 'sat-unsat'"), out)
+        gj.run_study(study(tables="'sat-unsat'"), out)
     write(TABLE.replace("3.5", "3.6"), "one.csv")
     with pytest.raises(gj.InputError, match="table has changed"):
         gj.run_study(study(), out)
@@ -153,3 +157,55 @@ def test_results_of_other_code_are_never_joined(study, tmp_path, monkeypatch, co
     monkeypatch.setattr("gambleta_jax.studies.study.hash_source", lambda: "upgraded")
     assert "changed since it was imported" in command(*arguments)[2]
     assert gj.load_results(tmp_path / "out").tables["one"].orderings == 100
+
+
+def test_a_study_grows_by_what_is_new_alone(tmp_path, monkeypatch, assert_same):
+    def leaning(weight):
+        return gj.allocators.fixed_share([weight, 1])
+
+    table = gj.load_table([[1, 9], [8, 2], [3, 3.5]])
+    game = {"losses": np.eye(2), "bandits": ["random"], "runs": 4}
+    first = {"tables": {"one": table}, "methods": [{"method": leaning, "weight": 2}]}
+    first |= {"orderings": 3, "regret": [game]}
+    grown = first | {
+        "tables": {"new": gj.generate(instances=3, algorithms=2), "one": table},
+        "methods": ["share:1,3", *first["methods"]],
+        "regret": [game | {"bandits": ["ucb1", "random"]}],
+    }
+    gj.run_study(first, tmp_path / "out")
+    unbroken = gj.run_study(grown, tmp_path / "unbroken")
+    computed = []
+    run = experiment.run_chunk
+    monkeypatch.setattr(
+        experiment, "run_chunk", lambda *given: computed.append(given[0].name) or run(*given)
+    )
+    assert_same(gj.run_study(grown, tmp_path / "out", threads=1), unbroken)
+    assert computed == ["baselines", "share:1,3", "leaning:weight=2", "share:1,3", "ucb1"]
+    with pytest.raises(gj.InputError, match="share:1,3, which is no longer listed"):
+        gj.run_study(grown | {"methods": first["methods"]}, tmp_path / "out")
+
+
+def test_a_change_in_what_own_code_reads_is_refused(tmp_path):
+    chances = np.array([1.0, 0.0])
+    fixed = gj.bandits.Bandit(lambda: (), lambda _: jnp.array(chances), lambda *_: ())
+    study = {"regret": {"losses": [[0, 1]], "bandits": {"fixed": fixed}, "runs": 1}}
+    assert gj.run_study(study, tmp_path).members[0].means == {"fixed": 0}
+    chances = np.array([0.0, 1.0])
+    with pytest.raises(gj.InputError, match="--recompute fixed"):
+        gj.run_study(study, tmp_path)
+    assert gj.run_study(study, tmp_path, recompute="fixed").members[0].means == {"fixed": 1}
+
+
+def test_progress_counts_from_what_is_stored(study, tmp_path):
+    gj.run_study(study("orderings = 128"), tmp_path / "out")
+    counts = []
+    more = study("orderings = 200")
+    gj.run_study(more, tmp_path / "out", progress=lambda *given: counts.append(given))
+    assert [done for label, done, _ in counts if label == "one: gambleta"] == [128, 192, 200]
+
+
+def test_a_grid_is_recorded_as_a_sweep(tmp_path):
+    methods = [{"method": "share", "grid": {"weights": [[1, 3], [3, 1]]}}]
+    study = {"tables": gj.load_table([[3, 90]]), "methods": methods, "orderings": 1}
+    points = gj.run_study(study, tmp_path).members[0].sweep()
+    assert points[["of", "mean_cost"]].to_numpy().tolist() == [["share", 12], ["share", 4]]

@@ -1,7 +1,7 @@
 import pytest
 
 import gambleta_jax as gj
-from gambleta_jax.engine.fast.devices import Hardware
+from gambleta_jax.batches.devices import Hardware
 from gambleta_jax.studies.study_file import read_study
 
 
@@ -69,7 +69,7 @@ def test_a_pattern_that_matches_nothing(write):
 
 def test_an_environment_is_never_taken_for_a_file(write, monkeypatch):
     monkeypatch.chdir(write("a,b\n1,2\n", "losses.csv").parent)
-    with pytest.raises(gj.InputError, match="unknown environment"):
+    with pytest.raises(gj.InputError, match="there is no module"):
         read_study(write("[[regret]]\nenv = 'losses.csv'", "study.toml"))
 
 

@@ -1,27 +1,28 @@
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import gambleta_jax as gj
-from gambleta_jax.engine.fast.devices import Hardware
+from gambleta_jax.batches.devices import Hardware
 from gambleta_jax.engine.setting import Rules, Setting
 from gambleta_jax.studies.planning import choose_methods
 from gambleta_jax.studies.replay_experiment import replay_experiment
-from gambleta_jax.studies.sweeps import read_sweep
+from gambleta_jax.studies.sweep_points import read_sweep
 
 TABLE = "instance,a,b\nx,1,30\ny,50,2\nz,4,9\n"
 
 
 def test_values_and_ranges():
-    assert read_sweep(["uniform-weight=0.5,1", "a=0:1:3,7", "b=1:100:3:log", "static=true"]) == {
-        "uniform_weight": [0.5, 1],
-        "a": [0, 0.5, 1, 7],
-        "b": [1, 10, 100],
-        "static": [True],
-    }
-    assert read_sweep({"lag": np.linspace(0, 1, 2)}) == {"lag": [0, 1]}
+    assert read_sweep(["uniform-weight=0.5,1", "static=true"]) == [
+        {"uniform_weight": 0.5, "static": True},
+        {"uniform_weight": 1, "static": True},
+    ]
+    assert [point["a"] for point in read_sweep("a=0:1:3,7")] == [0, 0.5, 1, 7]
+    assert [point["b"] for point in read_sweep("b=1:100:3:log")] == [1, 10, 100]
+    assert read_sweep({"lag": np.linspace(0, 1, 2)}) == [{"lag": 0}, {"lag": 1}]
 
 
 @pytest.mark.parametrize(
@@ -152,3 +153,68 @@ def test_a_scenarios_sweep_is_drawn_against_its_setting_and_never_clipped():
     gaps = results.summary().xs("share:1,1,1,99", level="method").sort_values("signal")
     line = gj.plot(results, "gap-closed").axes[0].lines[-2]
     assert line.get_xydata().tolist() == gaps[["signal", "gap_closed"]].to_numpy().tolist()
+
+
+def leaning(spread=0.5):
+    return gj.allocators.fixed_share([spread, 1])
+
+
+def test_a_setting_of_both_a_scenario_and_a_method_must_say_whose_it_is():
+    scenario = gj.generate(instances=5, algorithms=2)
+    with pytest.raises(gj.InputError, match=r"Sweep scenario\.spread or method\.spread"):
+        gj.sweep_replay(scenario, leaning, 2, sweep={"spread": [1, 2]})
+    results = gj.sweep_replay(
+        scenario, leaning, 2, sweep={"scenario.spread": [1, 2], "method.spread": [3]}
+    )
+    for spread, result in zip((1, 2), results.tables.values(), strict=True):
+        alone = gj.replay(gj.generate(instances=5, algorithms=2, spread=spread), leaning(3), 2)
+        assert result.means == {"leaning:method.spread=3": alone.means["share:3,1"]}
+
+
+def test_a_list_of_points_may_set_rules_and_methods_together():
+    table = gj.load_table([[2, 8]], cutoff=10)
+    points = [
+        {"cpus": 1, "cutoff": 10, "penalty": 2, "spread": 1},
+        {"cpus": 1, "cutoff": 10, "penalty": 2, "spread": 4},
+        {"cpus": 1, "cutoff": 3, "penalty": 5, "spread": 1},
+        {"cpus": 2, "cutoff": 3, "penalty": 5, "spread": 1},
+    ]
+    results = gj.sweep_replay({"mine": table}, leaning, 1, sweep=points).tables
+    assert {name: list(result.means.values()) for name, result in results.items()} == {
+        "mine cpus=1 cutoff=10 penalty=2": [4, 2.5],
+        "mine cpus=1 cutoff=3 penalty=5": [15],
+        "mine cpus=2 cutoff=3 penalty=5": [2],
+    }
+    assert {result.settings["swept"]["of"] for result in results.values()} == {"mine"}
+    with pytest.raises(gj.InputError, match="runs are known up to 10"):
+        gj.sweep_replay(table, "uniform", 1, sweep={"cutoff": [20]})
+
+
+def test_the_size_of_the_training_set_is_swept():
+    results = gj.sweep_replay(gj.load_table([[2, 8]] * 4), "uniform", 1, sweep="warm=1,3")
+    assert [result.num_played for result in results.members] == [3, 1]
+
+
+def test_a_value_is_swept_as_its_name_is():
+    swept = choose_methods(gj.methods.gambleta_plus(), {"lag": [0.5], "bandit.rate": [2]})
+    ((label, method),) = swept.parts.items()
+    assert (label, method.lag, method.bandit.rate) == (
+        "gambleta-plus:lag=0.5,bandit.rate=2",
+        0.5,
+        2,
+    )
+
+
+def test_a_label_holds_no_address():
+    swept = choose_methods("gambleta3", {"bandit": [gj.bandits.ucb1, partial(leaning, spread=2)]})
+    assert list(swept.parts) == ["gambleta3:bandit=ucb1", "gambleta3:bandit=leaning:spread=2"]
+
+
+def test_a_misspelt_keyword_and_too_many_points_are_named(tmp_path):
+    with pytest.raises(gj.InputError, match="Did you mean 'cpus'"):
+        gj.sweep_replay(gj.generate(), cpu=2)
+    grid = {name: list(range(1, 101)) for name in ("steps", "bins", "static")}
+    with pytest.raises(gj.InputError, match="number of points"):
+        gj.run_study(
+            {"tables": "sat-unsat", "methods": [{"method": "gambleta3", "grid": grid}]}, tmp_path
+        )

@@ -9,20 +9,17 @@ import functools
 import os
 from concurrent.futures import ThreadPoolExecutor
 
-import jax
 import pandas as pd
 
 import gambleta_jax as gj
-from gambleta_jax.engine.fast.devices import Hardware
-from gambleta_jax.engine.fast.replay_work import baseline_work, method_work, with_neighbours
-from gambleta_jax.engine.fast.work import run_chunk
+from gambleta_jax.batches.devices import Hardware
+from gambleta_jax.batches.replay_work import baseline_work, method_work, with_neighbours
+from gambleta_jax.batches.work import run_chunk
 from gambleta_jax.engine.setting import Rules, Setting
-from gambleta_jax.methods import Method
 from gambleta_jax.methods.row_plans import Hyperparameters
-from gambleta_jax.methods.warm import from_hyperparameters
+from gambleta_jax.methods.warm import TunedWarm
 from gambleta_jax.models.rows import Kernel
 from gambleta_jax.protocols.protocol import Protocol
-from gambleta_jax.recipes import Recipe
 from gambleta_jax.results.files import write_csv
 from scripts.pages import RESULTS
 from scripts.results.common import FAMILIES, Options, load_scenarios
@@ -58,18 +55,6 @@ def changed(name: str, value: float) -> Hyperparameters:
     return Hyperparameters(**{name: value})
 
 
-def with_values(values: list[float]) -> Method:
-    """Build the method from its hyperparameters in a row."""
-    return from_hyperparameters(jax.tree.structure(Hyperparameters()).unflatten(values))
-
-
-def method_with(values: list[float]) -> Method:
-    """With a recipe, the values are data, and all variants share one compiled program."""
-    method = with_values(values)
-    object.__setattr__(method, "_recipe", Recipe.of(with_values, {"values": values}))
-    return method
-
-
 def gaps(variants: dict[str, Hyperparameters], case: tuple[gj.RuntimeTable, str]) -> pd.Series:
     """Return the gap that each variant closes on one table under one protocol."""
     (table, protocol), hardware = case, Hardware("cpu")
@@ -89,7 +74,7 @@ def gaps(variants: dict[str, Hyperparameters], case: tuple[gj.RuntimeTable, str]
     )
     found = {}
     for name, tuned in variants.items():
-        work, _ = method_work(name, method_with(list(jax.tree.leaves(tuned))), setting, hardware)
+        work, _ = method_work(name, TunedWarm(tuned), setting, hardware)
         costs = run_chunk(with_neighbours(work, setting, hardware), span, hardware)
         found[name] = (best - costs["cumulative_cost"][:, -1].mean()) / (best - oracle)
     return pd.Series(found, name=(table.name, protocol))

@@ -1,0 +1,1 @@
+"""What makes XLA compile a chunk into fast code. Nothing here changes what is played."""
