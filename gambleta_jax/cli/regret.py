@@ -7,7 +7,14 @@ from typer import Argument, Context
 
 from gambleta_jax.cli import options
 from gambleta_jax.cli.options import option
-from gambleta_jax.cli.terminal import progress_bar, show, show_json, show_result, show_table
+from gambleta_jax.cli.terminal import (
+    progress_bar,
+    show,
+    show_json,
+    show_overviews,
+    show_result,
+    show_table,
+)
 from gambleta_jax.errors import InputError
 
 _LOSSES_HELP = "A file with a header, a column for each arm and a row for each trial."
@@ -87,4 +94,6 @@ def regret(
             if len(result.bandits) > 1 and len(games) == 1:
                 show_table(comparison_table(result))
                 show()
+        if not json:
+            show_overviews(results)
         save(results)

@@ -7,7 +7,7 @@ from typer import Context
 
 from gambleta_jax.cli import options
 from gambleta_jax.cli.options import OUTPUT, RULES, option
-from gambleta_jax.cli.terminal import progress_bar, say, show_json, show_result
+from gambleta_jax.cli.terminal import progress_bar, say, show_json, show_overviews, show_result
 from gambleta_jax.errors import InputError
 
 _PAPER_METHODS = ("gambleta3", "gambleta4", "gambleta-plus")
@@ -167,6 +167,8 @@ def _show(results: Any, json: bool, as_published: bool) -> None:
         show_json((results if len(results.tables) > 1 else results.members[0]).as_dict())
     for result in () if json else results.members:
         show_result(result, beside_paper(summary_table(result)) if as_published else None)
+    if not json:
+        show_overviews(results)
 
 
 def _methods(names: list[str], arms: list[str], bandit: str | None) -> list[Any]:
