@@ -32,14 +32,16 @@ def extract_runs(
     spare = other_columns(sheet, [*layout.key, *columns])
     juries = _hear(sheet, layout, spare, cutoff, options, log)
     solved = np.ones((len(sheet), len(columns)), bool)
+    stopped = np.zeros_like(solved)
     for place, jury in juries.items():
         solved[:, place] = jury.solved
+        stopped[:, place] = ~(jury.solved | jury.failed_early | jury.wrong)
     values = read_runtimes(sheet, columns, options, log, solved)
     if empty := int(np.isnan(values).sum()):
         log.notes.append(f"{sheet.source}: {empty:,} empty runtimes count as unfinished runs")
     values[np.isnan(values)] = np.inf
     limits = stated_limits(sheet, columns, options) | _apply_limits(sheet, spare, values)
-    limits |= _where_runs_stop(sheet, columns, values, solved)
+    limits |= _where_runs_stop(sheet, columns, values, stopped)
     times = in_one_unit(sheet, columns, values, options, are_solvers=HEADER in layout.algorithm)
     labels = list(layout.times.values())
     bare = [vocabulary.time_unit(label)[0] for label in labels]
@@ -191,13 +193,13 @@ def _apply_limits(
 
 
 def _where_runs_stop(
-    sheet: Sheet, columns: list[int], values: np.ndarray, solved: np.ndarray
+    sheet: Sheet, columns: list[int], values: np.ndarray, is_stopped: np.ndarray
 ) -> dict[str, float]:
     """Return the time at which several runs were stopped, if none was solved after it."""
-    if solved.all():
+    if not is_stopped.any():
         return {}
     cells = [sheet.columns[column] for column in columns]
-    stopped = np.column_stack([column.plain[column.codes] for column in cells])[~solved]
+    stopped = np.column_stack([column.plain[column.codes] for column in cells])[is_stopped]
     top = np.nanmax(stopped, initial=0)
     heap = stopped[stopped >= (1 - _NEAR) * top]
     slowest = values[np.isfinite(values)].max(initial=0)

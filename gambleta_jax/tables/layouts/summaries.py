@@ -72,7 +72,7 @@ def _check_no_heading(sheet: Sheet, layout: Layout, options: ReadOptions) -> Non
     """A phrase among one-word names, with no cell beside it, is no instance that nobody solved."""
     labels = sheet.columns[layout.instance[0]]
     vouched = options.kept | set(map(str, options.ignore_instances))
-    phrases = {text for text in labels.words.texts if " " in text or text.endswith(":")} - vouched
+    phrases = {text for text in labels.words.texts if _is_phrase(text)} - vouched
     if not phrases or 4 * len(phrases) > len(labels.texts):
         return
     is_heading = labels.where(phrases.__contains__)
@@ -85,6 +85,10 @@ def _check_no_heading(sheet: Sheet, layout: Layout, options: ReadOptions) -> Non
             ("it is", flag("ignore-instance", labels[row])),
             ("it is an instance that nobody solved", flag("keep", labels[row])),
         )
+
+
+def _is_phrase(text: str) -> bool:
+    return " " in text or text.endswith(":") or text.casefold() in ("instance", "benchmark")
 
 
 def _is_tally(text: str) -> bool:

@@ -25,6 +25,7 @@ _RESULTS = "result", "answer", "outcome"
 _VALUES = *_RESULTS, "objective", "obj", "cost", "makespan", "planlength", "plancost", "solution"
 _CHECKED = "valid", "verified", "validated", "checked"
 _MAY_BE_VERDICTS = vocabulary.OUTCOMES | {"optimal", "feasible", "proved", "proven", "complete"}
+_OUT_OF_TIME = re.compile(r"time|cutoff|censored|unknown|unsolved|indet|^(to|tle|dnf|124)$")
 _NOT_MEASURED = {"unknown", "notapplicable", "unsupported", "other"}
 
 
@@ -34,6 +35,7 @@ class Jury:
     Attributes:
         solved: The rows that no column has ruled out.
         wrong: Those whose answer is known to be wrong.
+        failed_early: Those that ended by a crash or the like, and so not at a time limit.
         answer: Each row's ``sat``, ``unsat`` or nothing, if any column has answers.
         heard: The columns that have had a say.
     """
@@ -50,6 +52,7 @@ class Jury:
         """``sheet`` has only the columns to hear. Where there is no time, no doubt matters."""
         self.solved: Rows = np.ones(len(sheet), bool)
         self.wrong: Rows = np.zeros(len(sheet), bool)
+        self.failed_early: Rows = np.zeros(len(sheet), bool)
         self.answer: Column | None = None
         self.heard: list[int] = []
         self._sheet = sheet
@@ -108,6 +111,10 @@ class Jury:
         ruled_out = cells.texts_in(~accepted)[:_MOST_SHOWN]
         self._log.notes.append(f"{self._about(column)}: solved {kept}, unfinished {ruled_out}")
         self.wrong |= ~accepted & cells.where(answers.is_rejection)
+        if not _OUT_OF_TIME.search(self._words[column]):
+            may_be_late = cells.where(lambda text: _OUT_OF_TIME.search(vocabulary.word(text)))
+            is_bare = polarity_of(self._sheet.header[column]) is True  # it gives no reason
+            self.failed_early |= self.solved & ~accepted & ~(may_be_late | is_bare)
         self.solved = self.solved & accepted
         self.heard.append(column)
 

@@ -92,6 +92,14 @@ def test_a_crash_beside_a_good_status_is_refused(long, reads_right, code):
     assert np.isfinite(read(runs, **ignored)[0].runtimes).all()
 
 
+@pytest.mark.parametrize("status", ["wrong", "crash", "memout", "unfinished"])
+def test_failures_that_end_alike_show_no_time_limit(write, status):
+    text = "instance,solver,time,status\nx,a,4.91,{0}\nx,b,4.7,ok\nx,c,4.97,{0}\n"
+    table, _ = read(write(text.format(status)))
+    assert table.runtimes.ravel().tolist() == [np.inf, 4.7, np.inf]
+    assert "stopped at 4.94" in read(write(text.format("timeout")))[1][0]
+
+
 def test_solvers_vote_across_columns_and_files(write):
     pairs = write("instance,a,a_result,b,b_result\nx,1,sat,2,unsat\ny,1,sat,2,sat\n")
     third = write("instance,time,result\nx,3,unsat\ny,3,sat\n", "c.csv")
