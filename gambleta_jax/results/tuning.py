@@ -25,13 +25,12 @@ def tuned(members: Mapping[str, Result]) -> dict[str, Any]:
             variant._replace(members=swept), "gap_closed" if are_tables else "regret"
         ).losses
         for name, result in swept.items():
-            others = losses.drop(name, errors="ignore")
-            if others.empty:
+            if losses.drop(name, errors="ignore").empty:
                 raise InputError(
                     f"{name} cannot be tuned: that takes another scenario, with a gap and with the "
                     "same methods. Orders, sizes and settings of one table are not other scenarios."
                 )
-            found[name] = _with_choices(result, _choose(result, others.mean()))
+            found[name] = _with_choices(result, _choose(name, result, losses))
     return found
 
 
@@ -53,12 +52,17 @@ def choices_of(members: Mapping[str, Result]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["scenario", "method", "setting", "value"], dtype=object)
 
 
-def _choose(result: Result, mean_losses: pd.Series) -> dict[str, str]:
-    """Return the label of the best point of each sweep; of equally good ones, the first."""
+def best_elsewhere(losses: pd.DataFrame, scenario: str) -> str:
+    """Return the column with the least mean on the other rows; of equal ones, the first."""
+    return losses.drop(scenario, errors="ignore").mean().idxmin()
+
+
+def _choose(scenario: str, result: Result, losses: pd.DataFrame) -> dict[str, str]:
+    """Return the label of the chosen point of each sweep."""
     sweeps: dict[str, list[str]] = {}
     for label, point in _points(result).items():
         sweeps.setdefault(point["of"], []).append(label)
-    return {name: mean_losses.reindex(labels).idxmin() for name, labels in sweeps.items()}
+    return {name: best_elsewhere(losses[labels], scenario) for name, labels in sweeps.items()}
 
 
 def _with_choices(result: Result, choices: dict[str, str]) -> Result:

@@ -1,9 +1,11 @@
-"""Samples of the formats of 0.4.0. Never regenerate them: every release must open them."""
+"""Samples of the stored formats. Never regenerate them: every release must open them."""
 
+import shutil
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gambleta_jax as gj
@@ -21,6 +23,19 @@ def test_results_version_4():
     assert gj.generate(**replay.settings["generate"]).features.shape == (6, 2)
     assert game.bandits["random"].best_arm_pulls.shape == (2, 5)
     assert game.game["lai_robbins"] > 0
+
+
+def test_results_version_5(tmp_path):
+    folder = shutil.copytree(TESTS / "results/version-5", tmp_path / "copy")
+    results = gj.load_results(folder)
+    replay = results.tables["sample"]
+    assert replay.named_families.tolist() == [0, 0, 1, 1]
+    assert replay.rival_cost.tolist() == [[1, 2, 9, 7], [9, 8, 1, 3]]
+    assert replay.settings["tuned"] == {"share": {"weights": [1, 1, 0]}}
+    stored = pd.read_csv(folder / "aggregate.csv", index_col=0)
+    pd.testing.assert_frame_equal(results.aggregate(), stored, check_dtype=False)
+    gj.save_results(replay, folder, overwrite=True)  # its ledger shows which files are ours
+    assert not (folder / "tables").exists()
 
 
 @pytest.mark.parametrize("sample", ["live/collection-2", "export/log-1"])
