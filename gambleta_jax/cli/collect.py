@@ -41,7 +41,14 @@ def collect(
 
     with stopping(RESUMABLE), progress_bar() as progress:
         summary = collecting.collect(
-            solvers, instances, out, repetitions, jobs, progress, budget, retime or ()
+            solvers,
+            instances,
+            out,
+            repetitions=repetitions,
+            jobs=jobs,
+            progress=progress,
+            budget=budget,
+            retime=retime or (),
         )
     if json:
         show_json(summary)
@@ -58,12 +65,16 @@ def collect(
 def _show_counts(summary: dict[str, Any]) -> None:
     from gambleta_jax.reports.tables import TextTable, printable
 
-    counts = {name: own | summary["answers"][name] for name, own in summary["statuses"].items()}
+    counts = {
+        name: statuses | summary["answers"][name] for name, statuses in summary["statuses"].items()
+    }
     seen = set().union(*counts.values())
     columns = ["ok"]
     if seen - {*_STATUSES, *_RARE_STATUSES}:
         columns += ["sat", "unsat", "unknown"]
     columns += [*_STATUSES[1:], *(status for status in _RARE_STATUSES if status in seen)]
-    cells = {name: [f"{own.get(key, 0):,}" for key in columns] for name, own in counts.items()}
-    rows = [[printable(name), *own] for name, own in cells.items()]
+    rows = [
+        [printable(name), *(f"{count.get(column, 0):,}" for column in columns)]
+        for name, count in counts.items()
+    ]
     show_table(TextTable(["solver", *columns], rows))

@@ -49,8 +49,17 @@ def export(
     solver_file, loaded = read_training(solver_file, table or [], trust or [])
     rules = Rules(seed, cpus=cpus)
     with progress_bar() as progress:
-        settings = rules, folds, families, progress, method, log
-        used, result = exporting.export(solver_file, loaded, out, *settings)
+        used, result = exporting.export(
+            solver_file,
+            loaded,
+            out,
+            rules,
+            folds=folds,
+            families=families,
+            progress=progress,
+            method=method,
+            log=log,
+        )
     if json:
         written = {"program": str(out), "method": used, "log": log and str(log.absolute())}
         show_json(written | (result.as_dict() if result else {}))

@@ -40,18 +40,23 @@ def solve(
 
     use_cache()
     solver_file, loaded = read_training(read_solver_file(solvers), table or [], trust or [])
-    chosen = solving.Options(method, loaded, state, out, cpus, seed, horizon)
+    chosen = solving.Options(
+        method=method, table=loaded, state=state, out=out, cpus=cpus, seed=seed, horizon=horizon
+    )
     outcomes: list[dict[str, Any]] = []
+    report = say if json else show
     try:
         solved = solving.solve(solver_file, instances, chosen)
         with stopping("No solver is left running."), closing(solved):
             for outcome in solved:
-                if outcome["chosen"] not in (None, outcomes and outcomes[-1]["chosen"]):
+                chosen_before = outcomes[-1]["chosen"] if outcomes else None
+                if outcome["chosen"] not in (None, chosen_before):
                     say(f"gambleta-warm chose: {outcome['chosen']}.")
                 outcomes.append(outcome)
-                (say if json else show)(_line(outcome))
-                for line in () if outcome["solver"] else outcome["failure_details"]:
-                    say(f"  {line}")
+                report(_line(outcome))
+                if not outcome["solver"]:
+                    for line in outcome["failure_details"]:
+                        say(f"  {line}")
     finally:
         if json and outcomes:  # also after a stop, so that no answer is lost
             show_json({"instances": outcomes})

@@ -54,7 +54,18 @@ def write_program(
     progress: OnProgress | None = None,
     log: Path | None = None,
 ) -> str:
-    """Plan on all rows, write the file, and name its method. Equal input gives equal bytes."""
+    """Plan on all rows, and write the file. Equal input gives equal bytes.
+
+    Args:
+        out: The file to write.
+        solvers: The solver file.
+        setting: The training table and its rules.
+        progress: Is told how many plans are made.
+        log: The folder to which each call of the file adds its race, if any.
+
+    Returns:
+        The name of the method, with the candidate that it chose.
+    """
     planner = PlanMaker(setting, np.ones(len(setting.table.instances), bool))
     _write(out, solvers, planner.portfolio, list(_rows(planner, setting, progress)), log)
     return planner.portfolio["method"]
@@ -63,22 +74,45 @@ def write_program(
 def write_equal_shares(
     out: Path, solvers: SolverFile, cpus: int, method: str, log: Path | None = None
 ) -> None:
-    """Write a file that needs no table."""
+    """Write a file that needs no table.
+
+    Args:
+        out: The file to write.
+        solvers: The solver file.
+        cpus: How many solvers run at once.
+        method: The name that ``--explain`` shows.
+        log: The folder to which each call of the file adds its race, if any.
+    """
     names = list(solvers.definitions)
     cpus = min(cpus, len(names))
-    rules = {"algorithms": names, "cutoff": solvers.solvers.budget(cpus), "cpus": cpus}
-    blind = {"opening": 0, "distances": [0], "features": [], "points": [""]}
-    plan = [{"until": rules["cutoff"], "share": [cpus / len(names)] * len(names)}]
+    cutoff = solvers.solvers.budget(cpus)
+    policy = {
+        "method": method,
+        "algorithms": names,
+        "cutoff": cutoff,
+        "cpus": cpus,
+        "opening": 0,
+        "distances": [0],
+        "features": [],
+        "points": [""],
+    }
+    plan = [{"until": cutoff, "share": [cpus / len(names)] * len(names)}]
     rows = [(plans.ROWS.format(0), _as_json([{"plans": [plan]}]))]
-    _write(out, solvers, {"method": method, **rules, **blind}, rows, log)
+    _write(out, solvers, policy, rows, log)
 
 
 def _write(
     out: Path, solvers: SolverFile, policy: dict[str, Any], rows: list[File], log: Path | None
 ) -> None:
-    portfolio = {"format": plans.FORMAT, "format_version": plans.FORMAT_VERSION}
-    portfolio |= {"gambleta_jax": __version__, "solver_file": commands.to_json(solvers.solvers)}
-    portfolio |= {"suffix": solvers.suffix, "log": log and str(log.absolute()), **policy}
+    portfolio = {
+        "format": plans.FORMAT,
+        "format_version": plans.FORMAT_VERSION,
+        "gambleta_jax": __version__,
+        "solver_file": commands.to_json(solvers.solvers),
+        "suffix": solvers.suffix,
+        "log": str(log.absolute()) if log else None,
+        **policy,
+    }
     data = [(plans.PORTFOLIO, _as_json(portfolio)), *rows]
     with atomic_write(out) as file:
         file.write(_SHEBANG)
@@ -117,17 +151,19 @@ def _compiled(name: str, source: str) -> bytes:
 
 def _rows(planner: PlanMaker, setting: Setting, progress: OnProgress | None) -> Iterator[File]:
     """A call reads only the file that holds its nearest row."""
-    table, count = setting.table, len(planner.portfolio["points"])
+    table = setting.table
+    count = len(planner.portfolio["points"])
     levels = range(len(planner.portfolio["distances"]))
     for first in range(0, count, plans.ROWS_PER_FILE):
-        numbers, rows = range(first, min(first + plans.ROWS_PER_FILE, count)), []
+        numbers = range(first, min(first + plans.ROWS_PER_FILE, count))
+        rows = []
         made = iter(planner.plans([(number, level) for number in numbers for level in levels]))
         for row in planner.rows[numbers]:
-            times = [own if math.isfinite(own) else None for own in table.runtimes[row, :, 0]]
-            own_plans = [next(made) for _ in levels]
-            rows.append({"instance": table.instances[row], "runtimes": times, "plans": own_plans})
+            times = [time if math.isfinite(time) else None for time in table.runtimes[row, :, 0]]
+            row_plans = [next(made) for _ in levels]
+            rows.append({"instance": table.instances[row], "runtimes": times, "plans": row_plans})
             if table.capped is not None:
-                rows[-1]["capped"] = [None if np.isnan(own) else own for own in table.capped[row]]
+                rows[-1]["capped"] = [None if np.isnan(cap) else cap for cap in table.capped[row]]
         yield plans.ROWS.format(first // plans.ROWS_PER_FILE), _as_json(rows)
         if progress:
             progress("plans", numbers.stop, count)

@@ -42,7 +42,23 @@ def export(
     method: str | None = None,
     log: Path | None = None,
 ) -> tuple[str, ReplayResult | None]:
-    """Write the file. Return its method and, if it was trained, how it does in cross-validation."""
+    """Write a portfolio as one executable file.
+
+    Args:
+        solvers: The solver file.
+        table: The training set, if any.
+        out: The file to write. Only an earlier export is replaced.
+        rules: The seed, and how many solvers run at once.
+        folds: Those of the cross-validation. Default: 10, or fewer on a small table.
+        families: Which instances belong together, as for ``--families``.
+        progress: Is told how far the work has come.
+        method: ``gambleta-warm``, ``uniform`` or ``algorithm:NAME``. Default: the first with
+            a table, and otherwise the second.
+        log: The folder to which each call of the file adds its race, if any.
+
+    Returns:
+        The method's name and, if it was trained, how it does in cross-validation.
+    """
     check_replaceable(out)
     if log and log.exists() and (not log.is_dir() or (log / MANIFEST).exists()):
         raise InputError(f"{log} is no folder for a log. Give --log another name.")
@@ -74,14 +90,17 @@ def _setting(
     solvers: SolverFile, table: RuntimeTable, rules: Rules, folds: int | None, families: str | None
 ) -> Setting:
     """Narrow the table to what the solver file names, and fix the folds."""
-    names, random = tuple(solvers.definitions), np.random.default_rng(rules.seed)
+    names = tuple(solvers.definitions)
+    random = np.random.default_rng(rules.seed)
     cutoff = solvers.solvers.budget(min(rules.cpus, len(names)))
     table = narrowed(table, names, _features(solvers, table), cutoff, random)
     if len(table.instances) < 2 or np.isinf(table.runtimes).all():
         raise InputError(f"{table.name} needs two instances or more, and a run within {cutoff:g}.")
     found = Protocol(folds=2 if folds is None else folds, families=families).split(table).families
     kept = _sample(table, random)
-    table, size, numbered = table.select(kept), int(kept.sum()), None
+    table = table.select(kept)
+    size = int(kept.sum())
+    numbered = None
     if found is not None:
         numbered = Numbered(np.unique(found[kept], return_inverse=True)[1])
         size = int(numbered.families.max()) + 1
@@ -134,14 +153,25 @@ def cross_validate(setting: Setting, progress: OnProgress | None = None) -> Repl
 def times_of(
     planner: PlanMaker, setting: Setting, instances: Int[np.ndarray, " n"]
 ) -> Float[np.ndarray, " n"]:
-    """Follow the exported file's own policy on recorded runtimes; ``inf`` if it does not finish."""
-    table, made = setting.table, dict[tuple[int, int], Timetable]()
+    """Follow the exported file's policy on recorded runtimes.
+
+    Args:
+        planner: The policy.
+        setting: The table and its rules.
+        instances: The rows of the table to play.
+
+    Returns:
+        The time to an answer on each, or ``inf`` if there is none within the cutoff.
+    """
+    table = setting.table
+    made = dict[tuple[int, int], Timetable]()
     policies = [Lookup(planner.portfolio, lambda *key: made[key]) for _ in instances]
-    described = instances if planner.portfolio["features"] else ()
-    for policy, instance in zip(policies, described, strict=False):
-        policy.take_features(feature_values(setting, instance))
+    if planner.portfolio["features"]:
+        for policy, instance in zip(policies, instances, strict=True):
+            policy.take_features(feature_values(setting, instance))
     wanted = sorted({(policy.nearest[0][1], policy.level) for policy in policies})
     made.update(zip(wanted, planner.plans(wanted), strict=True))
-    runtimes, costs = table.runtimes[instances, :, 0].tolist(), table.feature_costs[instances]
+    runtimes = table.runtimes[instances, :, 0].tolist()
+    costs = table.feature_costs[instances]
     runs = zip(policies, runtimes, costs, strict=True)
-    return np.array([own.accounts.replay(own.plan, *recorded) for own, *recorded in runs])
+    return np.array([policy.accounts.replay(policy.plan, row, cost) for policy, row, cost in runs])

@@ -29,23 +29,35 @@ _BATCH = 16
 
 
 class PlanMaker:
-    """The policy that some rows of a table lead to. It numbers the solvable ``rows`` from 0."""
+    """The policy that some rows of a table lead to.
 
-    def __init__(self, setting: Setting, given: Bool[np.ndarray, " M"]) -> None:
-        table, self._setting = setting.table, setting
-        self.rows = np.flatnonzero(given & np.isfinite(table.runtimes).any(axis=(1, 2)))
-        features = _describe_features(table.feature_names, table.features[given])
+    Args:
+        setting: The table and its rules.
+        is_training: Which rows it may learn from.
+
+    Attributes:
+        rows: The training rows that some solver solves. Plans number them from 0.
+        portfolio: The policy's part of ``portfolio.json``.
+    """
+
+    def __init__(self, setting: Setting, is_training: Bool[np.ndarray, " M"]) -> None:
+        table = setting.table
+        self._setting = setting
+        self.rows = np.flatnonzero(is_training & np.isfinite(table.runtimes).any(axis=(1, 2)))
+        features = _describe_features(table.feature_names, table.features[is_training])
         points = [plans.place(features, feature_values(setting, int(row))) for row in self.rows]
         self._points = np.array([list(point) for point in points]) * plans.step_of(features)
-        cost = float(table.feature_costs[given].mean())
+        cost = float(table.feature_costs[is_training].mean())
         self._rules = jax.tree.map(lambda _: None, setting.blank_problem)  # without its arrays
         runtimes = jnp.asarray(setting.prepared(False, False).runtimes)[..., 0].T
         self._speeds = speeds_of(runtimes, self._rules.span[1], Hyperparameters().sharpness)
         self._candidate = self._choose(cost)
         if self._candidate >= NO_FEATURES:
-            features, cost = [], 0.0
+            features = []
+            cost = 0.0
         opening = float(opening_time(setting.blank_problem, Hyperparameters().patience * cost))
-        self._start = opening, cost
+        self._opening = opening
+        self._feature_cost = cost
         self.portfolio: dict[str, Any] = {
             "method": f"gambleta-warm, which chose: {CANDIDATES[self._candidate]}",
             "algorithms": list(table.algorithms),
@@ -62,14 +74,23 @@ class PlanMaker:
         made: list[plans.Timetable] = []
         for first in range(0, len(wanted), _BATCH):
             batch = np.array(wanted[first : first + _BATCH])
-            distance = self._distances(*np.resize(batch, (_BATCH, 2)).T)
-            found = _plan(self._rules, self._candidate, self._speeds, distance, *self._start)
-            made += list(map(_as_steps, *jax.device_get(found)))[: len(batch)]
+            rows, levels = np.resize(batch, (_BATCH, 2)).T  # one shape, so one compilation
+            found = _plan(
+                self._rules,
+                self._candidate,
+                self._speeds,
+                self._distances(rows, levels),
+                self._opening,
+                self._feature_cost,
+            )
+            shares, ends = jax.device_get(found)
+            made += [_as_steps(shares[row], ends[row]) for row in range(len(batch))]
         return made
 
     def _choose(self, feature_cost: float) -> int:
         size = len(self._setting.table.instances)
-        points, known = np.zeros((size, self._points.shape[-1])), np.isin(range(size), self.rows)
+        points = np.zeros((size, self._points.shape[-1]))
+        known = np.isin(range(size), self.rows)
         points[known] = self._points
         families = self._setting.split.families
         return int(_choose(self._rules, self._speeds, known, families, points, feature_cost))
@@ -95,7 +116,8 @@ def _describe_features(names: Sequence[str], values: Float[np.ndarray, "M F"]) -
     """Keep of each feature what ``plans.place`` needs to scale it as a replay does."""
     if not names:
         return []
-    scaling, described = Scaling.of(values), []
+    scaling = Scaling.of(values)
+    described = []
     for name, known, scale in zip(names, scaling.known, scaling.weights(), strict=True):
         count = min(len(known), _QUANTILES)
         quantiles = known[((np.arange(count) + 0.5) * len(known) / max(count, 1)).astype(int)]
@@ -125,36 +147,40 @@ def _plan(
     feature_cost: float,
 ) -> tuple[Float[Array, "B S K"], Float[Array, "B S"]]:
     """Return each step's share and end, if no solver finishes. Unused steps end at 0."""
-    size, tuned = problem.num_algorithms, Hyperparameters()
+    size = problem.num_algorithms
+    tuned = Hyperparameters()
     plan = partial(row_plans.plan_on_rows, problem, tuned=tuned, static=False, steps=STEPS)
 
-    never, cost = jnp.full(size, jnp.inf), jnp.asarray(feature_cost)
+    never = jnp.full(size, jnp.inf)
+    cost = jnp.asarray(feature_cost)
     truth = Truth(never, cost, jnp.array(False), jnp.ones(size))
     first = start_run(problem, truth, jnp.array(True), jnp.asarray(opening))
 
-    def one(distance: Float[Array, " M"]) -> Any:
+    def plan_for(distance: Float[Array, " M"]) -> Any:
         basis = basis_of(candidate, speeds, distance, tuned.kernel)
 
         def add_step(carry: Any) -> Any:
             count, run, shares, ends = carry
-            run = advance(problem, truth, run, step := plan(basis, run.progress))
+            step = plan(basis, run.progress)
+            run = advance(problem, truth, run, step)
             end = run.progress.elapsed - first.progress.elapsed
             return count + 1, run, shares.at[count].set(step.share), ends.at[count].set(end)
 
         def goes_on(carry: Any) -> Any:
-            return (carry[0] == 0) | ((carry[0] < _MOST_STEPS) & (carry[1].status == 0))
+            count, run, _, _ = carry
+            return (count == 0) | ((count < _MOST_STEPS) & (run.status == 0))
 
         blank = jnp.zeros((_MOST_STEPS, size)), jnp.zeros(_MOST_STEPS)
         return jax.lax.while_loop(goes_on, add_step, (0, first, *blank))[2:]
 
-    return jax.lax.map(one, distances)
+    return jax.lax.map(plan_for, distances)
 
 
 def _as_steps(shares: Float[np.ndarray, "S K"], ends: Float[np.ndarray, " S"]) -> plans.Timetable:
     """Round for a reader, and join steps that have become the same."""
     steps: plans.Timetable = []
     for share, end in zip(shares.tolist(), ends.tolist(), strict=True):
-        rounded = [_rounded(own, 2) for own in share]
+        rounded = [_rounded(part, 2) for part in share]
         if steps and steps[-1]["share"] == rounded:
             steps.pop()
         if any(share):

@@ -13,10 +13,17 @@ _OVERSHOOT = 0.05  # seconds by which a run may pass its cap before it is stoppe
 
 
 class Job(NamedTuple):
-    """One run."""
+    """One run.
+
+    Attributes:
+        instance: What to run on.
+        solver: The solver's name, or None for the features.
+        repetition: Counts from 1, and is the value of ``{seed}``.
+        cap: The seconds after which the run is stopped.
+    """
 
     instance: Instance
-    solver: str | None  # None for the features
+    solver: str | None
     repetition: int
     cap: float
 
@@ -27,23 +34,32 @@ class Everything:
     def __init__(
         self, journal: Journal, solvers: Solvers, instances: list[Instance], repetitions: int
     ) -> None:
-        ended = (own for own in journal.entries if "cap" not in own)
         done = {
-            (run.get("instance"), run.get("algorithm"), run.get("repetition", 1)) for run in ended
+            (entry.get("instance"), entry.get("algorithm"), entry.get("repetition", 1))
+            for entry in journal.entries
+            if "cap" not in entry
         }
-        work = [
-            Job(instance, name, repetition, solvers.cutoff)
-            for repetition in range(1, repetitions + 1)
-            for instance in instances
-            for name in [*[None] * bool(solvers.features and repetition == 1), *solvers.solvers]
-            if (instance.name, name, repetition) not in done
-        ]
-        self._waiting, self._done, self._total = iter(work), 0, len(work)
+        work = []
+        for repetition in range(1, repetitions + 1):
+            names: list[str | None] = list(solvers.solvers)
+            if solvers.features and repetition == 1:
+                names.insert(0, None)
+            work += [
+                Job(instance=instance, solver=name, repetition=repetition, cap=solvers.cutoff)
+                for instance in instances
+                for name in names
+                if (instance.name, name, repetition) not in done
+            ]
+        self._waiting = iter(work)
+        self._done = 0
+        self._total = len(work)
 
     def ask(self) -> Job | None:
+        """Return the next run, or None if none is left."""
         return next(self._waiting, None)
 
     def tell(self, _: dict[str, Any]) -> None:
+        """Count a run that has ended."""
         self._done += 1
 
     def progress(self) -> tuple[str, int, int]:
@@ -63,10 +79,15 @@ class WithinBudget:
         jobs: int,
     ) -> None:
         # A random order, which stays the same when instances are added.
-        digests = {own: hashlib.sha256(ascii(own.name).encode()).digest() for own in instances}
+        digests = {
+            instance: hashlib.sha256(ascii(instance.name).encode()).digest()
+            for instance in instances
+        }
         self._instances = sorted(instances, key=digests.__getitem__)
-        self._places = {own.name: place for place, own in enumerate(self._instances)}
-        self._names, self._budget, self._spent = list(solvers.solvers), budget, 0.0
+        self._places = {instance.name: place for place, instance in enumerate(self._instances)}
+        self._names = list(solvers.solvers)
+        self._budget = budget
+        self._spent = 0.0
         usable = budget - jobs * _OVERSHOOT
         self._ladder = Ladder(len(instances), len(self._names), solvers.cutoff, usable)
         self._ladder.described = [not solvers.features] * len(instances)
@@ -78,12 +99,16 @@ class WithinBudget:
         if not (request := self._ladder.ask()):
             return None
         name = None if request.algorithm is None else self._names[request.algorithm]
-        return Job(self._instances[request.instance], name, 1, request.cap)
+        return Job(
+            instance=self._instances[request.instance], solver=name, repetition=1, cap=request.cap
+        )
 
     def tell(self, entry: dict[str, Any]) -> None:
         """Pay for an entry of the journal, and learn from it."""
-        self._spent += (cost := cost_of(entry))
-        place, name = self._places.get(entry.get("instance", "")), entry.get("algorithm")
+        cost = cost_of(entry)
+        self._spent += cost
+        place = self._places.get(entry.get("instance", ""))
+        name = entry.get("algorithm")
         if place is None or name not in (None, *self._names):
             self._ladder.left -= cost
             return
@@ -98,4 +123,5 @@ class WithinBudget:
 
 
 def cost_of(entry: dict[str, Any]) -> float:
+    """Return the seconds that an entry of the journal has taken."""
     return entry.get("runtime", entry.get("cost", 0.0))

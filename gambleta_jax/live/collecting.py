@@ -36,7 +36,21 @@ def collect(
     budget: float | None = None,
     retime: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """Make the runs that the folder lacks. Return how many were new, and how all have ended."""
+    """Make the runs that the folder lacks.
+
+    Args:
+        solver_file: The path of the solver file.
+        given: The instances: files, folders, and lists as ``@FILE``.
+        out: A new folder, or an earlier collection.
+        repetitions: The runs of each solver on each instance.
+        jobs: How many runs are made at a time.
+        progress: Is told what is counted, how much of it is done, and the total.
+        budget: The most seconds for all runs in the folder, or None to make every run.
+        retime: The solvers whose earlier runs are set aside, and perhaps ``features``.
+
+    Returns:
+        What ``collect --json`` prints, as docs/formats.md describes it.
+    """
     check_integer("repetitions", repetitions, 1, 10_000)
     check_integer("jobs", jobs, 1, 1024)
     if budget is not None:
@@ -51,10 +65,9 @@ def collect(
         instances = opened(found, site.scratch, described.suffix)
         with open_journal(out, described, instances, budget, retime) as (journal, named):
             before = len(journal.of_kind("run"))
+            chooser: Everything | WithinBudget
             if budget is None:
-                chooser: Everything | WithinBudget = Everything(
-                    journal, solvers, named, repetitions
-                )
+                chooser = Everything(journal, solvers, named, repetitions)
             else:
                 chooser = WithinBudget(journal, solvers, named, budget, jobs)
             progress(*chooser.progress())
@@ -100,20 +113,23 @@ def _check_unchanged(programs: Fingerprints, solvers: Solvers) -> None:
 def _counts(runs: list[dict[str, Any]], solvers: Solvers, key: str) -> dict[str, dict[str, int]]:
     counts = {name: Counter[str]() for name in solvers.solvers}
     for run in runs:
-        counts[run["algorithm"]].update(filter(None, [run.get(key)]))
-    return {name: dict(own) for name, own in counts.items()}
+        if run.get(key):
+            counts[run["algorithm"]][run[key]] += 1
+    return {name: dict(counter) for name, counter in counts.items()}
 
 
 def _run_all(
     ask: Callable[[], Job | None], site: Site, idle: list[Process], out: Path
 ) -> Iterator[dict[str, Any]]:
-    idle, unpacked = list(idle), set[Instance]()
+    idle = list(idle)
+    unpacked = set[Instance]()
     tasks: dict[Process, tuple[Waiting, Job]] = {}
     while (job := ask() if idle else None) or tasks:
         if job:
             process = idle.pop()
-            tasks[process] = (_solve if job.solver else _describe)(site, process, job, out), job
-            busy = {own.instance for _, own in tasks.values()}
+            steps = _solve(site, process, job, out) if job.solver else _describe(site, process, job)
+            tasks[process] = steps, job
+            busy = {running.instance for _, running in tasks.values()}
             for instance in unpacked - busy:
                 instance.remove_copy()
             unpacked = busy
@@ -127,11 +143,17 @@ def _run_all(
             yield finished.value
 
 
-def _describe(site: Site, process: Process, job: Job, _: Path) -> Waiting:
+def _describe(site: Site, process: Process, job: Job) -> Waiting:
     values, cost = yield from compute_features(site, process, job.instance, 1, job.cap)
-    entry = {"kind": "features", "instance": job.instance.name, "cost": round(cost, 6)}
-    is_capped = not values and job.cap <= cost and job.cap < site.solvers.cutoff
-    return entry | {"values": values} | ({"cap": job.cap} if is_capped else {})
+    entry = {
+        "kind": "features",
+        "instance": job.instance.name,
+        "cost": round(cost, 6),
+        "values": values,
+    }
+    if not values and job.cap <= cost and job.cap < site.solvers.cutoff:
+        entry["cap"] = job.cap
+    return entry
 
 
 def _solve(site: Site, process: Process, job: Job, out: Path) -> Waiting:
@@ -144,16 +166,23 @@ def _solve(site: Site, process: Process, job: Job, out: Path) -> Waiting:
         yield
         if run.is_over() or run.time >= cap:
             break
-    entry: dict[str, Any] = {"kind": "run", "instance": instance.name, "algorithm": name}
-    times = {"runtime": run.answer_time, "cpu": process.cpu, "wall": process.wall}
-    entry |= {"repetition": repetition} | {key: round(own, 6) for key, own in times.items()}
+    entry: dict[str, Any] = {
+        "kind": "run",
+        "instance": instance.name,
+        "algorithm": name,
+        "repetition": repetition,
+        "runtime": round(run.answer_time, 6),
+        "cpu": round(process.cpu, 6),
+        "wall": round(process.wall, 6),
+    }
     is_late = run.answer_time >= site.solvers.cutoff
     verdict = yield from run.judge()
     if verdict.status == "ok" and is_late:
         verdict = verdict._replace(status="timeout")
     was_stopped = verdict.status == "timeout" and verdict.ending is State.STOPPED
     if was_stopped and cap < site.solvers.cutoff:
-        verdict, entry["cap"] = verdict._replace(status="capped"), cap
+        verdict = verdict._replace(status="capped")
+        entry["cap"] = cap
     if verdict.answer:
         entry["answer"] = verdict.answer
     if verdict.stated:

@@ -10,21 +10,41 @@ from gambleta_jax.runner.instances import STANDARD_INPUT, Instance, is_stream, r
 
 
 def find_instances(given: Sequence[str], skipped: Sequence[Path] = ()) -> list[Instance]:
-    """Expand folders, and lists given as ``@FILE``. Files under ``skipped`` are not instances."""
+    """Turn what the user has named into instances.
+
+    Args:
+        given: Files, folders, lists as ``@FILE``, and ``-`` for standard input.
+        skipped: Files and folders that are passed over when a folder is searched.
+
+    Returns:
+        At least one instance, in the order given.
+    """
     left_out = [path.resolve() for path in skipped]
     found = [instance for name in given for instance in _expand(name, Path(), left_out)]
     if not found:
         raise InputError("there is no instance. Name files, folders, or a list of them as @FILE.")
-    if sum(own.name in (STANDARD_INPUT, "/dev/stdin") for own in found) > 1:
+    if sum(instance.name in (STANDARD_INPUT, "/dev/stdin") for instance in found) > 1:
         raise InputError("standard input holds one instance, so name it once.")
     return found
 
 
 def opened(instances: list[Instance], scratch: str, suffix: str) -> list[Instance]:
-    """Copy each instance that can be read only once to a file, for all solvers."""
+    """Copy each instance that can be read only once to a file, for all solvers.
+
+    Args:
+        instances: Files and streams.
+        scratch: The folder for the copies.
+        suffix: The ending of a copy's name.
+
+    Returns:
+        The same instances, all as files.
+    """
     try:
         read = partial(read_once, scratch=scratch, suffix=suffix)
-        return [read(own.given) if is_stream(own.given) else own for own in instances]
+        return [
+            read(instance.given) if is_stream(instance.given) else instance
+            for instance in instances
+        ]
     except OSError as error:
         raise InputError(f"{error}.") from None
 
@@ -44,8 +64,8 @@ def _expand(name: str, base: Path, skipped: list[Path]) -> Iterator[Instance]:
         for line in _lines(listing):
             if line and (not line.startswith("#") or (listing.parent / line).exists()):
                 # Paths are relative to the list, or else to where the command is run.
-                own = listing.parent if (listing.parent / line).exists() else Path()
-                yield from _expand(f"./{line}" if line[0] == "@" else line, own, skipped)
+                folder = listing.parent if (listing.parent / line).exists() else Path()
+                yield from _expand(f"./{line}" if line[0] == "@" else line, folder, skipped)
     else:
         raise InputError(f"{name!r}: no such instance or folder.")
 

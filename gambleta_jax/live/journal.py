@@ -25,7 +25,8 @@ class Journal:
     """Every finished run, one line each, written through to the disk as it comes."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self._path = folder, folder / collection.JOURNAL
+        self.folder = folder
+        self._path = folder / collection.JOURNAL
         self.entries = collection.read_journal(folder)
 
     def of_kind(self, kind: str) -> list[dict[str, Any]]:
@@ -60,12 +61,21 @@ class Journal:
         self.entries += entries
 
     def named(self, instances: list[Instance]) -> tuple[list[Instance], list[dict[str, Any]]]:
-        """Give a known file the name that it had before. Also return entries for the new ones."""
+        """Give each known file the name that it had before, and refuse one that has changed.
+
+        Args:
+            instances: Those that this call names.
+
+        Returns:
+            The distinct instances, and the journal's entries for the new ones.
+        """
         by_path = {entry["path"]: entry for entry in self.of_kind("instance")}
         by_name = {entry["name"]: entry for entry in by_path.values()}
-        found, new = {}, []
+        found = {}
+        new = []
         for instance in instances:
-            name, path = os.path.normpath(instance.name), os.path.normpath(instance.path)
+            name = os.path.normpath(instance.name)
+            path = os.path.normpath(instance.path)
             with Path(instance.path).open("rb") as file:
                 digest = hashlib.file_digest(file, "sha256").hexdigest()
             if path not in by_path and name in by_name and by_name[name]["sha256"] != digest:
@@ -86,12 +96,14 @@ class Journal:
     def export(self) -> None:
         """Write the same as CSV files, for other programs."""
         columns = ["instance", "algorithm", "repetition", "runtime", "status"]
-        columns += ["answer"] * any("answer" in run for run in self.of_kind("run"))
-        runs = pd.DataFrame(self.judged_runs(), columns=columns)
+        judged = self.judged_runs()
+        if any("answer" in run for run in judged):
+            columns.append("answer")
+        runs = pd.DataFrame(judged, columns=columns)
         write_csv(self.folder / "runs.csv", runs.drop_duplicates(columns[:3], keep="last"))
-        if entries := [own for own in self.of_kind("features") if "cap" not in own]:
+        if entries := [entry for entry in self.of_kind("features") if "cap" not in entry]:
             rows = [
-                {"instance": None}
+                {"instance": None}  # the first column, and no feature may replace it
                 | entry["values"]
                 | {"instance": entry["instance"], "feature_cost": entry["cost"]}
                 for entry in entries

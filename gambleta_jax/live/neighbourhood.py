@@ -18,7 +18,15 @@ _RESCALINGS = 3  # the features are ranked anew about 2³ times while their numb
 
 
 class View(NamedTuple):
-    """The known instances, as seen from a new one."""
+    """The known instances, as seen from a new one.
+
+    Attributes:
+        slot: The new instance's own slot.
+        features: The features in every slot.
+        points: Their weighted ranks, between which distances are measured.
+        nearest: The slots of the nearest instances, padded with the last slot.
+        distance: The distance to each of those.
+    """
 
     slot: Int[np.ndarray, ""]
     features: Float[np.ndarray, "S F"]
@@ -30,40 +38,53 @@ class View(NamedTuple):
 class Neighbourhood:
     """The features of the instances so far, scaled as a replay scales those of a whole table."""
 
-    def __init__(self, given: Float[np.ndarray, "n F"]) -> None:
-        self._num_training, self._num_added = len(given), 0
-        self.size = len(given) + REMEMBERED + 1  # the last slot is for instances without features
-        self._features = np.full((self.size, given.shape[1]), np.nan, float_type())
-        self._features[: len(given)] = np.clip(given, -HUGE, HUGE)
+    def __init__(self, training: Float[np.ndarray, "n F"]) -> None:
+        self._num_training = len(training)
+        self._num_added = 0
+        self.size = (
+            len(training) + REMEMBERED + 1
+        )  # the last slot is for instances without features
+        self._features = np.full((self.size, training.shape[1]), np.nan, float_type())
+        self._features[: len(training)] = np.clip(training, -HUGE, HUGE)
         self._rescale()
         self._training_points = self._points * self._scales
 
     def add(self, features: Float[np.ndarray, "m F"]) -> None:
         """Remember instances. Adding them together or one by one comes to the same."""
         last = self._num_added + len(features)
-        for own in features:
-            slot, self._num_added = self._next_slot(), self._num_added + 1
-            self._features[slot] = np.clip(own, -HUGE, HUGE)
+        for row in features:
+            slot = self._next_slot()
+            self._num_added = self._num_added + 1
+            self._features[slot] = np.clip(row, -HUGE, HUGE)
             self._points[slot] = self._scaled(self._features[slot, None])
             if self._num_added == self._last_rescaling(last):
                 self._rescale()
 
     def view(self, features: Float[np.ndarray, " F"] | None) -> View:
         """Place a new instance among the others, without remembering it."""
-        blank, known = self.size - 1, np.arange(self._num_known())
+        blank = self.size - 1
+        known = np.arange(self._num_known())
         slot = blank if features is None else self._next_slot()
-        own_features, points = self._features.copy(), self._points.copy()
+        all_features = self._features.copy()
+        points = self._points.copy()
         nearest = np.full(NUM_CANDIDATES, blank, np.int32)
         distance = np.zeros(NUM_CANDIDATES, np.float32)
         if features is not None:
-            own_features[slot] = np.clip(features, -HUGE, HUGE)
-            points[slot] = self._scaled(own_features[slot, None])
+            all_features[slot] = np.clip(features, -HUGE, HUGE)
+            points[slot] = self._scaled(all_features[slot, None])
             apart = np.abs(points[: len(known)] - points[slot]).sum(axis=1)
             order = np.argsort(apart, kind="stable")
             order = order[order != slot][:NUM_CANDIDATES]
-            nearest[: len(order)], distance[: len(order)] = order, apart[order]
+            nearest[: len(order)] = order
+            distance[: len(order)] = apart[order]
         scaled = points * self._scales
-        return View(np.array(slot, np.int32), own_features, scaled, nearest, distance)
+        return View(
+            slot=np.array(slot, np.int32),
+            features=all_features,
+            points=scaled,
+            nearest=nearest,
+            distance=distance,
+        )
 
     def view_of_training(self, slot: int) -> View:
         """Look from one of the training instances."""
@@ -72,8 +93,13 @@ class Neighbourhood:
         padding = 0, NUM_CANDIDATES - len(order)
         nearest = np.pad(order, padding, constant_values=self.size - 1).astype(np.int32)
         distance = np.pad(apart[order], padding)
-        points = self._training_points
-        return View(np.array(slot, np.int32), self._features, points, nearest, distance)
+        return View(
+            slot=np.array(slot, np.int32),
+            features=self._features,
+            points=self._training_points,
+            nearest=nearest,
+            distance=distance,
+        )
 
     def _num_known(self) -> int:
         return self._num_training + min(self._num_added, REMEMBERED)

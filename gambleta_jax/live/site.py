@@ -36,5 +36,5 @@ def open_site(solvers: Solvers, count: int) -> Iterator[tuple["Site", list["Proc
             topics.add(topic)
             warnings.warn(message, InputWarning, stacklevel=1)
 
-    with processes(count) as (own, scratch):
-        yield Site(solvers, scratch, warn), own
+    with processes(count) as (idle, scratch):
+        yield Site(solvers, scratch, warn), idle

@@ -31,34 +31,56 @@ NO_MEMORY_LIMIT = 2**62
 
 @dataclass(frozen=True)
 class SolverFile:
-    """What a solver file says."""
+    """What a solver file says.
+
+    Attributes:
+        path: Where it lies.
+        solvers: Its commands and limits, as the runner takes them.
+        definitions: For each solver, all the keys that its results depend on.
+    """
 
     path: Path
     solvers: Solvers
-    definitions: dict[str, dict[str, Any]]  # for each solver, all that its results depend on
+    definitions: dict[str, dict[str, Any]]
 
     def only(self, names: list[str]) -> "SolverFile":
-        solvers = self.solvers._replace(solvers={own: self.solvers.solvers[own] for own in names})
-        return SolverFile(self.path, solvers, {name: self.definitions[name] for name in names})
+        """Return the same file with only the solvers of these names."""
+        kept = {name: self.solvers.solvers[name] for name in names}
+        return SolverFile(
+            path=self.path,
+            solvers=self.solvers._replace(solvers=kept),
+            definitions={name: self.definitions[name] for name in names},
+        )
 
     @property
     def feature_definition(self) -> list[str] | None:
         """All that the features depend on."""
         features = self.solvers.features
-        arguments = features and getattr(features, "arguments", None)
-        return ["builtin", features] if isinstance(features, str) else arguments or None
+        if isinstance(features, str):
+            return ["builtin", features]
+        return features.arguments if features else None
 
     @property
     def suffix(self) -> str:
         """The ending for an instance that has no name, if the file shows its language."""
-        kinds = (self.solvers.features, *(own.answers for own in self.solvers.solvers.values()))
-        return next(
-            (SUFFIXES[own] for own in kinds if isinstance(own, str) and own in SUFFIXES), ""
-        )
+        answers = [solver.answers for solver in self.solvers.solvers.values()]
+        for kind in (self.solvers.features, *answers):
+            if isinstance(kind, str) and kind in SUFFIXES:
+                return SUFFIXES[kind]
+        return ""
 
 
 def read_solver_file(path: Path, jobs: int | None = 1) -> SolverFile:
-    """Read and check all of it. Unless it limits memory, so many ``jobs`` share what is free."""
+    """Read and check a solver file.
+
+    Args:
+        path: The TOML file.
+        jobs: How many runs share the free memory, unless the file sets ``memory``. With None
+            there is no default limit, as an exported file may run anywhere.
+
+    Returns:
+        Its content, with all defaults filled in.
+    """
     try:
         content = tomllib.loads(path.read_text("utf-8-sig"))
     except OSError as error:
@@ -81,20 +103,24 @@ def _solver_file(content: dict[str, Any], path: Path, memory: int) -> SolverFile
         raise InputError("there is no solver. Add a section like [solvers.NAME], with a command.")
     limits = {"memory": memory, "wall_limit": 3 * cutoff + 2, "output_limit": _OUTPUT_LIMIT}
     shared = {key: content[key] for key in _SOLVER_DEFAULTS if key in content}
-    folder, solvers, definitions = path.absolute().parent, {}, {}
+    folder = path.absolute().parent
+    solvers = {}
+    definitions = {}
     for name, section in content["solvers"].items():
         check_keys(section, _SOLVER_KEYS, f"key of solver {name!r}")
-        own = shared | section
-        solvers[name] = _solver(f"solver {name!r}", limits | own, folder)
-        definitions[name] = {key: own[key] for key in _DEFINING if key in own}
-        if "solved" in own:
+        settings = shared | section
+        solvers[name] = _solver(f"solver {name!r}", limits | settings, folder)
+        definitions[name] = {key: settings[key] for key in _DEFINING if key in settings}
+        if "solved" in settings:
             definitions[name]["solved"] = sorted(solvers[name].solved)
     features = None
     if "features" in content:
         features = _features(content["features"], limits | shared, folder)
     clock = _choice("clock", content.get("clock", "cpu"), ("cpu", "wall"))
-    described = Solvers(str(folder), float(cutoff), clock, solvers, features)
-    return SolverFile(path, described, definitions)
+    described = Solvers(
+        folder=str(folder), cutoff=float(cutoff), clock=clock, solvers=solvers, features=features
+    )
+    return SolverFile(path=path, solvers=described, definitions=definitions)
 
 
 def _choice(what: str, value: Any, valid: Iterable[str]) -> str:
@@ -121,8 +147,8 @@ def _solver(what: str, section: dict[str, Any], folder: Path) -> Solver:
         errors.check_integer(f"{what}: each exit status under 'solved'", status, 0, 255)
     checker = None
     if "checker" in section:
-        own = section | {"command": section["checker"], "stdin": False}
-        checker = _command(f"the checker of {what}", own, folder, _CHECKER_FILLED)
+        settings = section | {"command": section["checker"], "stdin": False}
+        checker = _command(f"the checker of {what}", settings, folder, _CHECKER_FILLED)
     pattern = _pattern(what, section.get("pattern"))
     return Solver(
         command=_command(what, section, folder, _FILLED),
@@ -159,10 +185,16 @@ def _command(what: str, section: dict[str, Any], folder: Path, filled: tuple[str
     for key in ("stdin", "decompress"):
         errors.check_flag(f"{what}: {key}", section.get(key, False))
     check_number(f"{what}: wall_limit", section["wall_limit"], 0, exclusive=True)
-    stdin, decompress = section.get("stdin", False), section.get("decompress", False)
     memory = parse_bytes(section["memory"], f"{what}: memory") or 0
     output = parse_bytes(section["output_limit"], f"{what}: output_limit", least="1kB") or 0
-    return Command(arguments, stdin, decompress, memory, float(section["wall_limit"]), output)
+    return Command(
+        arguments=arguments,
+        stdin=section.get("stdin", False),
+        decompress=section.get("decompress", False),
+        memory=memory,
+        wall_limit=float(section["wall_limit"]),
+        output_limit=output,
+    )
 
 
 def _check_program(what: str, program: str, folder: Path) -> None:

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -24,14 +23,25 @@ def training_rows(
     cutoff: float,
     seed: int,
 ) -> Examples:
-    """Return the rows in a random order."""
+    """Draw a training set from a table.
+
+    Args:
+        table: The recorded runs, or None for an empty training set.
+        algorithms: The solvers to keep, in this order.
+        features: The features to keep, in this order.
+        cutoff: Longer runs count as unsolved.
+        seed: Draws the order, and one repetition of each run.
+
+    Returns:
+        At most ``MOST_TRAINING`` instances, in a random order.
+    """
     if table is None:
         return Examples(np.zeros((0, len(algorithms))), np.zeros((0, len(features))), np.zeros(0))
     random = np.random.default_rng(seed)
-    own = narrowed(table, algorithms, features, cutoff, random)
+    kept = narrowed(table, algorithms, features, cutoff, random)
     # A sample bounds the work for each instance, and a file is often sorted by family.
-    order = random.permutation(len(own.instances))[:MOST_TRAINING]
-    return Examples(own.runtimes[order, :, 0], own.features[order], own.feature_costs[order])
+    order = random.permutation(len(kept.instances))[:MOST_TRAINING]
+    return Examples(kept.runtimes[order, :, 0], kept.features[order], kept.feature_costs[order])
 
 
 def narrowed(
@@ -41,7 +51,18 @@ def narrowed(
     cutoff: float,
     random: np.random.Generator,
 ) -> RuntimeTable:
-    """Keep these algorithms and features, under this cutoff, and draw one run for each pair."""
+    """Fit a table to a solver file.
+
+    Args:
+        table: The recorded runs.
+        algorithms: The solvers to keep, in this order.
+        features: The features to keep, in this order.
+        cutoff: Longer runs count as unsolved.
+        random: Draws one repetition of each run.
+
+    Returns:
+        A table with one repetition, in which a capped run has an estimate.
+    """
     columns = _places(table, "solver", algorithms, table.algorithms)
     drawn = random.integers(table.repetitions[:, columns])
     runtimes = np.take_along_axis(table.runtimes[:, columns], drawn[..., None], axis=2)
@@ -56,9 +77,16 @@ def narrowed(
         known = np.full(runtimes.shape[:2], np.nan) if capped is None else capped
         capped = np.where(np.isinf(runtimes[..., 0]) & np.isnan(known), table.cutoff, known)
     values = table.features[:, _places(table, "feature", features, table.feature_names)]
-    table = replace(table, features=values, feature_costs=table.feature_costs * bool(features))
-    table = replace(table, algorithms=algorithms, feature_names=features, cutoff=cutoff)
-    return replace(table, runtimes=np.where(runtimes < cutoff, runtimes, np.inf), capped=capped)
+    return replace(
+        table,
+        algorithms=algorithms,
+        runtimes=np.where(runtimes < cutoff, runtimes, np.inf),
+        capped=capped,
+        cutoff=cutoff,
+        feature_names=features,
+        features=values,
+        feature_costs=table.feature_costs if features else np.zeros_like(table.feature_costs),
+    )
 
 
 def _places(
@@ -94,18 +122,27 @@ def _joined(solvers: SolverFile, tables: list[RuntimeTable]) -> RuntimeTable | N
     """Put the tables' instances one after another."""
     if len(tables) < 2:
         return tables[0] if tables else None
-    most = max((own.feature_names for own in tables), key=len)
-    features = most if solvers.solvers.features else ()
-    shared = tuple(solvers.definitions), features, solvers.solvers.cutoff, np.random.default_rng(0)
-    parts = [narrowed(own, *shared) for own in tables]
-    keys = "runtimes", "features", "feature_costs", "presolved"
-    arrays: Any = {key: np.concatenate([getattr(own, key) for own in parts]) for key in keys}
-    caps = [own.runtimes[..., 0] * np.nan if own.capped is None else own.capped for own in parts]
-    capped = np.concatenate(caps)
-    arrays |= {"folds": None, "capped": capped if np.isfinite(capped).any() else None}
-    instances = tuple(name for own in parts for name in own.instances)
-    name = " + ".join(own.name for own in parts)
-    return replace(parts[0], name=name, instances=instances, **arrays)
+    features: tuple[str, ...] = ()
+    if solvers.solvers.features:
+        features = max((table.feature_names for table in tables), key=len)
+    algorithms = tuple(solvers.definitions)
+    random = np.random.default_rng(0)
+    cutoff = solvers.solvers.cutoff
+    parts = [narrowed(table, algorithms, features, cutoff, random) for table in tables]
+    capped = np.concatenate(
+        [part.runtimes[..., 0] * np.nan if part.capped is None else part.capped for part in parts]
+    )
+    return replace(
+        parts[0],
+        name=" + ".join(part.name for part in parts),
+        instances=tuple(name for part in parts for name in part.instances),
+        runtimes=np.concatenate([part.runtimes for part in parts]),
+        features=np.concatenate([part.features for part in parts]),
+        feature_costs=np.concatenate([part.feature_costs for part in parts]),
+        presolved=np.concatenate([part.presolved for part in parts]),
+        folds=None,
+        capped=capped if np.isfinite(capped).any() else None,
+    )
 
 
 def _believable(

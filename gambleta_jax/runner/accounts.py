@@ -12,14 +12,29 @@ NextShare = Callable[[list[float]], tuple[Sequence[float], float]]
 
 
 class Accounts:
-    """What has been done on one instance. ``opening`` and ``wants_features`` are what is due."""
+    """What has been done on one instance, and what is still due.
+
+    Attributes:
+        cutoff: The time for which all CPUs may be busy.
+        cpus: How many algorithms run at once.
+        opening: For how long all algorithms are still to run with equal shares, before any
+            plan.
+        wants_features: Whether the features are still to be computed.
+        spent: The time that each of the ``size`` algorithms has had.
+        failed: Whether each has ended without an answer.
+        feature_cost: The time that the features have taken.
+    """
 
     def __init__(
         self, size: int, cutoff: float, cpus: int, opening: float, wants_features: bool
     ) -> None:
-        self.cutoff, self.cpus = cutoff, cpus
-        self.opening, self.wants_features = opening, wants_features
-        self.spent, self.failed, self.feature_cost = [0.0] * size, [False] * size, 0.0
+        self.cutoff = cutoff
+        self.cpus = cpus
+        self.opening = opening
+        self.wants_features = wants_features
+        self.spent = [0.0] * size
+        self.failed = [False] * size
+        self.feature_cost = 0.0
 
     @property
     def elapsed(self) -> float:
@@ -29,11 +44,18 @@ class Accounts:
     @property
     def progress(self) -> list[float]:
         """The times spent and elapsed. To a method, a failure is a whole cutoff spent in vain."""
-        times = (self.cutoff if failed else own for own, failed in zip(self.spent, self.failed))
+        times = (self.cutoff if failed else time for time, failed in zip(self.spent, self.failed))
         return [*times, self.elapsed]
 
     def next_step(self, plan: NextShare) -> tuple[list[float] | None, float]:
-        """Return shares and their duration; or None, and the time that the features may take."""
+        """Decide what to do next.
+
+        Args:
+            plan: The method, which is asked once the opening and the features are done.
+
+        Returns:
+            The shares and their duration; or None, and the time that the features may take.
+        """
         if self.opening > 0:
             return self._fit([1.0] * len(self.spent), self.opening)
         if self.wants_features:
@@ -42,10 +64,14 @@ class Accounts:
 
     def add_step(self, spent: Sequence[float], failed: Sequence[bool]) -> None:
         """Enter the algorithms' total times, and which of them have ended without an answer."""
-        self.spent, self.failed, self.opening = list(spent), list(failed), 0.0
+        self.spent = list(spent)
+        self.failed = list(failed)
+        self.opening = 0.0
 
     def add_features(self, cost: float) -> None:
-        self.feature_cost, self.wants_features = cost, False
+        """Enter the time that the features have taken."""
+        self.feature_cost = cost
+        self.wants_features = False
 
     def status(self, has_winner: bool) -> str | None:
         """Return how the instance has ended, or None if it goes on."""
@@ -56,25 +82,36 @@ class Accounts:
         return "timeout" if self.elapsed >= NEARLY * self.cutoff else None
 
     def replay(self, plan: NextShare, runtimes: Sequence[float], feature_cost: float) -> float:
-        """Take the steps on recorded runtimes. Return the time to an answer, or ``inf``."""
+        """Take the steps on recorded runtimes.
+
+        Args:
+            plan: The method.
+            runtimes: The time that each algorithm needs, or ``inf``.
+            feature_cost: The time that the features need.
+
+        Returns:
+            The time to an answer, or ``inf`` if there is none within the cutoff.
+        """
         while not self.status(has_winner=False):
             share, duration = self.next_step(plan)
             if share is None:
                 self.add_features(feature_cost)
                 continue
-            triples = list(zip(runtimes, self.spent, share))
-            wait = min((time - spent) / own for time, spent, own in triples if own > 0)
+            progress = list(zip(runtimes, self.spent, share))
+            wait = min((time - spent) / part for time, spent, part in progress if part > 0)
             if wait <= duration:
                 return self.elapsed + wait
-            self.add_step([spent + own * duration for _, spent, own in triples], self.failed)
+            self.add_step([spent + part * duration for _, spent, part in progress], self.failed)
         return float("inf")
 
     def _fit(self, share: Sequence[float], duration: float) -> tuple[list[float], float]:
         """Fit a method's step to the algorithms and the time that are left."""
         if any(self.failed):  # its duration would go by the time that was not really spent
             duration = min(duration, max(self.elapsed, _SHORTEST_REPLAN * self.cutoff))
-        weights = [own * (not failed) for own, failed in zip(share, self.failed)]
-        filled = _fill(weights if any(weights) else [1.0 - own for own in self.failed], self.cpus)
+        weights = [0.0 if failed else part for part, failed in zip(share, self.failed)]
+        if not any(weights):
+            weights = [0.0 if failed else 1.0 for failed in self.failed]
+        filled = _fill(weights, self.cpus)
         # With fewer algorithms than CPUs left, the budget lasts longer.
         return filled, min(duration, (self.cutoff - self.elapsed) * self.cpus / sum(filled))
 
@@ -82,10 +119,12 @@ class Accounts:
 def _fill(weights: list[float], cpus: int) -> list[float]:
     """Scale weights until they fill the CPUs, none above 1."""
     full = [False] * len(weights)
-    while rest := sum(own for own, is_full in zip(weights, full) if not is_full):
+    while rest := sum(weight for weight, is_full in zip(weights, full) if not is_full):
         room = cpus - sum(full)
-        scaled = [1.0 if is_full else own * room / rest for own, is_full in zip(weights, full)]
+        scaled = [
+            1.0 if is_full else weight * room / rest for weight, is_full in zip(weights, full)
+        ]
         if max(scaled) <= 1:
             return scaled
-        full = [is_full or own > 1 for own, is_full in zip(scaled, full)]
+        full = [is_full or weight > 1 for weight, is_full in zip(scaled, full)]
     return list(map(float, full))

@@ -41,7 +41,17 @@ class Reading(NamedTuple):
 
 
 def read_answer(solver: Solver, output: Any, exit_status: int, instance: str) -> Reading:
-    """Judge a solver's standard output. Whether ``solved`` lists its exit status is left open."""
+    """Judge a solver's standard output. Whether ``solved`` lists its exit status is left open.
+
+    Args:
+        solver: Its entry in the solver file.
+        output: The bytes that it has printed.
+        exit_status: Its exit status, or 0 if it is still running.
+        instance: The instance's path.
+
+    Returns:
+        The status of the run and, if it can be told, the answer.
+    """
     reading = Reading("ok")
     if solver.answers == "smt":
         reading = _read_smt(output, exit_status, instance)
@@ -106,7 +116,14 @@ def sign_of_failure(solver: Solver, output: str, errors: str, has_file: bool) ->
 
 
 def is_whole(kind: str | None, output: Any, instance: str, is_silent: bool) -> bool:
-    """Whether a running solver has printed all of an answer. A silent one will begin no more."""
+    """Whether a running solver has printed all of an answer.
+
+    Args:
+        kind: Its ``answers`` in the solver file.
+        output: The bytes that it has printed.
+        instance: The instance's path.
+        is_silent: Whether it has hung, and so will print no more.
+    """
     if kind == "smt":
         return is_whole_smt(output, instance)
     if output[-1:] != b"\n":

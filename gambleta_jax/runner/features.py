@@ -19,7 +19,8 @@ from typing import Any
 from gambleta_jax.runner import smtlib
 from gambleta_jax.runner.instances import decompressed
 
-SAMPLE, _BLOCK = 2**18, 2**15
+SAMPLE = 2**18
+_BLOCK = 2**15
 _SMT_WORDS = {
     "declarations": "declare-fun declare-const",
     "definitions": "define-fun define-fun-rec",
@@ -61,11 +62,20 @@ NAMES = {
 
 
 def feature_names(kind: str) -> list[str]:
+    """Return the names of the built-in features of a ``kind``, which is a key of ``NAMES``."""
     return ["bytes", *NAMES[kind].split()]
 
 
 def builtin_features(kind: str, path: str) -> dict[str, float | None]:
-    """Describe an instance. If it is malformed or cannot be read, every value is missing."""
+    """Describe an instance.
+
+    Args:
+        kind: ``text``, ``cnf``, ``smt2`` or ``mps``.
+        path: The instance, which may be compressed.
+
+    Returns:
+        The values by name. If the instance is malformed or cannot be read, all are None.
+    """
     count: Any = {"text": _text, "cnf": _cnf, "smt2": _smt2, "mps": _mps}[kind]
     with suppress(Exception), open(path, "rb") as file:
         stream = decompressed(file)
@@ -76,18 +86,21 @@ def builtin_features(kind: str, path: str) -> dict[str, float | None]:
             size = len(sample) if is_whole else round(size * len(sample) / file.tell())
         values = [size, *count(sample.removeprefix(b"\xef\xbb\xbf"), is_whole)]
         pairs = zip(feature_names(kind), values)
-        return {name: None if own is None else float(own) for name, own in pairs}
+        return {name: None if value is None else float(value) for name, value in pairs}
     return dict.fromkeys(feature_names(kind))
 
 
 def _lines(sample: bytes, is_whole: bool) -> Iterator[list[bytes]]:
     """Yield the words of each line, but not of one that the sample has cut short."""
     lines = sample.splitlines()
-    return (words for line in lines[: None if is_whole else -1] if (words := line.split()))
+    if not is_whole:
+        lines = lines[:-1]
+    return (words for line in lines if (words := line.split()))
 
 
 def _text(sample: bytes, _: bool) -> list[float]:
-    lengths, words = list(map(len, sample.split(b"\n"))), sample[:_BLOCK].split()
+    lengths = list(map(len, sample.split(b"\n")))
+    words = sample[:_BLOCK].split()
     kinds = (b"0123456789", bytes([*range(65, 91), *range(97, 123)]), b" \t\r\n")
     return [
         len(lengths),
@@ -95,7 +108,7 @@ def _text(sample: bytes, _: bool) -> list[float]:
         max(lengths),
         sum(map(len, words)) / max(len(words), 1),
         len(set(words)) / max(len(words), 1),
-        *(1 - len(sample.translate(None, own)) / len(sample) for own in kinds),
+        *(1 - len(sample.translate(None, letters)) / len(sample) for letters in kinds),
         len(zlib.compress(sample[:_BLOCK], 1)) / len(sample[:_BLOCK]),
     ]
 
@@ -106,14 +119,19 @@ def _cnf(sample: bytes, _: bool) -> list[float]:
         raise ValueError("no header")
     # The clauses are sampled, as reading each literal takes longer than many solvers need.
     body = re.sub(rb"(?m)^\s*c.*", b"", sample[header.end() :]).partition(b"%")[0]
-    literals = list(map(int, body[: 2 * _BLOCK].split()[: None if len(body) < _BLOCK else -1]))
+    words = body[: 2 * _BLOCK].split()
+    if len(body) >= _BLOCK:  # the last one may be cut short
+        words = words[:-1]
+    literals = list(map(int, words))
     ends = [place for place, literal in enumerate(literals) if not literal]
     clauses = [literals[start + 1 : end] for start, end in zip([-1, *ends], ends)]
-    clauses = [own for own in clauses if own] or [literals]
-    lengths, positives = list(map(len, clauses)), [sum(x > 0 for x in own) for own in clauses]
+    clauses = [clause for clause in clauses if clause] or [literals]
+    lengths = list(map(len, clauses))
+    positives = [sum(literal > 0 for literal in clause) for clause in clauses]
     occurrences = Counter(filter(None, map(abs, literals)))
-    variables, total = int(header[1]), int(header[2])
-    spans = (max(map(abs, own)) - min(map(abs, own)) for own in clauses)
+    variables = int(header[1])
+    total = int(header[2])
+    spans = (max(map(abs, clause)) - min(map(abs, clause)) for clause in clauses)
     return [
         variables,
         total,
@@ -121,7 +139,7 @@ def _cnf(sample: bytes, _: bool) -> list[float]:
         sum(lengths) / len(clauses),
         max(lengths),
         *(lengths.count(length) / len(clauses) for length in (1, 2, 3)),
-        sum(own <= 1 for own in positives) / len(clauses),
+        sum(count <= 1 for count in positives) / len(clauses),
         sum(positives) / sum(lengths),
         max(occurrences.values()) * len(occurrences) / sum(lengths),
         sum(spans) / len(clauses) / variables,
@@ -140,14 +158,17 @@ def _smt2(sample: bytes, is_whole: bool) -> list[float | None]:
         depths = list(itertools.accumulate(steps, initial=depth))
         if min(depths) < 0:
             raise ValueError("too many closing brackets")
-        depth, deepest = depths[-1], max(deepest, *depths)
+        depth = depths[-1]
+        deepest = max(deepest, *depths)
     if not deepest or (is_whole and depth):
         raise ValueError("no whole command")
     found = [sum(counts.values()), deepest, len(counts)]
-    found += (sum(counts[word.encode()] for word in own.split()) for own in _SMT_WORDS.values())
+    found += (sum(counts[word.encode()] for word in words.split()) for words in _SMT_WORDS.values())
     for starts in _SMT_PREFIXES.values():
-        found.append(sum(counts[own] for own in counts if own.startswith(starts)))
-    return [own if own or is_whole else None for own in found]  # it may stand in the unread part
+        found.append(sum(counts[token] for token in counts if token.startswith(starts)))
+    return [
+        count if count or is_whole else None for count in found
+    ]  # it may stand in the unread part
 
 
 def _mps(sample: bytes, is_whole: bool) -> list[float | None]:
@@ -162,7 +183,8 @@ def _mps(sample: bytes, is_whole: bool) -> list[float | None]:
     objective = next((words[1] for words in sections[b"ROWS"] if words[0].upper() == b"N"), None)
     rows = senses[b"E"] + senses[b"L"] + senses[b"G"]
     entries: list[tuple[bytes, float]] = []
-    columns, is_integer = {}, False
+    columns = {}
+    is_integer = False
     for name, *rest in sections[b"COLUMNS"]:
         if rest[0] == b"'MARKER'":
             is_integer = rest[1] == b"'INTORG'"
@@ -175,7 +197,7 @@ def _mps(sample: bytes, is_whole: bool) -> list[float | None]:
     def if_read(name: bytes, *values: float) -> list[float | None]:
         """A section's counts are known once a later one has begun."""
         is_read = is_whole or section in _MPS_SECTIONS[_MPS_SECTIONS.index(name) + 1 :]
-        return [own if is_read else None for own in values]
+        return [value if is_read else None for value in values]
 
     def sampled(count: int, among: int) -> float | None:
         return count / among if count else if_read(b"COLUMNS", 0)[0]

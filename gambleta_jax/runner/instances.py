@@ -18,7 +18,13 @@ _COMPRESSIONS = {  # the first bytes, and the module
 
 
 class Instance:
-    """A file, under the name by which the user gave it. ``name`` is that as valid text."""
+    """A file for the solvers.
+
+    Attributes:
+        given: The name by which the user gave it.
+        name: That name as valid text.
+        path: Its absolute path.
+    """
 
     def __init__(self, given: str, path: str) -> None:
         self.given = given
@@ -39,6 +45,7 @@ class Instance:
         return self._plain
 
     def remove_copy(self) -> None:
+        """Remove the decompressed copy, if there is one."""
         if self._plain is not None:
             shutil.rmtree(os.path.dirname(self._plain), ignore_errors=True)
             self._plain = None
@@ -56,7 +63,16 @@ def is_stream(path: str) -> bool:
 
 
 def read_once(path: str, scratch: str, suffix: str) -> Instance:
-    """Copy a stream to a file. Many solvers tell its language from the ``suffix``."""
+    """Copy a stream to a file.
+
+    Args:
+        path: The stream, or ``-`` for standard input.
+        scratch: The folder for the copy.
+        suffix: The ending of the copy's name, from which many solvers tell its language.
+
+    Returns:
+        The copy, under the stream's name.
+    """
     target = os.path.join(tempfile.mkdtemp(dir=scratch), f"stdin{suffix}")
     is_input = path in (STANDARD_INPUT, "/dev/stdin")
     with open(os.dup(0) if is_input else path, "rb") as stream, open(target, "w+b") as copy:

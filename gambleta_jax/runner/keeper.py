@@ -23,24 +23,32 @@ from gambleta_jax.runner.tree import State, Tree
 
 
 def main(scratch: str) -> None:
-    """Answer each order: ``run``, which may also ``start`` a command, or ``stop``."""
+    """Answer each order: ``run``, which may also ``start`` a command, or ``stop``.
+
+    Args:
+        scratch: The temporary folder, which is removed if the keeper's owner has died.
+    """
     system.adopt_orphans()
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: sys.exit(1))
-    wakeup, tree = _listen_for_children(), None
+    wakeup = _listen_for_children()
+    tree = None
     try:
         while order := _next_order():
-            tree = Tree(order["start"], wakeup) if "start" in order else tree
+            if "start" in order:
+                tree = Tree(order["start"], wakeup)
             if tree is None:  # it had ended by itself when the order to stop came
                 _reply(state=State.STOPPED.value, wall=0.0)
                 continue
             state, wall = tree.run(*order["run"]) if "run" in order else (State.STOPPED, 0.0)
             if state is not State.PAUSED:
                 tree.close_output()
-                state = State.OVERFLOW if tree.has_overflowed else state
+                if tree.has_overflowed:
+                    state = State.OVERFLOW
             _reply(state=state.value, wall=wall, cpu=tree.cpu, status=tree.status)
             if state is not State.PAUSED:  # after the reply, so that no answer waits for it
-                ending, tree = tree, None
+                ending = tree
+                tree = None
                 is_runaway = state in (State.MEMOUT, State.OVERFLOW)
                 ending.end(0 if is_runaway else order.get("grace", ending.grace))
         is_orphan = True

@@ -9,8 +9,11 @@ from typing import Any
 
 from gambleta_jax.runner.accounts import Accounts
 
-FORMAT, FORMAT_VERSION = "gambleta-portfolio", 4
-PORTFOLIO, ROWS, ROWS_PER_FILE = "portfolio.json", "rows/{}.json", 16
+FORMAT = "gambleta-portfolio"
+FORMAT_VERSION = 4
+PORTFOLIO = "portfolio.json"
+ROWS = "rows/{}.json"
+ROWS_PER_FILE = 16
 _DIFFERENCES = bytes(map(abs, range(-255, 256)))
 # A plan is a list of steps, each with the `share` of every solver and the time `until` it holds.
 Timetable = list[dict[str, Any]]
@@ -20,22 +23,33 @@ def place(features: list[dict[str, Any]], values: dict[str, float | None]) -> by
     """Turn values into a point: each one's rank among the known quantiles, times its weight.
 
     A coordinate is a byte, so that thousands of points are read and compared in milliseconds.
+
+    Args:
+        features: The ``name``, ``weight`` and ``quantiles`` of each feature.
+        values: An instance's features by name.
+
+    Returns:
+        One byte for each feature.
     """
     step = step_of(features)
-    scaled = (own["weight"] * _rank(own["quantiles"], values.get(own["name"])) for own in features)
-    return bytes(128 + round(own / step) for own in scaled)
+    coordinates = []
+    for feature in features:
+        rank = _rank(feature["quantiles"], values.get(feature["name"]))
+        coordinates.append(128 + round(feature["weight"] * rank / step))
+    return bytes(coordinates)
 
 
 def step_of(features: list[dict[str, Any]]) -> float:
     """Return the distance between two coordinates that differ by 1."""
-    return max((own["weight"] for own in features), default=0) / 254 or 1.0
+    return max((feature["weight"] for feature in features), default=0) / 254 or 1.0
 
 
 def _rank(quantiles: list[float], value: float | None) -> float:
     """From −0.5 to 0.5, and 0 for a missing value."""
     if value is None or not quantiles:
         return 0.0
-    below, up_to = bisect.bisect_left(quantiles, value), bisect.bisect_right(quantiles, value)
+    below = bisect.bisect_left(quantiles, value)
+    up_to = bisect.bisect_right(quantiles, value)
     rank = (below + up_to) / 2
     if 0 < below == up_to < len(quantiles):
         low, high = quantiles[below - 1 : below + 1]
@@ -46,26 +60,41 @@ def _rank(quantiles: list[float], value: float | None) -> float:
 def steps_apart(points: bytes, point: bytes) -> list[int]:
     """Return the L1 distance to each of some points, which stand one after another."""
     columns = (
-        points[column :: len(point)].translate(_DIFFERENCES[255 - own : 511 - own])
-        for column, own in enumerate(point)
+        points[column :: len(point)].translate(_DIFFERENCES[255 - coordinate : 511 - coordinate])
+        for column, coordinate in enumerate(point)
     )
     return list(map(sum, zip(*columns)))
 
 
 class Lookup:
-    """The policy on one instance."""
+    """The policy on one instance.
+
+    Args:
+        portfolio: The content of ``portfolio.json``.
+        plan_of: Gives the plan for a row and an index into the portfolio's ``distances``.
+
+    Attributes:
+        accounts: What has been done on the instance.
+        nearest: The distance and the number of the nearest rows, the nearest first.
+    """
 
     def __init__(self, portfolio: dict[str, Any], plan_of: Callable[[int, int], Timetable]) -> None:
-        """``plan_of`` is given a row, and a place in the portfolio's ``distances``."""
-        self._portfolio, self._plan_of = portfolio, plan_of
-        size, has_features = len(portfolio["algorithms"]), bool(portfolio["features"])
-        rules = (portfolio[key] for key in ("cutoff", "cpus", "opening"))
-        self.accounts = Accounts(size, *rules, has_features)  # type: ignore[call-arg]
-        self.nearest = [(0.0, 0)]  # distance and number of the rows
+        self._portfolio = portfolio
+        self._plan_of = plan_of
+        self.accounts = Accounts(
+            size=len(portfolio["algorithms"]),
+            cutoff=portfolio["cutoff"],
+            cpus=portfolio["cpus"],
+            opening=portfolio["opening"],
+            wants_features=bool(portfolio["features"]),
+        )
+        self.nearest = [(0.0, 0)]
         self._steps: Timetable = []
 
     def take_features(self, values: dict[str, float | None]) -> None:
-        features, points = self._portfolio["features"], "".join(self._portfolio["points"])
+        """Find the rows that are nearest to an instance with these features."""
+        features = self._portfolio["features"]
+        points = "".join(self._portfolio["points"])
         apart = steps_apart(bytes.fromhex(points), place(features, values))
         rows = heapq.nsmallest(5, range(len(apart)), key=apart.__getitem__)
         self.nearest = [(apart[row] * step_of(features), row) for row in rows] or self.nearest
@@ -74,7 +103,7 @@ class Lookup:
     def level(self) -> int:
         """Which of the distances that plans were made for is closest to the nearest row's."""
         levels = self._portfolio["distances"]
-        return min(range(len(levels)), key=lambda own: abs(levels[own] - self.nearest[0][0]))
+        return min(range(len(levels)), key=lambda level: abs(levels[level] - self.nearest[0][0]))
 
     @property
     def steps(self) -> Timetable:

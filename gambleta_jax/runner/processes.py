@@ -23,20 +23,38 @@ _START_KEEPER = (
 class Process:
     """One command after another, each with all the processes that it starts.
 
-    ``wall`` is the time for which it was allowed to run, and ``exit_status`` is negative for a
-    signal.
+    Args:
+        scratch: The call's temporary folder.
+        forks: Whether the keeper may be a fork, which is quick but unsafe beside threads.
+
+    Attributes:
+        state: Where the current command stands.
+        cpu: The CPU seconds of all its processes.
+        wall: The seconds for which it was allowed to run.
+        exit_status: Its exit status, which is negative for a signal.
     """
 
     def __init__(self, scratch: str, forks: bool) -> None:
-        self._scratch, self._forks = scratch, forks
-        self._keeper, self._orders, self._replies = 0, -1, -1
+        self._scratch = scratch
+        self._forks = forks
+        self._keeper = 0
+        self._orders = -1
+        self._replies = -1
         self.load({}, 0.0)
         self.state = State.STOPPED
 
     def load(self, start: dict[str, Any], wall_limit: float) -> None:
-        """Get a command ready. It starts when it is first told to run."""
-        self._start, self._wall_limit = start, wall_limit
-        self.state, self.cpu, self.wall = State.NEW, 0.0, 0.0
+        """Get a command ready. It starts when it is first told to run.
+
+        Args:
+            start: The command, its files and its limits, as ``Tree`` takes them.
+            wall_limit: The seconds of running after which it counts as hung.
+        """
+        self._start = start
+        self._wall_limit = wall_limit
+        self.state = State.NEW
+        self.cpu = 0.0
+        self.wall = 0.0
         self.exit_status = 0
 
     @property
@@ -45,8 +63,10 @@ class Process:
 
     def run(self, cpu_limit: float, wall_time: float = float("inf")) -> None:
         """Let it run until it has used ``cpu_limit`` in all, and for ``wall_time`` at most."""
-        start = {"start": self._start} if self.state is State.NEW else {}
-        self._send({**start, "run": [cpu_limit, min(wall_time, self._wall_limit - self.wall)]})
+        order: dict[str, Any] = {"run": [cpu_limit, min(wall_time, self._wall_limit - self.wall)]}
+        if self.state is State.NEW:
+            order["start"] = self._start
+        self._send(order)
         self.state = State.RUNNING
 
     def wait(self) -> None:
@@ -59,10 +79,10 @@ class Process:
     def stop(self, is_late: bool = False) -> None:
         """End it, and believe no more of its claims. A late one gets a moment for its solution."""
         if self.state in (State.RUNNING, State.PAUSED):
-            replies = 1 + (self.state is State.RUNNING)
-            self._send({"stop": True, **({"grace": GRACE} if is_late else {})})
-            for _ in range(replies):
+            self._send({"stop": True, "grace": GRACE} if is_late else {"stop": True})
+            if self.state is State.RUNNING:  # the order to run has had no reply yet
                 self._receive()
+            self._receive()
             self.state = State.STOPPED
         elif self.state is State.NEW:
             self.state = State.STOPPED
@@ -91,8 +111,10 @@ class Process:
 
     def _send(self, order: dict[str, Any]) -> None:
         if not self._keeper:
-            (orders, self._orders), (self._replies, replies) = os.pipe(), os.pipe()
-            self._keeper = (_fork if self._forks else _spawn)(orders, replies, self._scratch)
+            orders, self._orders = os.pipe()
+            self._replies, replies = os.pipe()
+            start_keeper = _fork if self._forks else _spawn
+            self._keeper = start_keeper(orders, replies, self._scratch)
             os.close(orders)
             os.close(replies)
         data = json.dumps(order).encode()
@@ -112,8 +134,10 @@ class Process:
 
     def _receive(self) -> None:
         reply = self._read_reply()
-        self.state, self.cpu = State(reply["state"]), reply.get("cpu", self.cpu)
-        self.wall, self.exit_status = self.wall + reply["wall"], reply.get("status") or 0
+        self.state = State(reply["state"])
+        self.cpu = reply.get("cpu", self.cpu)
+        self.wall = self.wall + reply["wall"]
+        self.exit_status = reply.get("status") or 0
 
 
 # Its own session keeps a keeper from the terminal's Ctrl-C, and from a kill of our group.
@@ -140,7 +164,8 @@ def _fork(orders: int, replies: int, scratch: str) -> int:
 
 def first_to_report(running: Iterable[Process]) -> Process:
     """Wait for one of these running processes to pause or end, and return it."""
-    by_file, poller = {process.fileno(): process for process in running}, select.poll()
+    by_file = {process.fileno(): process for process in running}
+    poller = select.poll()
     for file in by_file:
         poller.register(file, select.POLLIN)
     first = by_file[poller.poll()[0][0]]
@@ -150,7 +175,15 @@ def first_to_report(running: Iterable[Process]) -> Process:
 
 @contextmanager
 def processes(count: int, forks: bool = False) -> Iterator[tuple[list[Process], str]]:
-    """Yield so many, and a temporary folder for their files. Leave nothing of either behind."""
+    """Provide processes and a temporary folder, and leave nothing of either behind.
+
+    Args:
+        count: How many processes.
+        forks: As for ``Process``.
+
+    Yields:
+        The processes, and the folder's path.
+    """
     with tempfile.TemporaryDirectory(prefix="gambleta-") as scratch:
         made = [Process(scratch, forks) for _ in range(count)]
         try:

@@ -17,7 +17,9 @@ from gambleta_jax.runner.race import Race
 from gambleta_jax.runner.runs import Site
 from gambleta_jax.runner.verdicts import SolverRun
 
-BAD_INPUT, AT_CUTOFF, ALL_FAILED = 2, 124, 125
+BAD_INPUT = 2
+AT_CUTOFF = 124
+ALL_FAILED = 125
 _USAGE = """usage: {} [--explain] [--solution FILE] [--seed N] [INSTANCE [-- ARGUMENT...]]
 
 Solve one instance by sharing the time among several solvers, and print the winner's output.
@@ -54,9 +56,10 @@ def main(read: Callable[[str], bytes]) -> int:
 
 def _step_aside_if_called_by_itself() -> None:
     """On the PATH under a solver's name, become the next program of that name."""
-    callers, own = json.loads(os.environ.get(_CALLERS, "[]")), os.path.realpath(sys.argv[0])
-    if own not in callers:
-        os.environ[_CALLERS] = json.dumps([*callers, own])
+    callers = json.loads(os.environ.get(_CALLERS, "[]"))
+    this_file = os.path.realpath(sys.argv[0])
+    if this_file not in callers:
+        os.environ[_CALLERS] = json.dumps([*callers, this_file])
         return
     name = os.path.basename(sys.argv[0])
     for path in (shutil.which(name, path=folder or os.curdir) for folder in os.get_exec_path()):
@@ -71,14 +74,16 @@ def _options(arguments: list[str]) -> tuple[dict[str, str], list[str]]:
     """Parse by hand: importing ``argparse`` would take a tenth of a quick call."""
     names: list[str] = []
     options: dict[str, str] = {}
-    rest, passed_on = iter(arguments), []
+    rest = iter(arguments)
+    passed_on = []
     for argument in rest:
         flag, _, value = argument.partition("=")
         if argument == "--":  # before the instance, it only marks the next word as that
             passed_on = list(rest)
             if not names:
                 cut = passed_on.index("--", 1) if "--" in passed_on[1:] else len(passed_on)
-                names, passed_on = passed_on[:cut], passed_on[cut + 1 :]
+                names = passed_on[:cut]
+                passed_on = passed_on[cut + 1 :]
         elif flag in ("--solution", "--seed"):
             if flag in options:
                 _say(f"warning: {flag} is given twice, and only the last counts.")
@@ -109,11 +114,11 @@ def _call(read: Callable[[str], bytes], options: dict[str, str], arguments: list
         return json.loads(read(plans.ROWS.format(number)))[place]
 
     solvers = _solvers(portfolio)
-    words = (word for own in solvers.solvers.values() for word in own.command.arguments)
+    words = (word for solver in solvers.solvers.values() for word in solver.command.arguments)
     if arguments and commands.ARGUMENTS not in words:
         raise ValueError(f'no solver takes arguments. Add "{commands.ARGUMENTS}" to a command.')
     policy = plans.Lookup(portfolio, lambda row, level: known(row)["plans"][level])
-    with processes(len(solvers.solvers) + 1, forks=True) as (own, scratch):
+    with processes(len(solvers.solvers) + 1, forks=True) as (idle, scratch):
         path = options["instance"]
         solution = options.get("--solution")
         if solution and "--explain" not in options:
@@ -122,8 +127,14 @@ def _call(read: Callable[[str], bytes], options: dict[str, str], arguments: list
         instance = read_once(path, scratch, suffix) if is_stream(path) else Instance(path, path)
         if not os.access(instance.path, os.R_OK):
             raise OSError(f"{path!r} cannot be read.")
-        site = Site(solvers, scratch, lambda _, text: _say(f"warning: {text}"), arguments, solution)
-        race = Race(site, own, instance, int(options.get("--seed", 1)))
+        site = Site(
+            solvers=solvers,
+            scratch=scratch,
+            warn=lambda _, text: _say(f"warning: {text}"),
+            arguments=arguments,
+            solution=solution,
+        )
+        race = Race(site, idle, instance, int(options.get("--seed", 1)))
         if "--explain" in options:
             if portfolio["features"]:
                 policy.take_features(race.features(portfolio["cutoff"])[0])
@@ -147,7 +158,8 @@ def _conclude(race: Race, status: str, shown: SolverRun | None) -> int:
     if shown and status != "timeout":
         return race.verdicts[shown.name].exit_status
     why = "every solver failed" if status == "failed" else "no answer within the cutoff"
-    why += f"; the output is that of {shown.name!r} so far" if shown else ""
+    if shown:
+        why += f"; the output is that of {shown.name!r} so far"
     _say("\n".join([f"{why}.", *race.failures()]))
     return ALL_FAILED if status == "failed" else AT_CUTOFF
 
@@ -157,15 +169,21 @@ def _log(portfolio: dict[str, Any], race: Race, instance: str) -> None:
     from gambleta_jax.runner.race_log import add_race
 
     rules = portfolio["solver_file"]
-    statuses = {name: own.status for name, own in race.verdicts.items()}
+    statuses = {name: verdict.status for name, verdict in race.verdicts.items()}
     spent = ((name, round(time, 6)) for name, time in race.spent.items())
     runs = {name: {"runtime": time, "status": statuses.get(name, "capped")} for name, time in spent}
     try:
         wanted = race.winner and rules["features"]
         values, cost = race.features(portfolio["cutoff"]) if wanted else ({}, 0.0)
-        described = {"features": values, "feature_cost": round(cost, 6)}
-        limits = {"cutoff": rules["cutoff"], "clock": rules["clock"]}
-        add_race(portfolio["log"], {"instance": instance, **limits, "runs": runs, **described})
+        record = {
+            "instance": instance,
+            "cutoff": rules["cutoff"],
+            "clock": rules["clock"],
+            "runs": runs,
+            "features": values,
+            "feature_cost": round(cost, 6),
+        }
+        add_race(portfolio["log"], record)
     except OSError as error:
         _say(f"warning: this race is not logged: {error}")
 

@@ -6,7 +6,7 @@ import math
 import os
 import time
 from collections.abc import Iterable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from gambleta_jax.runner.accounts import Accounts
 from gambleta_jax.runner.instances import Instance
@@ -18,24 +18,45 @@ from gambleta_jax.runner.verdicts import SolverRun, Verdict, describe_failure
 
 # A round of turns lasts this part of the time so far. Short rounds follow the shares closely, and
 # long ones need few switches.
-_ROUND, _LONGEST_ROUND, _SHORTEST_TURN = 0.3, 2.0, 0.004
+_ROUND = 0.3
+_LONGEST_ROUND = 2.0  # seconds
+_SHORTEST_TURN = 0.004  # seconds
 _JOINED = 2.0  # a turn lasts so many times the time so far at most, in case its solver hangs
 _IDLE = 0.1  # a solver that uses less of its turn than this is waiting for something
-_WALL_PER_TURN, _WALL_SLACK = 3.0, 0.02  # a turn ends after so much wall-clock time, used or not
+# Used or not, a turn ends after so many times its length on the wall clock, plus the slack.
+_WALL_PER_TURN = 3.0
+_WALL_SLACK = 0.02
 _NOT_BELIEVED = ("crash", "wrong")
+
+
+class _Turn(NamedTuple):
+    name: str
+    length: float
+    wall_before: float  # the solver's wall-clock time when the turn began
 
 
 class Turns:
     """What each solver is owed on one instance. It is kept across steps, so small shares add up."""
 
     def __init__(self, names: Iterable[str], cpus: int) -> None:
-        self._owed, self._cpus = dict.fromkeys(names, 0.0), cpus
+        self._owed = dict.fromkeys(names, 0.0)
+        self._cpus = cpus
         self._idle: set[str] = set()
 
     def next(
         self, shares: dict[str, float], waiting: list[str], so_far: float, left: float
     ) -> tuple[str, float]:
-        """Choose the waiting solver that will soonest be owed a whole turn, and its CPU time."""
+        """Choose the waiting solver that will soonest be owed a whole turn.
+
+        Args:
+            shares: The positive shares, by solver.
+            waiting: The solvers among those that are not running.
+            so_far: The time that has been spent on the instance.
+            left: The solvers' time that is left in this step.
+
+        Returns:
+            The solver, and the length of its turn.
+        """
         total = sum(shares.values())
         length = min(_ROUND * so_far, _LONGEST_ROUND * self._cpus, left) / total
         turns = {name: max(shares[name] * length, _SHORTEST_TURN) for name in waiting}
@@ -53,7 +74,18 @@ class Turns:
     def settle(
         self, shares: dict[str, float], name: str, turn: float, used: float, wall: float
     ) -> float:
-        """Enter a turn that took so much CPU and wall-clock time; return what it counts for."""
+        """Enter a turn that has ended.
+
+        Args:
+            shares: The positive shares, by solver.
+            name: Whose turn it was.
+            turn: The time that the solver was offered.
+            used: The time that it has used.
+            wall: The wall-clock time of the turn, or 0 if the solver has ended.
+
+        Returns:
+            The time that the turn counts for, which is all of it if the solver has idled.
+        """
         if used < _IDLE * wall:
             self._idle.add(name)
             used = max(used, turn)
@@ -76,18 +108,32 @@ class Policy(Protocol):
 
 
 class Race:
-    """The processes of all solvers, and of the feature command, on one instance."""
+    """The processes of all solvers, and of the feature command, on one instance.
+
+    Args:
+        site: What all runs of the call share.
+        processes: One for each solver, and a last one for the features.
+        instance: What to solve.
+        seed: The value of ``{seed}``.
+
+    Attributes:
+        spent: The time that each solver has had.
+        winner: The run whose answer counts, if any.
+        verdicts: Those of the solvers that have ended by themselves.
+    """
 
     def __init__(self, site: Site, processes: list[Process], instance: Instance, seed: int) -> None:
-        self._site, self._instance, self._seed = site, instance, seed
-        *own, self._helper = processes
-        self._processes = dict(zip(site.solvers.solvers, own))
+        self._site = site
+        self._instance = instance
+        self._seed = seed
+        *solver_processes, self._feature_process = processes
+        self._processes = dict(zip(site.solvers.solvers, solver_processes))
         self._runs: dict[str, SolverRun] = {}  # a solver gets one when its first turn comes
         self.spent = dict.fromkeys(self._processes, 0.0)
         self._features: tuple[dict[str, float | None], float] | None = None
         self._deadline = math.inf
         self.winner: SolverRun | None = None
-        self.verdicts: dict[str, Verdict] = {}  # of those that ended by themselves
+        self.verdicts: dict[str, Verdict] = {}
 
     @property
     def cost(self) -> float:
@@ -98,8 +144,10 @@ class Race:
         """Return the features and their cost, which are computed once."""
         if self._features is None:
             site = self._site
-            steps = compute_features(site, self._helper, self._instance, self._seed, time_limit)
-            self._features = finish(self._helper, steps)
+            steps = compute_features(
+                site, self._feature_process, self._instance, self._seed, time_limit
+            )
+            self._features = finish(self._feature_process, steps)
         return self._features
 
     def run(self, policy: Policy, names: list[str]) -> str:
@@ -108,7 +156,8 @@ class Race:
         Returns:
             ``solved``, ``timeout``, or ``failed`` if every solver ended without an answer.
         """
-        accounts, turns = policy.accounts, Turns(names, policy.accounts.cpus)
+        accounts = policy.accounts
+        turns = Turns(names, policy.accounts.cpus)
         if self._site.solvers.clock == "wall":
             self._deadline = time.monotonic() + accounts.cutoff
         if self._features is not None:  # they were needed to learn their names
@@ -120,7 +169,9 @@ class Race:
                 continue
             running = {name: share for name, share in zip(names, shares) if share > 0}
             self._take_turns(turns, running, duration, accounts.cpus)
-            failed = [own in self.verdicts and self.verdicts[own].status != "ok" for own in names]
+            failed = [
+                name in self.verdicts and self.verdicts[name].status != "ok" for name in names
+            ]
             accounts.add_step([self.spent[name] for name in names], failed)
             if self.winner:
                 break
@@ -129,8 +180,9 @@ class Race:
                 run.process.stop(is_late=not self.winner)
                 self.spent[name] = run.time
         status = accounts.status(self.winner is not None) or "timeout"
-        self.winner = self.winner if status == "solved" else None
-        has_hung = any(own.status == "timeout" for own in self.verdicts.values())
+        if status != "solved":
+            self.winner = None
+        has_hung = any(verdict.status == "timeout" for verdict in self.verdicts.values())
         return "timeout" if status == "failed" and has_hung else status
 
     def runner_up(self) -> SolverRun | None:
@@ -156,11 +208,14 @@ class Race:
 
     def failures(self) -> list[str]:
         """Say how each solver that has failed did so, with its last words."""
-        failed = ((name, own) for name, own in self.verdicts.items() if own.status != "ok")
-        each = (describe_failure(name, own, self._runs[name].last_lines()) for name, own in failed)
-        return [line for lines in each for line in lines]
+        lines = []
+        for name, verdict in self.verdicts.items():
+            if verdict.status != "ok":
+                lines += describe_failure(name, verdict, self._runs[name].last_lines())
+        return lines
 
     def remove(self) -> None:
+        """Remove the runs' files, and the instance's decompressed copy."""
         for run in self._runs.values():
             run.remove()
         self._instance.remove_copy()
@@ -174,25 +229,27 @@ class Race:
         self, turns: Turns, shares: dict[str, float], duration: float, cpus: int
     ) -> None:
         """Run one step. It ends early if a solver does."""
-        left, ended = duration * sum(shares.values()), len(self.verdicts)
-        running: dict[Process, tuple[str, float, float]] = {}
+        left = duration * sum(shares.values())
+        num_ended = len(self.verdicts)
+        running: dict[Process, _Turn] = {}
         while not self.winner:
-            while len(self.verdicts) == ended and len(running) < min(cpus, len(shares)):
-                free = left - sum(turn for _, turn, _ in running.values())
+            while len(self.verdicts) == num_ended and len(running) < min(cpus, len(shares)):
+                free = left - sum(turn.length for turn in running.values())
                 if free <= 0 or (wall_left := self._deadline - time.monotonic()) <= 0:
                     break
-                busy = {name for name, _, _ in running.values()}
-                waiting = [own for own in shares if own not in busy]
+                busy = {turn.name for turn in running.values()}
+                waiting = [name for name in shares if name not in busy]
                 name, turn = turns.next(shares, waiting, self.cost, free)
                 run = self._run_of(name)
-                running[run.process] = name, turn, run.process.wall
+                running[run.process] = _Turn(name=name, length=turn, wall_before=run.process.wall)
                 run.run_until(run.time + turn, min(_WALL_PER_TURN * turn + _WALL_SLACK, wall_left))
             if not running:
                 return
             process = first_to_report(running)
             name, turn, wall_before = running.pop(process)
             run = self._runs[name]
-            used, self.spent[name] = run.time - self.spent[name], run.time
+            used = run.time - self.spent[name]
+            self.spent[name] = run.time
             wall = process.wall - wall_before if process.state is State.PAUSED else 0.0
             left -= turns.settle(shares, name, turn, used, wall)
             if run.is_over():

@@ -8,8 +8,10 @@ import time
 from contextlib import suppress
 from typing import Any
 
-FORMAT, FORMAT_VERSION = "gambleta-log", 1
-PREFIX, SUFFIX = "race-", ".json"
+FORMAT = "gambleta-log"
+FORMAT_VERSION = 1
+PREFIX = "race-"
+SUFFIX = ".json"
 
 
 def add_race(folder: str, race: dict[str, Any]) -> None:

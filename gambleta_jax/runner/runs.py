@@ -23,13 +23,21 @@ Waiting = Generator[None, None, Any]
 
 
 class Site(NamedTuple):
-    """What all runs of a call share. ``warn`` is given a topic, to say each once, and a message."""
+    """What all runs of a call share.
+
+    Attributes:
+        solvers: The solver file.
+        scratch: The call's temporary folder.
+        warn: Is given a topic, so that each is reported once, and a message.
+        arguments: The caller's arguments, for ``{arguments}``.
+        solution: The argument in whose place each run gets its own ``{solution}``.
+    """
 
     solvers: Solvers
     scratch: str
     warn: Callable[[str, str], None]
-    arguments: Sequence[str] = ()  # from the caller, for `{arguments}`
-    solution: str | None = None  # an argument for which each run gets its own `{solution}`
+    arguments: Sequence[str] = ()
+    solution: str | None = None
 
 
 def finish(process: Process, steps: Waiting) -> Any:
@@ -43,15 +51,29 @@ def finish(process: Process, steps: Waiting) -> Any:
 
 
 class Run:
-    """A command in a process. ``files`` is the folder that ``{scratch}`` names."""
+    """A command on an instance, in a process.
+
+    Attributes:
+        site: What all runs of the call share.
+        process: Where it runs.
+        instance: What it is given.
+        output: The path of its standard output.
+        errors: The path of its standard error.
+        files: The folder that ``{scratch}`` names.
+        solution: The file that ``{solution}`` names.
+    """
 
     def __init__(
         self, site: Site, process: Process, command: Command, instance: Instance, seed: int
     ) -> None:
-        self.site, self.process, self.instance = site, process, instance
+        self.site = site
+        self.process = process
+        self.instance = instance
         self._folder = tempfile.mkdtemp(dir=site.scratch)
-        paths = (os.path.join(self._folder, name) for name in ("out", "err", "files", "tmp"))
-        self.output, self.errors, self.files, self._temporary = paths
+        self.output = os.path.join(self._folder, "out")
+        self.errors = os.path.join(self._folder, "err")
+        self.files = os.path.join(self._folder, "files")
+        self._temporary = os.path.join(self._folder, "tmp")
         os.mkdir(self.files)
         os.mkdir(self._temporary)
         self.solution = os.path.join(self.files, "solution.sol")
@@ -66,15 +88,19 @@ class Run:
     def run_until(self, time: float, wall_time: float = math.inf) -> None:
         """Let it run until it has had so much time in all, and for ``wall_time`` at most."""
         if self.site.solvers.clock == "wall":
-            time, wall_time = math.inf, min(time - self.time, wall_time)
-        self.process.run(time, wall_time)
+            self.process.run(math.inf, min(time - self.time, wall_time))
+        else:
+            self.process.run(time, wall_time)
 
     def remove(self) -> None:
+        """Remove its files."""
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def _load(self, command: Command, suffix: str, **more: str) -> None:
         path = self.instance.plain(self.site.scratch) if command.decompress else self.instance.path
-        given = [self.solution if own == self.site.solution else own for own in self.site.arguments]
+        given = [
+            self.solution if word == self.site.solution else word for word in self.site.arguments
+        ]
         start = {
             "command": command.filled({**self._values, "instance": path, **more}, given),
             # A loser that is left time to clean up could write over a file that the caller named.
@@ -92,21 +118,36 @@ class Run:
 def compute_features(
     site: Site, process: Process, instance: Instance, seed: int, time_limit: float
 ) -> Waiting:
-    """Return an instance's features, and their cost. If that fails, there are no values."""
+    """Describe an instance, and yield whenever the process must be waited for.
+
+    Args:
+        site: What all runs of the call share.
+        process: Where a feature command runs.
+        instance: What to describe.
+        seed: The value of ``{seed}``.
+        time_limit: The seconds that a feature command may take.
+
+    Returns:
+        The values by name, and their cost in seconds. After a failure, all values are
+        missing.
+    """
     command = site.solvers.features
     assert command is not None
     if isinstance(command, str):
         from gambleta_jax.runner.features import builtin_features
 
         started = time.thread_time()
-        values, problem = builtin_features(command, instance.path), f"it is no valid {command}"
-        cost, has_failed = time.thread_time() - started, values["bytes"] is None
+        values = builtin_features(command, instance.path)
+        problem = f"it is no valid {command}"
+        cost = time.thread_time() - started
+        has_failed = values["bytes"] is None
     else:
         run = Run(site, process, command, instance, seed)
         run.run_until(time_limit)
         yield
         process.stop()
-        (values, problem), cost = _printed_features(run), run.time
+        values, problem = _printed_features(run)
+        cost = run.time
         has_failed = bool(problem)
         run.remove()
     if has_failed:

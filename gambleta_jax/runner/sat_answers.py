@@ -14,7 +14,8 @@ from typing import Any
 
 from gambleta_jax.runner.instances import decompressed
 
-UNKNOWN, UNFINISHED = "unknown", "unfinished"
+UNKNOWN = "unknown"
+UNFINISHED = "unfinished"
 _OPTIMUM = b"OPTIMUM FOUND"
 _LINE = rb"(?m)^(?:s +)?((?:UN)?SATISFIABLE|OPTIMUM FOUND|UNKNOWN|INDETERMINATE)[ \t\r]*$"
 _SHORT_LINE = rb"(?m)^(sat|unsat|unknown)[ \t\r]*$"  # as Yices writes it
@@ -37,6 +38,11 @@ def sat_answer(output: Any, exit_status: int, instance: str) -> str | None:
     """Return ``sat``, ``unsat``, ``unknown``, ``unfinished``, or None if nothing can be believed.
 
     A run is unfinished if it has a solution, and has not proved that it is the best.
+
+    Args:
+        output: The bytes that the solver has printed.
+        exit_status: Its exit status, or 0 if it is still running.
+        instance: The instance's path, which may show that it has an objective.
     """
     # An answer set may consist of one atom called `sat`, so the short form comes second.
     words = set(re.findall(_LINE, output) or re.findall(_SHORT_LINE, output))

@@ -34,7 +34,14 @@ _CORE = re.compile(
 
 
 def smt_answers(output: Any, exit_status: int, instance: str, script: Skimmed) -> list[str]:
-    """Return the answer to each ``check-sat``, or none if they cannot be believed."""
+    """Return the answer to each ``check-sat``, or none if they cannot be believed.
+
+    Args:
+        output: The bytes that the solver has printed.
+        exit_status: Its exit status, or 0 if it is still running.
+        instance: The script's path.
+        script: What ``skim`` has found in the script.
+    """
     if script.has_echo:
         output = _without_echoes(output, instance)
     answers = [word.decode() for word in _ANSWER.findall(output)]
@@ -48,11 +55,11 @@ def smt_answers(output: Any, exit_status: int, instance: str, script: Skimmed) -
         return []
     if not has_complaint and len(answers) >= script.most_checks:
         return answers
-    stretches = _stretches(instance)
-    if is_decided and len(answers) < len(stretches) - 1:  # it has stopped early
+    sections = _sections(instance)
+    if is_decided and len(answers) < len(sections) - 1:  # it has stopped early
         return []
     # What it printed before each answer, beside the commands that led to that answer.
-    before = zip(_ANSWER.split(output)[:-1:2], [*stretches, *[[]] * len(answers)])
+    before = zip(_ANSWER.split(output)[:-1:2], [*sections, *[[]] * len(answers)])
     return answers if all(_is_harmless(text, commands) for text, commands in before) else []
 
 
@@ -61,15 +68,17 @@ def is_whole_smt(output: Any, instance: str) -> bool:
     if output[-1:] != b"\n" or not _ANSWER.search(output):
         return False
     parts = _ANSWER.split(_without_echoes(output, instance) if skim(instance).has_echo else output)
-    stretches = _stretches(instance)
-    if len(parts) < 3 or len(parts) // 2 != len(stretches) - 1:
+    sections = _sections(instance)
+    if len(parts) < 3 or len(parts) // 2 != len(sections) - 1:
         return False
-    return (_responses(parts[-1]) or 0) >= sum(map(_is_query, stretches[-1]))
+    return (_responses(parts[-1]) or 0) >= sum(map(_is_query, sections[-1]))
 
 
 def _without_echoes(output: bytes, instance: str) -> bytes:
     """Some solvers echo without quotes, so that a text can pass for an answer or a complaint."""
-    kept, start, place = [], 0, 0
+    kept = []
+    start = 0
+    place = 0
     for text in echoes_and_checks(instance):
         answer = _ANSWER.search(output, place)
         if text is None:
@@ -83,12 +92,13 @@ def _without_echoes(output: bytes, instance: str) -> bytes:
     return b"".join([*kept, output[start:]])
 
 
-def _stretches(instance: str) -> list[list[Command]]:
+def _sections(instance: str) -> list[list[Command]]:
     """Cut a script's commands after each ``check-sat``."""
     found: list[list[Command]] = [[]]
     for command in read_commands(instance):
         found[-1].append(command)
-        found += [[]] * (command.words[0] in CHECKS)
+        if command.words[0] in CHECKS:
+            found.append([])
     return found
 
 
@@ -105,21 +115,25 @@ def _responses(output: bytes) -> int | None:
 
 def _is_harmless(output: bytes, commands: list[Command]) -> bool:
     """Judge the complaints between two answers, given the commands between those two checks."""
-    complaints, responses = _COMPLAINT.findall(output), _responses(output)
+    complaints = _COMPLAINT.findall(output)
+    responses = _responses(output)
     if not complaints or responses is None:
         return not complaints
-    others = [own for own in commands if not _is_query(own)]
+    others = [command for command in commands if not _is_query(command)]
     # A query has exactly one response, and any other command has one only to complain.
     surplus = responses - (len(commands) - len(others))
-    suspects = [own for own in others if not _CORE.fullmatch(b" ".join(own.words))]
-    if all(own.words[0] in _SETTINGS + CHECKS for own in suspects):
+    suspects = [command for command in others if not _CORE.fullmatch(b" ".join(command.words))]
+    if all(command.words[0] in _SETTINGS + CHECKS for command in suspects):
         surplus -= min(sum(bool(word) for word, *_ in complaints), len(suspects))
-    settings = [own.words for own in commands if own.words[0] in (b"set-info", b"set-option")]
+    settings = [
+        command.words for command in commands if command.words[0] in (b"set-info", b"set-option")
+    ]
     for _, line, message in complaints:
         if line:
-            there = [own.words[0] for own in commands if int(line) in own.lines]
-            surplus -= bool(there) and all(name in _SETTINGS for name in there)
-        elif named := [own for own in settings if _names(message, *own[1:])]:
+            there = [command.words[0] for command in commands if int(line) in command.lines]
+            if there and all(name in _SETTINGS for name in there):
+                surplus -= 1
+        elif named := [words for words in settings if _names(message, *words[1:])]:
             settings.remove(named[0])
             surplus -= 1
     return surplus <= 0

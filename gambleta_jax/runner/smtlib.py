@@ -12,7 +12,8 @@ from gambleta_jax.runner.instances import decompressed
 # Comments, quoted symbols and strings. The last of a block may be open.
 _QUOTED = re.compile(rb';[^\n]*\n?|\|[^|]*\|?|"[^"]*"?')
 _CLOSING = {b";": b"\n", b"|": b"|", b'"': b'"'}
-_BLOCK, _LONGEST_TOKEN = 2**16, 256
+_BLOCK = 2**16
+_LONGEST_TOKEN = 256
 CHECKS = b"check-sat", b"check-sat-assuming", b"check-sat-using"
 
 
@@ -29,20 +30,32 @@ class Command(NamedTuple):
 
 
 class Skimmed(NamedTuple):
-    """What a script may hold. Words in comments and strings count too, so it may hold less."""
+    """What a script may hold. Words in comments and strings count too, so it may hold less.
+
+    Attributes:
+        has_echo: Whether it may have an ``echo`` command.
+        most_checks: An upper bound on its ``check-sat`` commands.
+        statuses: The word after each ``:status``, or empty text if something is in between.
+    """
 
     has_echo: bool
     most_checks: int
-    statuses: set[str]  # the word after each `:status`; empty text if something is in between
+    statuses: set[str]
 
 
 def tokens(blocks: Iterable[bytes], newline: bytes = b" ") -> Iterator[list[bytes]]:
-    """Yield each block's tokens. A quoted symbol or string becomes its opening mark."""
+    """Yield each block's tokens. A quoted symbol or string becomes its opening mark.
+
+    Args:
+        blocks: The text, cut anywhere.
+        newline: What a line break is replaced by, so that a caller can count lines.
+    """
     rest = b""
 
     def shorten(found: re.Match[bytes]) -> bytes:
         nonlocal rest
-        text, mark = found[0], found[0][:1]
+        text = found[0]
+        mark = found[0][:1]
         gap = b" " + b"\n" * text.count(b"\n")
         if len(text) == 1 or not text.endswith(_CLOSING[mark]):
             rest = mark
@@ -50,7 +63,8 @@ def tokens(blocks: Iterable[bytes], newline: bytes = b" ") -> Iterator[list[byte
         return gap if mark == b";" else b" " + mark + gap
 
     for block in blocks:
-        text, rest = rest + block, b""
+        text = rest + block
+        rest = b""
         spaced = _QUOTED.sub(shorten, text).replace(b"(", b" ( ").replace(b")", b" ) ")
         found = spaced.replace(b"\n", newline).split()
         if not spaced[-1:].isspace() and found:  # it may go on in the next block
@@ -62,7 +76,9 @@ def read_commands(path: str) -> list[Command]:
     """List a script's commands up to ``exit``, or as far as it can be read."""
     found: list[Command] = []
     words: list[bytes] = []
-    depth, line, first = 0, 1, 1
+    depth = 0
+    line = 1
+    first = 1
     with suppress(Exception), open(path, "rb") as file:  # the solvers will complain
         stream = decompressed(file)
         for block in tokens(iter(lambda: stream.read(_BLOCK), b""), newline=b" \0 "):
@@ -70,13 +86,16 @@ def read_commands(path: str) -> list[Command]:
                 if token == b"\0":
                     line += 1
                 elif token == b"(":
-                    words, first = (words, first) if depth else ([], line)
+                    if not depth:
+                        words = []
+                        first = line
                     depth += 1
                 elif token == b")" and depth:
                     depth -= 1
                     if not depth and words == [b"exit"]:
                         return found
-                    found += [] if depth else [Command(words or [b""], range(first, line + 1))]
+                    if not depth:
+                        found.append(Command(words=words or [b""], lines=range(first, line + 1)))
                 elif depth == 1 and len(words) < 3:
                     words.append(token)
     return found
@@ -121,6 +140,10 @@ def count_lists(text: bytes) -> int | None:
     """Count the outermost brackets in a solver's output, or return None if one is still open."""
     depth = count = 0
     for token in next(tokens([text + b" "])):
-        count += token == b"(" and not depth
-        depth = max(depth + (token == b"(") - (token == b")"), 0)
+        if token == b"(":
+            if not depth:
+                count += 1
+            depth += 1
+        elif token == b")" and depth:
+            depth -= 1
     return None if depth else count

@@ -13,21 +13,34 @@ from typing import NamedTuple
 
 LINUX = sys.platform == "linux"
 _LISTS_CHILDREN = os.access(f"/proc/self/task/{os.getpid()}/children", os.R_OK)
-_SET_DEATH_SIGNAL, _SET_SUBREAPER = 1, 36  # options of prctl
-_TICK, _PAGE = 1 / os.sysconf("SC_CLK_TCK"), os.sysconf("SC_PAGE_SIZE")
+_SET_DEATH_SIGNAL = 1  # this and the next are options of prctl
+_SET_SUBREAPER = 36
+_TICK = 1 / os.sysconf("SC_CLK_TCK")
+_PAGE = os.sysconf("SC_PAGE_SIZE")
 _GONE = OSError, IndexError  # a process may end at any moment
 
 
 class Usage(NamedTuple):
-    """One living process."""
+    """One living process.
+
+    Attributes:
+        pid: Its process id.
+        group: The id of its process group.
+        cpu: Its CPU seconds.
+        reaped_cpu: The CPU seconds of the children that it has waited for.
+        memory: Its resident bytes, with shared pages counted whole.
+        is_stopped: Whether it is suspended.
+        drops_children: Whether it ignores SIGCHLD, so that the system forgets its children's
+            time when they end.
+    """
 
     pid: int
     group: int
     cpu: float
-    reaped_cpu: float  # of the children that it has waited for
-    memory: int  # resident, with shared pages counted whole
+    reaped_cpu: float
+    memory: int
     is_stopped: bool
-    drops_children: bool  # it ignores SIGCHLD, so the system forgets their time when they end
+    drops_children: bool
 
 
 def adopt_orphans() -> None:
@@ -61,7 +74,7 @@ def descendants() -> list[Usage]:
     """Look at all processes below this one, parents first, so that no time counts twice."""
     if _LISTS_CHILDREN and LINUX:
         found = [_from_proc(pid) for pid in _listed_below(os.getpid())]
-        return [own[1] for own in found if own]
+        return [usage for _, usage in filter(None, found)]
     children: dict[int, list[Usage]] = {}
     for parent, usage in _all_processes():
         children.setdefault(parent, []).append(usage)
@@ -74,7 +87,7 @@ def descendants() -> list[Usage]:
 def is_stopped(pid: int) -> bool:
     """Whether a process is suspended, as by Ctrl-Z."""
     found = [_from_proc(pid)] if LINUX else _from_ps()
-    return any(own and own[1].pid == pid and own[1].is_stopped for own in found)
+    return any(usage.pid == pid and usage.is_stopped for _, usage in filter(None, found))
 
 
 def proportional_memory(usage: Usage) -> int:
@@ -101,7 +114,7 @@ def _all_processes() -> list[tuple[int, Usage]]:
     if not LINUX:
         return _from_ps()
     found = (_from_proc(int(name)) for name in os.listdir("/proc") if name.isdecimal())
-    return [own for own in found if own]
+    return list(filter(None, found))
 
 
 def _from_proc(pid: int) -> tuple[int, Usage] | None:
@@ -111,23 +124,42 @@ def _from_proc(pid: int) -> tuple[int, Usage] | None:
         cpu = time.clock_gettime(~pid << 3 | 2)  # its CPU clock, which is finer than the ticks
     except (*_GONE, ValueError):
         return None
-    reaped, memory = (int(fields[12]) + int(fields[13])) * _TICK, int(fields[20]) * _PAGE
-    drops = bool(int(fields[29]) >> signal.SIGCHLD - 1 & 1)
-    return int(fields[0]), Usage(pid, int(fields[1]), cpu, reaped, memory, state == b"T", drops)
+    # These are the fields of proc_pid_stat(5), from the fourth on.
+    parent = int(fields[0])
+    ignored_signals = int(fields[29])
+    usage = Usage(
+        pid=pid,
+        group=int(fields[1]),
+        cpu=cpu,
+        reaped_cpu=(int(fields[12]) + int(fields[13])) * _TICK,
+        memory=int(fields[20]) * _PAGE,
+        is_stopped=state == b"T",
+        drops_children=bool(ignored_signals & (1 << (signal.SIGCHLD - 1))),
+    )
+    return parent, usage
 
 
 def _from_ps() -> list[tuple[int, Usage]]:
     import subprocess
 
-    command = ["ps", "-A", *(f"-o{own}=" for own in ("pid", "ppid", "pgid", "time", "rss", "stat"))]
+    command = ["ps", "-A", *(f"-o{key}=" for key in ("pid", "ppid", "pgid", "time", "rss", "stat"))]
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as listing:
         rows = [line.split() for line in listing.communicate()[0].decode().splitlines()]
     found = []
     for pid, parent, group, clock, memory, state in rows:
         parts = reversed(clock.replace("-", ":").split(":"))
         cpu = sum(float(part) * unit for part, unit in zip(parts, (1, 60, 3600, 86400)))
-        usage = Usage(int(pid), int(group), cpu, 0.0, 1024 * int(memory), state[0] == "T", False)
-        found += [(int(parent), usage)] if usage.pid != listing.pid else []
+        usage = Usage(
+            pid=int(pid),
+            group=int(group),
+            cpu=cpu,
+            reaped_cpu=0.0,
+            memory=1024 * int(memory),
+            is_stopped=state[0] == "T",
+            drops_children=False,
+        )
+        if usage.pid != listing.pid:
+            found.append((int(parent), usage))
     return found
 
 

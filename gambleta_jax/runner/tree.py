@@ -16,12 +16,16 @@ from gambleta_jax.runner.output import LimitedFile
 GRACE = 0.5  # seconds from SIGTERM to SIGKILL
 LATE = "-late"  # ends the name of the file with what a command printed after it was told to stop
 # Seconds between looks at a command. The quick ones see children whose time would be forgotten.
-_SHORTEST_POLL, _QUICK_POLL, _USUAL_POLL, _LONGEST_POLL = 0.001, 0.005, 0.05, 0.25
+_SHORTEST_POLL = 0.001
+_QUICK_POLL = 0.005
+_USUAL_POLL = 0.05
+_LONGEST_POLL = 0.25
 # After the command has ended, output that is on its way may take so long, and pause for so long.
-_LONGEST_DRAIN, _QUIET = 2.0, 0.2
+_LONGEST_DRAIN = 2.0
+_QUIET = 0.2
 _FLOWING = 2**14  # so many bytes more are a long answer and no mere chatter, and renew that time
 _FASTEST_GROWTH = 4 * 2**30  # bytes a second; far from its limit, memory needs fewer looks
-_HEADWAY = 0.97  # the CPU time of a busy process lags a little behind the clock
+_CPU_PER_WALL = 0.97  # the CPU time of a busy process lags a little behind the clock
 _ORDERS = 0  # the keeper's standard input
 
 
@@ -39,13 +43,30 @@ class State(enum.Enum):
 
 
 class Tree:
-    """Starts a command, and then times, pauses and ends all the processes that it has become."""
+    """Starts a command, and then times, pauses and ends all the processes that it has become.
+
+    Args:
+        order: The ``command``, its ``folder``, ``temporary`` folder, ``input`` and
+            ``outputs``, its ``memory`` and ``output_limit``, and its ``grace``.
+        wakeup: A file that becomes readable when a child changes its state.
+
+    Attributes:
+        cpu: The CPU seconds of all its processes.
+        grace: The seconds from SIGTERM to SIGKILL.
+        status: The command's exit status, or None until it has ended.
+        files: Where its standard output and its standard error are kept.
+    """
 
     def __init__(self, order: dict[str, Any], wakeup: int) -> None:
-        self.cpu, self.grace = 0.0, order.get("grace", GRACE)
+        self.cpu = 0.0
+        self.grace = order.get("grace", GRACE)
         self.status: int | None = None
-        self._memory_limit, self._wakeup, self._owner = order["memory"], wakeup, os.getppid()
-        self._reaped, self._peak, self._speed = 0.0, 0, 1.0  # the speed is higher with threads
+        self._memory_limit = order["memory"]
+        self._wakeup = wakeup
+        self._owner = os.getppid()
+        self._reaped = 0.0
+        self._peak = 0
+        self._speed = 1.0  # the speed is higher with threads
         self._living: list[system.Usage] = []  # at the last look
         self._vanished = 0.0  # the time last seen of those that are gone
         pipes = [os.pipe(), os.pipe()]
@@ -55,7 +76,7 @@ class Tree:
         self._late_file = order["outputs"][0] + LATE, order["output_limit"]
         self._pid = os.fork()
         if self._pid == 0:
-            _become(order, [writing for _, writing in pipes])
+            _exec_command(order, [writing for _, writing in pipes])
         self._lifelines = {self._pid: system.lifeline(self._pid)}
         for _, writing in pipes:
             os.close(writing)
@@ -65,15 +86,25 @@ class Tree:
         return any(file.is_cut for file in self.files)
 
     def run(self, cpu_limit: float, wall_limit: float) -> tuple[State, float]:
-        """Run until a limit is reached, the command ends or an order comes. Also say how long."""
+        """Run until a limit is reached, the command ends or an order comes.
+
+        Args:
+            cpu_limit: The CPU seconds, over all turns, at which it is paused.
+            wall_limit: The longest that this turn may last.
+
+        Returns:
+            Its state, and the wall-clock seconds of this turn.
+        """
         self._signal(signal.SIGCONT)
         wall = 0.0
         while True:
-            started, before = time.monotonic(), self.cpu
-            wait = min((cpu_limit - self.cpu) / self._speed / _HEADWAY, wall_limit - wall)
+            started = time.monotonic()
+            before = self.cpu
+            wait = min((cpu_limit - self.cpu) / self._speed / _CPU_PER_WALL, wall_limit - wall)
             ordered = self._pass_time(max(min(wait, self._poll()), _SHORTEST_POLL))
             self._measure()
-            wall += (passed := time.monotonic() - started)
+            passed = time.monotonic() - started
+            wall += passed
             self._speed = max((self.cpu - before) / passed, 1.0)
             if self._peak > self._memory_limit:
                 return State.MEMOUT, wall
@@ -116,7 +147,7 @@ class Tree:
 
     def _poll(self) -> float:
         """Each look costs CPU time, so a long run with memory to spare gets fewer."""
-        if any(own.drops_children for own in self._living):
+        if any(usage.drops_children for usage in self._living):
             return _QUICK_POLL
         safe = (self._memory_limit - self._peak) / _FASTEST_GROWTH
         return max(min(safe, 2 * self.cpu / self._speed, _LONGEST_POLL), _USUAL_POLL)
@@ -149,10 +180,11 @@ class Tree:
                     os.kill(usage.pid, number)
 
     def _look(self) -> None:
-        before, self._living = self._living, system.descendants()
-        pids = {own.pid for own in self._living}
-        self._vanished += sum(own.cpu for own in before if own.pid not in pids)
-        groups = {own.group for own in self._living} - {os.getpgrp()} | {self._pid}
+        before = self._living
+        self._living = system.descendants()
+        pids = {usage.pid for usage in self._living}
+        self._vanished += sum(usage.cpu for usage in before if usage.pid not in pids)
+        groups = {usage.group for usage in self._living} - {os.getpgrp()} | {self._pid}
         for group in groups - self._lifelines.keys():
             self._lifelines[group] = system.lifeline(group)
         for group in self._lifelines.keys() - groups:
@@ -163,10 +195,10 @@ class Tree:
     def _measure(self) -> None:
         """The system's account misses children that nobody waits for, and ours short-lived ones."""
         self._look()
-        reaped = self._reaped + sum(own.reaped_cpu for own in self._living)
-        living = sum(own.cpu for own in self._living)
+        reaped = self._reaped + sum(usage.reaped_cpu for usage in self._living)
+        living = sum(usage.cpu for usage in self._living)
         self.cpu = max(self.cpu, living + max(reaped, self._vanished))
-        memory = sum(own.memory for own in self._living)
+        memory = sum(usage.memory for usage in self._living)
         for _ in range(2):  # a page counts again if a process that shares it ends during the sum
             if memory > self._memory_limit:
                 memory = sum(map(system.proportional_memory, self._living))
@@ -231,7 +263,7 @@ def _exists(group: int) -> bool:
     return True
 
 
-def _become(order: dict[str, Any], outputs: list[int]) -> None:
+def _exec_command(order: dict[str, Any], outputs: list[int]) -> None:
     """Turn a fresh fork into the command."""
     try:
         os.setsid()

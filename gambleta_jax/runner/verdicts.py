@@ -24,9 +24,18 @@ _KILLED = 128  # from here on, an exit status is a shell's report of a signal
 
 
 class Verdict(NamedTuple):
-    """How a solver's run has ended. The first four fields are those of a ``Reading``."""
+    """How a solver's run has ended.
 
-    status: str  # also timeout or memout
+    Attributes:
+        status: That of a ``Reading``, or ``timeout`` or ``memout``.
+        answer: As in a ``Reading``.
+        stated: As in a ``Reading``.
+        reason: As in a ``Reading``.
+        ending: The state in which its process was left.
+        exit_status: The one that it gave, or would have given if it had not lingered.
+    """
+
+    status: str
     answer: str | None
     stated: str | None
     reason: str
@@ -148,6 +157,7 @@ class SolverRun(Run):
         return (yield from self._checked(Reading("ok"), 0)).status == "ok"
 
     def last_lines(self) -> list[str]:
+        """Return the last lines of its standard output and of its standard error."""
         return [line for path in (self.output, self.errors) for line in last_lines(path)]
 
     def _checked(self, reading: Reading, exit_status: int) -> Waiting:
@@ -208,6 +218,7 @@ def describe_failure(name: str, verdict: Verdict, lines: list[str]) -> list[str]
     """Say how a solver ended without an answer, with its last words."""
     status = verdict.exit_status
     how = f"exit status {status}" if status >= 0 else f"signal {-status}"
-    how = how if verdict.ending is State.EXITED else verdict.ending.value
+    if verdict.ending is not State.EXITED:
+        how = verdict.ending.value
     why = f": {verdict.reason}." if verdict.reason else ""
     return [f"{name}: {verdict.status} ({how}){why}", *(f"  | {line}" for line in lines)]

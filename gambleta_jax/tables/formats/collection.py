@@ -19,8 +19,10 @@ from gambleta_jax.tables.files import read_versioned
 from gambleta_jax.tables.options import ReadLog
 from gambleta_jax.tables.table import RuntimeTable, bare_table, with_estimates
 
-FORMAT, FORMAT_VERSION = "gambleta-collection", 3
-MANIFEST, JOURNAL = "collection.json", "journal.jsonl"
+FORMAT = "gambleta-collection"
+FORMAT_VERSION = 3
+MANIFEST = "collection.json"
+JOURNAL = "journal.jsonl"
 _KEYS: dict[str, dict[str, type]] = {
     "instance": {"name": str, "path": str, "sha256": str},
     "run": {"instance": str, "algorithm": str, "repetition": int, "runtime": float, "status": str},
@@ -39,11 +41,13 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 def read_journal(folder: Path) -> list[dict[str, Any]]:
     """Return the entries that count. A last line that a crash has cut short is not one."""
-    path, entries = folder / JOURNAL, []
+    path = folder / JOURNAL
+    entries = []
     *lines, last = (path.read_bytes() if path.exists() else b"").split(b"\n")
     for number, line in enumerate([*lines, last] if is_whole(last) else lines, 1):
         try:
-            entries += [_checked(json.loads(line))] if line.strip() else []
+            if line.strip():
+                entries.append(_checked(json.loads(line)))
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             advice = "Delete the line, and collect again."
             raise InputError(f"{path}, line {number}: damaged ({error!r}). {advice}") from None
@@ -80,9 +84,10 @@ def _checked(entry: dict[str, Any]) -> dict[str, Any]:
             check_number(key, entry[key], 0)
         elif not isinstance(entry[key], kind):
             raise TypeError(f"{key} is {entry[key]!r}")
-    for name, value in entry["values"].items() if entry["kind"] == "features" else ():
-        if not isinstance(value, int | float | None):
-            raise TypeError(f"{name} is {value!r}")
+    if entry["kind"] == "features":
+        for name, value in entry["values"].items():
+            if not isinstance(value, int | float | None):
+                raise TypeError(f"{name} is {value!r}")
     if not all(isinstance(part, int) for part in entry.get("objective", ())):
         raise TypeError(f"objective is {entry['objective']!r}")
     # Before version 3, the name of a file that is not UTF-8 was stored as it came.
@@ -92,7 +97,7 @@ def _checked(entry: dict[str, Any]) -> dict[str, Any]:
 def is_ours(folder: Path) -> bool:
     """Whether a folder is a collection or a log. An empty one is a log without races."""
     names = [path.name for path in folder.iterdir() if not path.name.startswith(".")]
-    return MANIFEST in names or not names or any(own.startswith(race_log.PREFIX) for own in names)
+    return MANIFEST in names or not names or any(name.startswith(race_log.PREFIX) for name in names)
 
 
 def read_entries(folder: Path, log: ReadLog) -> tuple[dict[str, Any], list[dict[str, Any]]]:
@@ -126,23 +131,25 @@ def _race_entries(race: dict[str, Any], name: str) -> list[dict[str, Any]]:
 def read_collection(folder: Path, log: ReadLog) -> RuntimeTable:
     """Read a log's races, or a collection's instances that all solvers have ended or one solved."""
     manifest, entries = read_entries(folder, log)
-    solvers, cutoff = tuple(manifest["solvers"]), manifest["cutoff"]
+    solvers = tuple(manifest["solvers"])
+    cutoff = manifest["cutoff"]
     is_log = not (folder / MANIFEST).exists()
     names = (entry["name"] for entry in entries if entry["kind"] == "instance")
     times: dict[str, dict[str, dict[int, float]]] = {name: {} for name in names}
     caps: dict[tuple[str, str], float] = {}
     for run in judged([entry for entry in entries if entry["kind"] == "run"], log):
-        pair, row = (run["instance"], run["algorithm"]), times.setdefault(run["instance"], {})
+        pair = (run["instance"], run["algorithm"])
+        row = times.setdefault(run["instance"], {})
         if run["status"] == "capped":
             caps[pair] = max(caps.get(pair, 0), run["runtime"])
         else:
-            own = row.setdefault(run["algorithm"], {})
-            own[run["repetition"]] = run["runtime"] if run["status"] == "ok" else np.inf
+            repetitions = row.setdefault(run["algorithm"], {})
+            repetitions[run["repetition"]] = run["runtime"] if run["status"] == "ok" else np.inf
 
     def is_usable(row: dict[str, dict[int, float]]) -> bool:
         if is_log:  # a race that was lost counts too, or the portfolio would seem never to lose
             return True
-        is_solved = any(min(row[own].values()) < np.inf for own in solvers if own in row)
+        is_solved = any(min(row[solver].values()) < np.inf for solver in solvers if solver in row)
         return row.keys() >= set(solvers) or (is_solved and bool(caps or manifest.get("budget")))
 
     if not (kept := tuple(name for name, row in times.items() if is_usable(row))):
@@ -151,11 +158,18 @@ def read_collection(folder: Path, log: ReadLog) -> RuntimeTable:
         said = f"{folder}: {len(times) - len(kept):,} instances lack a solver's run"
         log.warnings.append(f"{said}, and are left out. Run collect on them.")
     pairs = [(name, solver) for name in kept for solver in solvers]
-    known = [[time for _, time in sorted(times[name].get(own, {}).items())] for name, own in pairs]
+    known = [
+        [time for _, time in sorted(times[name].get(solver, {}).items())] for name, solver in pairs
+    ]
     shape = len(kept), len(solvers)
-    runtimes = pd.DataFrame([own or [np.nan] for own in known]).to_numpy(float, copy=True)
+    runtimes = pd.DataFrame([repetitions or [np.nan] for repetitions in known]).to_numpy(
+        float, copy=True
+    )
     runtimes = runtimes.reshape(*shape, -1)
-    stops = [np.nan if own else caps.get(pair, 0) for pair, own in zip(pairs, known, strict=True)]
+    stops = [
+        np.nan if repetitions else caps.get(pair, 0)
+        for pair, repetitions in zip(pairs, known, strict=True)
+    ]
     capped = np.reshape(stops, shape)
     clock = "wall-clock" if manifest["clock"] == "wall" else "CPU"
     log.notes.append(f"{folder}: made by gambleta; {clock} seconds, solved if status is 'ok'")
