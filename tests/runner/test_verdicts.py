@@ -108,7 +108,10 @@ def test_a_wrong_answer_is_not_passed_on_for_want_of_another(shell_solvers, writ
     problem = write(f"{UNSAT}(check-sat)", "a.smt2")
     solvers = shell_solvers('cutoff = 5\nanswers = "smt"', a="echo sat; echo unknown")
     assert call(program(solvers), problem)[:2] == (125, "")
-    solvers = shell_solvers('cutoff = 0.1\nanswers = "smt"', a=f"echo sat; echo sat; {SPIN}")
+    # On a busy machine, the first is found out before the cutoff. The second always reaches it.
+    solvers = shell_solvers(
+        'cutoff = 0.1\nanswers = "smt"', a=f"echo sat; echo sat; {SPIN}", b=SPIN
+    )
     assert call(program(solvers), problem)[:2] == (124, "")
 
 
