@@ -35,7 +35,19 @@ _STATIC = {"static": True}
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Setup:
-    """What a portfolio's compiled functions take as fixed."""
+    """What a portfolio's compiled functions take as fixed.
+
+    Attributes:
+        method: The method, with its float settings as arrays.
+        algorithms: Their names.
+        cpus: How many of them run at once.
+        cutoff: The time for one instance.
+        penalty: An unsolved instance costs so many times the cutoff.
+        warm: Whether there is a training set.
+        seed: For the method's random choices.
+        horizon: The number of instances in all, with the training set, if it is known.
+        span: The range of times that the models resolve, which a ``Learner`` chooses.
+    """
 
     method: AnyMethod
     algorithms: tuple[str, ...] = field(metadata=_STATIC)
@@ -45,18 +57,19 @@ class Setup:
     warm: bool = field(metadata=_STATIC)
     seed: int = field(metadata=_STATIC)
     horizon: int | None = field(metadata=_STATIC)
-    span: Span | None = field(default=None, metadata=_STATIC)  # a ``Learner`` chooses it
+    span: Span | None = field(default=None, metadata=_STATIC)
 
     def problem(self, view: View) -> Problem:
         """Only the new instance's own list of neighbours is read, so it stands for all."""
         size, num_features = view.features.shape
         sites = size if num_features else 1
-        lists = (view.nearest, view.distance)
-        nearest, distance = (jnp.broadcast_to(own, (sites, len(own))) for own in lists)
+        nearest = jnp.broadcast_to(view.nearest, (sites, len(view.nearest)))
+        distance = jnp.broadcast_to(view.distance, (sites, len(view.distance)))
         neighbours = Neighbours(jnp.arange(size, dtype=jnp.int32), nearest, distance)
         if not num_features:  # all instances are alike, and are counted together
-            alone = jnp.zeros((1, 1), jnp.int32), jnp.zeros((1, 1), jnp.float32)
-            neighbours = Neighbours(jnp.zeros(size, jnp.int32), *alone)
+            nearest = jnp.zeros((1, 1), jnp.int32)
+            distance = jnp.zeros((1, 1), jnp.float32)
+            neighbours = Neighbours(jnp.zeros(size, jnp.int32), nearest, distance)
         assert self.span is not None
         return Problem(
             num_instances=size,
@@ -162,7 +175,7 @@ class Learner:
         blank, structure = jax.tree.flatten(self._state)
         if saved is not None and _shapes(saved) == _shapes(self.leaves()):
             pairs: Any = zip(saved, blank, strict=True)
-            leaves = [as_key(own) if is_key(like) else own for own, like in pairs]
+            leaves = [as_key(leaf) if is_key(like) else leaf for leaf, like in pairs]
             self._state = jax.tree.unflatten(structure, leaves)
             self._neighbourhood.add(played.features[played.has_features])
             return
@@ -180,8 +193,9 @@ class Learner:
             self._update(instance)
 
     def leaves(self) -> list[np.ndarray]:
+        """Return the method's state as plain arrays, for storing."""
         leaves = jax.tree.leaves(self._state)
-        return [np.asarray(jax.random.key_data(own) if is_key(own) else own) for own in leaves]
+        return [np.asarray(jax.random.key_data(leaf) if is_key(leaf) else leaf) for leaf in leaves]
 
     def begin(self, features: Float[np.ndarray, " F"] | None) -> Decision:
         """Decide on the next instance. Asked again with its features, it draws the same arm."""
@@ -191,7 +205,8 @@ class Learner:
         # Until the features are known, a model that reads them may well give NaN.
         if not is_valid and features is not None:
             raise fault_error(Status.BAD_FORECAST, "the method", "this instance")
-        self._briefing, self._note = decision.briefing, decision.note
+        self._briefing = decision.briefing
+        self._note = decision.note
         return decision
 
     def candidate(self) -> str | None:
@@ -213,13 +228,15 @@ class Learner:
             self._restore(None)
 
     def _update(self, instance: History) -> None:
-        spent, cost, paid = map(
-            _floats, (instance.spent[0], instance.cost[0], instance.feature_cost[0])
+        seen = Observation(
+            instance=self._view.slot,
+            spent=_floats(instance.spent[0]),
+            winner=np.int32(instance.winner[0]),
+            cost=_floats(instance.cost[0]),
+            has_features=instance.has_features[0],
+            feature_cost=_floats(instance.feature_cost[0]),
         )
-        winner = np.int32(instance.winner[0])
-        seen: Any = self._view.slot, spent, winner, cost, instance.has_features[0], paid
-        known = self._view, self._state, self._briefing, self._note
-        self._state = self._call(_learn, *known, Observation(*seen))
+        self._state = self._call(_learn, self._view, self._state, self._briefing, self._note, seen)
         self._neighbourhood.add(instance.features[instance.has_features])
         self.played = self.played.then(instance)
 
@@ -239,17 +256,31 @@ def _shapes(leaves: list[Any]) -> list[Any]:
 
 
 class OpenInstance:
-    """A method's decisions on it, as a ``Policy`` for a race, and what will be learned from it."""
+    """The instance that is being solved: a ``Policy`` for a race, and what will be learned from it.
+
+    Attributes:
+        features: Its features, or None until they are known.
+        steps: The times spent and elapsed, for each share that was planned.
+        accounts: What has been done on it.
+    """
 
     def __init__(self, learner: Learner, method: str, feature_names: tuple[str, ...]) -> None:
-        self._learner, self._method, self._names = learner, method, feature_names
+        self._learner = learner
+        self._method = method
+        self._names = feature_names
         self.features: Float[np.ndarray, " F"] | None = None if feature_names else np.zeros(0)
-        self.steps: list[list[float]] = []  # the progress at each plan
-        decision, setup = learner.begin(self.features), learner.setup
+        self.steps: list[list[float]] = []
+        decision = learner.begin(self.features)
+        setup = learner.setup
         opening = 0.0 if decision.opening is None else float(decision.opening)
         wants_features = bool(feature_names) and bool(decision.uses_features)
-        rules = len(setup.algorithms), setup.cutoff, setup.cpus
-        self.accounts = Accounts(*rules, opening, wants_features)
+        self.accounts = Accounts(
+            size=len(setup.algorithms),
+            cutoff=setup.cutoff,
+            cpus=setup.cpus,
+            opening=opening,
+            wants_features=wants_features,
+        )
 
     def take_features(self, values: dict[str, float | None]) -> None:
         """Decide again, now that the features are known. Others than ours are left out."""
@@ -260,7 +291,7 @@ class OpenInstance:
         if values and self._names and not values.keys() & self._names:
             message = f"none of the known features, such as {self._names[0]!r}, was given."
             warnings.warn(message, InputWarning, stacklevel=1)
-        self.features = np.where(np.isfinite(features), features, np.nan)  # None while unknown
+        self.features = np.where(np.isfinite(features), features, np.nan)
         self._learner.begin(self.features)
 
     def plan(self, progress: list[float]) -> tuple[list[float], float]:
@@ -273,10 +304,19 @@ class OpenInstance:
     def close(self, winner: int) -> None:
         """Let the method learn; ``winner`` is −1 if the instance was not solved."""
         accounts = self.accounts
-        is_known, penalty = self.features is not None, self._learner.setup.penalty
+        is_known = self.features is not None
+        penalty = self._learner.setup.penalty
         features = self.features if is_known else np.full(len(self._names), np.nan)
         spent = np.minimum(accounts.progress[:-1], accounts.cutoff)
         cost = accounts.elapsed if winner >= 0 else penalty * accounts.cutoff
-        facts = features, is_known, accounts.feature_cost, spent, winner, cost, len(self.steps)
-        steps = np.reshape(self.steps, (-1, len(accounts.progress)))
-        self._learner.learn(History._make([*(np.array([fact]) for fact in facts), steps]))
+        played = History(
+            features=np.array([features]),
+            has_features=np.array([is_known]),
+            feature_cost=np.array([accounts.feature_cost]),
+            spent=np.array([spent]),
+            winner=np.array([winner]),
+            cost=np.array([cost]),
+            num_steps=np.array([len(self.steps)]),
+            steps=np.reshape(self.steps, (-1, len(accounts.progress))),
+        )
+        self._learner.learn(played)

@@ -47,11 +47,18 @@ class Portfolio:
             ``gambleta-plus``.
         features: The names of the features; by default those of the table, or none.
         table: Complete runtimes for a warm start.
+        cpus: How many algorithms run at once.
+        penalty: An unsolved instance costs so many times the cutoff.
+        seed: For the method's random choices, and the order of the table's instances.
         horizon: How many instances will be played. Some bandits, such as those of GambleTA3 and
             GambleTA4, set their rate by it.
         about: Any JSON value to store with the state. One with another is not saved over it.
 
     Attributes:
+        algorithms: Their names.
+        features: The names of the features.
+        cutoff: The time for one instance.
+        cpus: How many algorithms run at once, which is at most their number.
         status: Of the last instance: ``solved``, ``timeout`` or ``failed``; None until it ends.
 
     >>> portfolio = Portfolio(["a", "b"], cutoff=60, method="share:3,1")
@@ -80,26 +87,34 @@ class Portfolio:
         check_number("cutoff", cutoff, 1 / MAX_RUNTIME, MAX_RUNTIME)
         if not isinstance(table, RuntimeTable | None):
             raise InputError(f"expected a table from load_table, not {type(table).__name__}.")
-        rules, names = Rules(seed, penalty, cpus), _names("algorithms", algorithms)
+        rules = Rules(seed, penalty, cpus)
+        names = _names("algorithms", algorithms)
         if horizon is not None:
             check_integer("horizon", horizon, 1, 10**9)
         if not names:
             raise InputError("name at least one algorithm.")
-        usual = table.feature_names if table else ()
-        features = _names("features", (usual) if features is None else features)
+        if features is None:
+            features = table.feature_names if table else ()
+        features = _names("features", features)
         method = method or ("gambleta-warm" if table else "gambleta-plus")
-        settings: dict[str, Any] = {
+        settings = {
             "algorithms": names,
             "features": features,
             "cutoff": float(cutoff),
+            "method": method_name(method),
+            "own_method": not isinstance(method, str),
+            "table": table and table.digest,
+            "cpus": min(rules.cpus, len(names)),
+            "penalty": rules.penalty,
+            "seed": rules.seed,
+            "about": about,
+            "horizon": horizon and int(horizon),
         }
-        settings |= {"method": method_name(method), "own_method": not isinstance(method, str)}
-        settings |= {"table": table and table.digest, "cpus": min(rules.cpus, len(names))}
-        settings |= {"penalty": rules.penalty, "seed": rules.seed, "about": about}
-        settings["horizon"] = horizon and int(horizon)
         given = training_rows(table, names, features, cutoff, rules.seed)
         history = History.none(len(names), len(features))
-        stored = Stored(json.loads(json.dumps(settings)), given, history, None)
+        stored = Stored(
+            settings=json.loads(json.dumps(settings)), given=given, played=history, learned=None
+        )
         self._restore(stored, method)
 
     def _restore(self, stored: Stored, method: MethodChoice) -> None:
@@ -112,8 +127,16 @@ class Portfolio:
         warm = len(stored.given.runtimes) > 0
         made = make_method(method)
         horizon = settings.get("horizon") and settings["horizon"] + len(stored.given.runtimes)
-        rules = self.algorithms, self.cpus, self.cutoff, settings["penalty"]
-        setup = Setup(as_arrays(made), *rules, warm, settings["seed"], horizon)
+        setup = Setup(
+            method=as_arrays(made),
+            algorithms=self.algorithms,
+            cpus=self.cpus,
+            cutoff=self.cutoff,
+            penalty=settings["penalty"],
+            warm=warm,
+            seed=settings["seed"],
+            horizon=horizon,
+        )
         self._learner = Learner(made, setup, stored.given, stored.played, stored.learned)
         self._open: OpenInstance | None = None
         self._request: Request | None = None
@@ -125,17 +148,24 @@ class Portfolio:
 
     def begin(self) -> None:
         """Start on a new instance. Nothing is learned from one that has not ended."""
-        self._open, self._request, self.status = self._open_instance(), None, None
+        self._open = self._open_instance()
+        self._request = None
+        self.status = None
 
     def ask(self) -> Request | None:
-        """Return what to do next, or None if the instance has ended."""
+        """Decide what to do next on the current instance.
+
+        Returns:
+            A ``Request``, which stays the same until you report on it, or None if the instance
+            has ended.
+        """
         if self._open is None and self.status is not None:
             return None
         if self._request is None:
-            instance = self._at_hand()
+            instance = self._current_instance()
             shares, duration = instance.accounts.next_step(instance.plan)
             named = dict(zip(self.algorithms, shares or (), strict=False))
-            self._request = Request(shares is None, named, duration)
+            self._request = Request(features=shares is None, shares=named, duration=duration)
         return self._request
 
     def tell(
@@ -148,32 +178,42 @@ class Portfolio:
             winner: The algorithm that has solved it.
             failed: Those that have ended without an answer. The others get their time.
         """
-        accounts = self._at_hand().accounts
-        times, ended = accounts.spent.copy(), accounts.failed.copy()
+        accounts = self._current_instance().accounts
+        times = accounts.spent.copy()
+        ended = accounts.failed.copy()
         for name, time in spent.items():
-            check_number(f"the total time of {name!r}", time, times[self._place(name)] * NEARLY)
-            times[self._place(name)] = float(time)
+            check_number(f"the total time of {name!r}", time, times[self._index(name)] * NEARLY)
+            times[self._index(name)] = float(time)
         for name in [failed] if isinstance(failed, str) else failed:
-            ended[self._place(name)] = True
-        if winner is not None and ended[self._place(winner)]:
+            ended[self._index(name)] = True
+        if winner is not None and ended[self._index(winner)]:
             raise InputError(f"{winner!r} cannot win, as it has failed.")
         accounts.add_step(times, ended)
         self._end_if_over(winner)
 
     def tell_features(self, values: Mapping[str, float | None], cost: float = 0.0) -> None:
-        """Report the features, and the time that they took. Any that are left out are missing."""
-        instance = self._at_hand()
+        """Report the features of the current instance.
+
+        Args:
+            values: The features by name. One that is None or left out is missing.
+            cost: The time that they took, which counts against the cutoff.
+        """
+        instance = self._current_instance()
         check_number("the features' cost", cost, 0)
         if instance.steps or (self.features and instance.features is not None):
             raise InputError("features can be told once, before any step is planned on them.")
-        for name in values.keys() - self.features:
-            raise unknown("feature", name, self.features)
+        if unknown_names := values.keys() - self.features:
+            raise unknown("feature", unknown_names.pop(), self.features)
         instance.take_features(dict(values))
         instance.accounts.add_features(float(cost))
         self._end_if_over(None)
 
     def save(self, folder: str | Path) -> None:
-        """Store what was learned, in a new folder or over an earlier state of this portfolio."""
+        """Store what was learned.
+
+        Args:
+            folder: A new folder, or one with an earlier state of this portfolio.
+        """
         with state_file.claim_state(Path(folder)) as before:
             if before is not None:
                 check_same(Path(folder), before.settings, self._settings)
@@ -187,7 +227,15 @@ class Portfolio:
 
     @classmethod
     def load(cls, folder: str | Path, method: MethodChoice | None = None) -> "Portfolio":
-        """Go on from a saved state. A method of your own must be given again."""
+        """Go on from a saved state.
+
+        Args:
+            folder: Where ``save`` or ``gambleta solve --state`` has stored it.
+            method: The method that it was made with. Give it again if it is one that you wrote.
+
+        Returns:
+            The portfolio, with all that it had learned.
+        """
         return cls._from_stored(state_file.read_state(Path(folder)), Path(folder), method)
 
     @classmethod
@@ -206,26 +254,29 @@ class Portfolio:
     def _stored(self, learned: bool = True) -> Stored:
         learner = self._learner
         leaves = learner.leaves() if learned else None
-        return Stored(self._settings, learner.given, learner.played, leaves)
+        return Stored(
+            settings=self._settings, given=learner.given, played=learner.played, learned=leaves
+        )
 
     def _open_instance(self) -> OpenInstance:
         return OpenInstance(self._learner, self._settings["method"], self.features)
 
-    def _at_hand(self) -> OpenInstance:
+    def _current_instance(self) -> OpenInstance:
         if self._open is None:
             raise InputError("no instance is being solved. Call begin() first.")
         return self._open
 
-    def _place(self, name: str) -> int:
+    def _index(self, name: str) -> int:
         if name not in self.algorithms:
             raise unknown("algorithm", name, self.algorithms)
         return self.algorithms.index(name)
 
     def _end_if_over(self, winner: str | None) -> None:
-        instance = self._at_hand()
-        self._request, self.status = None, instance.accounts.status(winner is not None)
+        instance = self._current_instance()
+        self._request = None
+        self.status = instance.accounts.status(winner is not None)
         if self.status is not None:
-            instance.close(self._place(winner or "") if self.status == "solved" else -1)
+            instance.close(self._index(winner or "") if self.status == "solved" else -1)
             self._open = None
 
 

@@ -32,7 +32,17 @@ _SEEDS = 10**9  # within what solvers accept
 
 @dataclass(frozen=True)
 class Options:
-    """The flags of ``solve``; one that is None is taken from the state, or else has its default."""
+    """The flags of ``solve``; one that is None is taken from the state, or else has its default.
+
+    Attributes:
+        method: What shares the time, named as for ``replay``.
+        table: The training set.
+        state: The folder that keeps what was learned across calls.
+        out: The folder for the winners' output.
+        cpus: How many solvers run at once.
+        seed: For the method's choices, and for ``{seed}``.
+        horizon: How many instances will be solved in all.
+    """
 
     method: str | None = None
     table: RuntimeTable | None = None
@@ -46,13 +56,25 @@ class Options:
 def solve(
     solvers: SolverFile, given: Sequence[str], options: Options
 ) -> Generator[dict[str, Any], None, None]:
-    """Yield what became of each instance, in the order given."""
+    """Solve instances one after another, and learn from each.
+
+    Args:
+        solvers: The solver file.
+        given: The instances: files, folders, and lists as ``@FILE``.
+        options: The other flags of the command.
+
+    Yields:
+        What became of each instance, in the order given, with the keys that docs/formats.md
+        lists for ``solve --json``.
+    """
     out = (options.out or DEFAULT_OUT).absolute()
     found = find_instances(given, [solvers.path, out, *filter(None, [options.state])])
     with ExitStack() as stack:
         stored = stack.enter_context(claim_state(options.state)) if options.state else None
         settings = _settings(solvers, options, stored, len(found))
-        site, own = stack.enter_context(open_site(solvers.solvers, len(solvers.definitions) + 1))
+        site, processes = stack.enter_context(
+            open_site(solvers.solvers, len(solvers.definitions) + 1)
+        )
         instances = opened(found, site.scratch, solvers.suffix)
         portfolio = _first_portfolio(solvers, options, settings, stored)
         if portfolio and options.state and not stored:
@@ -60,14 +82,15 @@ def solve(
         out.mkdir(parents=True, exist_ok=True)
         for count, instance in enumerate(instances, portfolio.num_played if portfolio else 0):
             started = time.perf_counter()
-            race = Race(site, own, instance, (settings["seed"] + count) % _SEEDS + 1)
+            race = Race(site, processes, instance, seed=(settings["seed"] + count) % _SEEDS + 1)
             # From a cold start, the first instance with features shows what they are called.
             described = {} if portfolio else race.features(settings["cutoff"])[0]
             playing = portfolio or Portfolio(features=list(described), **settings)
             chosen = playing._learner.candidate()
             outcome = _outcome(instance, _play(race, playing), race, out)
             race.remove()
-            portfolio = playing if playing.features else portfolio
+            if playing.features:
+                portfolio = playing
             if portfolio and options.state:
                 # What was learned is larger than the history, and only speeds up the next start.
                 write_state(options.state, portfolio._stored(learned=instance is instances[-1]))
@@ -75,7 +98,8 @@ def solve(
 
 
 def _play(race: Race, portfolio: Portfolio) -> str:
-    policy, names = portfolio._open_instance(), list(portfolio.algorithms)
+    policy = portfolio._open_instance()
+    names = list(portfolio.algorithms)
     status = race.run(policy, names)
     policy.close(names.index(race.winner.name) if race.winner else -1)
     return status
@@ -148,7 +172,8 @@ def _first_portfolio(
 
 def _outcome(instance: Instance, status: str, race: Race, out: Path) -> dict[str, Any]:
     winner = race.winner
-    shown, details = winner or race.runner_up(), race.failures()
+    shown = winner or race.runner_up()
+    details = race.failures()
     verdict = race.verdicts.get(shown.name) if shown else None
     answer = None
     if verdict and verdict.status != "timeout":  # without a winner, `unknown` or `unfinished`
@@ -163,7 +188,9 @@ def _outcome(instance: Instance, status: str, race: Race, out: Path) -> dict[str
         "wall_s": None,
         **kept,
         "output_cut": bool(shown and answer is None and not winner),
-        "failures": {name: own.status for name, own in race.verdicts.items() if own.status != "ok"},
+        "failures": {
+            name: ended.status for name, ended in race.verdicts.items() if ended.status != "ok"
+        },
         "failure_details": details,
     }
 
@@ -172,7 +199,7 @@ def _keep(winner: SolverRun, out: Path) -> dict[str, str | None]:
     """Move what a winner has written to files that did not exist."""
     name = safe_name(Path(winner.instance.path).name.replace(".", "_"))
     for number in itertools.count(1):
-        output = out / f"{name}{f'-{number}' * (number > 1)}.out"
+        output = out / (f"{name}.out" if number == 1 else f"{name}-{number}.out")
         files = output.with_suffix(".files")
         with suppress(FileExistsError):
             if not os.path.lexists(files):
