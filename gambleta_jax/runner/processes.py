@@ -14,10 +14,17 @@ from typing import Any
 from gambleta_jax.runner import keeper
 from gambleta_jax.runner.tree import GRACE, State
 
-_START_KEEPER = (
-    "import sys; sys.path.append(sys.argv[1].rsplit('/', 3)[0]); "
-    "from gambleta_jax.runner import keeper; keeper.main(sys.argv[2])"
-)
+# A keeper starts without site-packages, to be quick. The package's own `__init__` needs those, so
+# an empty module stands in for it, as in an exported file.
+_START_KEEPER = """
+import sys, types
+
+package = sys.modules["gambleta_jax"] = types.ModuleType("gambleta_jax")
+package.__path__ = [sys.argv[1].rsplit("/", 2)[0]]
+from gambleta_jax.runner import keeper
+
+keeper.main(sys.argv[2])
+"""
 
 
 class Process:
