@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -25,7 +25,7 @@ from gambleta_jax.models import CompleteRow, Observation, Problem, Progress
 from gambleta_jax.models.grid import has_valid_hazards
 from gambleta_jax.models.neighbours import Nearby, Neighbours
 from gambleta_jax.models.span import Span, span_so_far
-from gambleta_jax.numerics import float_type
+from gambleta_jax.numerics import Index, float_type
 from gambleta_jax.parts import is_built_in
 from gambleta_jax.runner.accounts import Accounts
 
@@ -180,7 +180,7 @@ class Learner:
             self._neighbourhood.add(played.features[played.has_features])
             return
         for slot, (runtimes, _, cost) in enumerate(zip(*given, strict=True)):
-            complete = CompleteRow(np.int32(slot), _floats(runtimes), _floats(cost))  # type: ignore[arg-type]
+            complete = CompleteRow(cast(Index, np.int32(slot)), _floats(runtimes), _floats(cost))
             view = self._neighbourhood.view_of_training(slot)
             self._state = self._call(_study, view, self._state, self._key, complete)
         if setup.warm:
@@ -229,9 +229,9 @@ class Learner:
 
     def _update(self, instance: History) -> None:
         seen = Observation(
-            instance=self._view.slot,
+            instance=cast(Index, self._view.slot),
             spent=_floats(instance.spent[0]),
-            winner=np.int32(instance.winner[0]),
+            winner=cast(Index, np.int32(instance.winner[0])),
             cost=_floats(instance.cost[0]),
             has_features=instance.has_features[0],
             feature_cost=_floats(instance.feature_cost[0]),
@@ -247,7 +247,8 @@ class Learner:
         return self._compiled[function](*jax.tree.leaves((self.setup, arguments)))[0]
 
 
-def _floats(values: Any) -> np.ndarray:
+def _floats(values: Any) -> Any:
+    """Return a NumPy array, which a compiled function takes in place of a JAX one."""
     return np.asarray(values, float_type())
 
 
