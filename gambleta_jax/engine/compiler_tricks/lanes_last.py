@@ -63,6 +63,8 @@ def _apply(equation: Any, operands: list[tuple[Any, bool]], size: int) -> list[t
     if name == "broadcast_in_dim":
         shape, places = equation.params["shape"], equation.params["broadcast_dimensions"]
         return [(lax.broadcast_in_dim(values[0], (*shape, size), (*places, len(shape))), True)]
+    if name == "reshape" and equation.params["dimensions"] is None:
+        return [(values[0].reshape(*equation.params["new_sizes"], size), True)]
     if name in _ELEMENTWISE:
         shape = *equation.outvars[0].aval.shape, size
         (result,) = bind(*(jnp.broadcast_to(_with_lanes(*own, size), shape) for own in operands))
