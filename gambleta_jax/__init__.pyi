@@ -24,6 +24,7 @@ from .results.regret_result import RegretResult as RegretResult
 from .results.replay_result import ReplayResult as ReplayResult
 from .results.store import load_results as load_results
 from .results.store import save_results as save_results
+from .studies.device_check import check_device as check_device
 from .studies.games import regret as regret
 from .studies.games import sweep_regret as sweep_regret
 from .studies.replays import replay as replay

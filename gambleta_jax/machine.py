@@ -1,6 +1,7 @@
-"""How many cores and how much memory this process may still take."""
+"""The processor, and how many cores and how much memory this process may still take."""
 
 import os
+import platform
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,7 +14,16 @@ _CGROUP_FILES = {
     "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
 }
 
+_VECTOR_INSTRUCTIONS = "avx512f", "avx2", "avx", "sse4_2", "sve", "asimd"
 USABLE_PART = 0.8
+
+
+def describe_processor() -> str:
+    """Name the processor and its widest vector instructions, on which the rates depend."""
+    facts = _read(Path("/proc/cpuinfo"))
+    name = re.search(r"(?m)^model name\s*: (.*)", facts)
+    widest = [kind for kind in _VECTOR_INSTRUCTIONS if re.search(rf"\b{kind}\b", facts)]
+    return ", ".join([name[1] if name else platform.machine(), *widest[:1]])
 
 
 def usable_cores() -> int:

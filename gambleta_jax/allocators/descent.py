@@ -116,15 +116,25 @@ def optimise_share(
     return jax.tree.map(lambda own: jnp.where(has_valid_hazards(forecast), own, jnp.nan), found)
 
 
+def budget_for(time_limit: Float[ArrayLike, ""], cpus: int) -> Scalar | float:
+    """Return the CPU time within a limit. With no limit it is a plain number, which saves work."""
+    if isinstance(time_limit, float) and time_limit >= HUGE:
+        return HUGE
+    return jnp.minimum(jnp.asarray(time_limit, dtype=float) * cpus, HUGE)
+
+
 def minimise_quantile(
-    outlook: Outlook, alpha: Any, time_limit: Any, cpus: int, descent: Descent, shortlist: bool
+    outlook: Outlook,
+    alpha: Float[ArrayLike, ""],
+    time_limit: Float[ArrayLike, ""],
+    cpus: int,
+    descent: Descent,
+    shortlist: bool,
 ) -> tuple[Optimum, Array]:
     """Return the optimum for the probability that is within reach, and whether it is ``alpha``."""
     target = hazard_for(alpha)
-    budget: Any = HUGE
-    if not isinstance(time_limit, float) or time_limit < HUGE:
-        budget = jnp.minimum(jnp.asarray(time_limit, dtype=float) * cpus, HUGE)
-    allotted, is_proved = allot(Goal(outlook, target, budget), descent.always, shortlist)
+    goal = Goal(outlook, target, budget_for(time_limit, cpus))
+    allotted, is_proved = allot(goal, descent.always, shortlist)
     gain = total(allotted.gain)
     weights = starting_weights(outlook, allotted.time, cpus)
     enough_time = jnp.maximum(jnp.max(allotted.time / spread(weights, cpus)), TINY)

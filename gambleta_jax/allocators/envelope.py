@@ -28,8 +28,8 @@ from gambleta_jax.numerics.indexing import near_argmax, row, take
 LENGTH = 8
 TOLERANCE = 0.01  # a plan that is proved to be this near the best needs no more work
 _FEW_ALGORITHMS = 2  # up to so many, one walk is accurate enough
-_MANY_ALGORITHMS = 12  # with more, a shortlist pays
-_CROWDED = 6  # a plan that uses so many of the shortlist would often use others too
+MANY_ALGORITHMS = 12  # with more, a shortlist pays
+CROWDED = 6  # a plan that uses so many of the shortlist would often use others too
 _MOST_PRICES, _FEW_PRICES = 8, 5  # an accelerator always tries them all
 _STRAIGHT = 1e-3  # an envelope that rises less than this part above a chord counts as that chord
 _NEARLY = 1 - 1e-5
@@ -59,6 +59,11 @@ class Shortlist(NamedTuple):
     def narrow(self, values: Any) -> Any:
         """Keep the chosen algorithms' rows of some arrays."""
         return each(lambda at: jax.tree.map(partial(row, index=at), values), self.chosen, LENGTH)
+
+    def narrow_outlook(self, outlook: Outlook) -> Outlook:
+        forecast, *progress = outlook
+        curves, progress = self.narrow(((forecast.cumulative_hazard, forecast.rate), progress))
+        return Outlook(Forecast(forecast.grid, *curves), *progress)
 
     def widen(self, values: Float[Array, " LENGTH"]) -> Float[Array, " K"]:
         """Put the chosen algorithms' values in their places, and 0 in the others."""
@@ -112,7 +117,7 @@ def allot(goal: Goal, always: bool = False, shortlist: bool = False) -> tuple[Al
     alone = _adjust(goal, nothing)
     # If all algorithms together pass neither the target nor the budget, there is nothing to choose.
     must_choose = _passes(goal, total(alone.time), total(alone.gain))
-    pays = shortlist and not always and len(alone.time) > _MANY_ALGORITHMS
+    pays = shortlist and not always and len(alone.time) > MANY_ALGORITHMS
     search = _search_shortlist if pays else partial(_search, always=always)
     best, is_proved = when(must_choose, lambda: search(goal, alone), (alone, jnp.array(not always)))
     # A step often ends just where a curve levels off. What rounding leaves of it is no gain.
@@ -120,13 +125,16 @@ def allot(goal: Goal, always: bool = False, shortlist: bool = False) -> tuple[Al
     return optax.tree.where(gains, best, nothing), is_proved
 
 
+def shortlist_for(goal: Goal) -> Shortlist:
+    """Choose the algorithms for a target, which then serve lower targets too."""
+    nothing = Allotment(*jnp.zeros((2, len(goal.outlook.spent))))
+    return Shortlist.of(goal.outlook, *_adjust(goal, nothing))
+
+
 def _search_shortlist(goal: Goal, alone: Allotment) -> tuple[Allotment, Bool[Array, ""]]:
-    forecast, *progress = goal.outlook
-    curves = forecast.cumulative_hazard, forecast.rate
     shortlist = Shortlist.of(goal.outlook, *alone)
-    curves, progress, own = shortlist.narrow((curves, progress, alone))
-    few = goal._replace(outlook=Outlook(Forecast(forecast.grid, *curves), *progress))
-    plan, is_proved = _search(few, own, always=False)
+    few = goal._replace(outlook=shortlist.narrow_outlook(goal.outlook))
+    plan, is_proved = _search(few, shortlist.narrow(alone), always=False)
     best = jax.tree.map(shortlist.widen, plan)
 
     def among_all() -> tuple[Allotment, Bool[Array, ""]]:
@@ -134,7 +142,7 @@ def _search_shortlist(goal: Goal, alone: Allotment) -> tuple[Allotment, Bool[Arr
         better = _better(goal, best, found.short.each, _adjust(goal, found.short.each))
         return better, _is_proved(goal, found, better)
 
-    return when(jnp.sum(plan.time > 0) >= _CROWDED, among_all, (best, is_proved))
+    return when(jnp.sum(plan.time > 0) >= CROWDED, among_all, (best, is_proved))
 
 
 def _search(goal: Goal, alone: Allotment, always: bool) -> tuple[Allotment, Bool[Array, ""]]:

@@ -7,19 +7,30 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 from jaxtyping import Array, ArrayLike, Float
 
-from gambleta_jax.allocators.base import BuiltInAllocator, Step, searched, spread, time_left
+from gambleta_jax.allocators.base import (
+    SHARE_FLOOR,
+    BuiltInAllocator,
+    Step,
+    searched,
+    spread,
+    time_left,
+    with_floor,
+)
 from gambleta_jax.allocators.descent import (
     DEFAULT_STEPS,
     Descent,
+    budget_for,
     descend,
     minimise_quantile,
     starting_weights,
 )
-from gambleta_jax.allocators.envelope import Goal, allot
+from gambleta_jax.allocators.envelope import CROWDED, MANY_ALGORITHMS, Goal, allot, shortlist_for
+from gambleta_jax.allocators.pair import MOST_BINS, allot_pair
 from gambleta_jax.allocators.portfolio import Outlook, hazard_for
-from gambleta_jax.errors import check_flag, check_number, show_setting
+from gambleta_jax.errors import InputError, check_flag, check_number, show_setting
 from gambleta_jax.models import Forecast, Problem, Progress
 from gambleta_jax.numerics import HUGE, TINY, Scalar, each, when
 from gambleta_jax.numerics.forms import each_in_turn
@@ -79,6 +90,9 @@ class quantile(_Optimising):
             doubles, with every distribution conditioned on the time that its algorithm has spent.
         steps: The length of the gradient descent.
         always_descend: Descend even from a share that is proved to be within 1% of the best.
+        exact: Find the best share by enumeration, which is faster than the descent. It needs two
+            algorithms, one CPU and at most 63 bins. If the cutoff leaves too little time for that
+            share, the usual search plans for the time that is left.
 
     >>> from gambleta_jax import allocators, methods
     >>> method = methods.gambleta([allocators.uniform(), quantile(0.5)])
@@ -90,10 +104,14 @@ class quantile(_Optimising):
     static: bool = False
     steps: int = DEFAULT_STEPS
     always_descend: bool = False
+    exact: bool = False
 
     def _check(self) -> None:
         check_number("alpha", self.alpha, 0, 1, exclusive=True)
         check_flag("always_descend", self.always_descend)
+        check_flag("exact", self.exact)
+        if self.exact and self.always_descend:
+            raise InputError("an exact plan has no descent. Give either exact or always_descend.")
         super()._check()
 
     @property
@@ -101,20 +119,91 @@ class quantile(_Optimising):
         return self._named(f"quantile:{show_setting(self.alpha)}")
 
     def _optimise(self, problem: Problem, outlook: Outlook, progress: Progress) -> _Planned:
-        descent = Descent(self.steps, always=self.always_descend)
-        return _least_quantile(jnp.asarray(self.alpha), problem, outlook, progress, descent)
+        alpha = jnp.asarray(self.alpha)
+        if self.exact:
+            return self._enumerate(alpha, problem, outlook, progress)
+        return self._search(alpha, problem, outlook, progress)
 
     def _plan_several(self, problem: Problem, forecast: Forecast, progress: Progress) -> Step:
-        """Plan for an array of ``alpha``. The quantiles that are out of reach share one walk."""
+        """Plan for an array of ``alpha``, with one shortlist. Those out of reach share one walk."""
         outlook = Outlook.after(forecast, progress.spent)
+        alphas = jnp.asarray(self.alpha)
+        step = jax.vmap(partial(self._step, problem, forecast, progress))
+        if self.exact:
+            return step(self._enumerate(alphas, problem, outlook, progress))
+        search = partial(self._search, problem=problem, outlook=outlook, progress=progress)
+        is_large = problem.num_algorithms > MANY_ALGORITHMS
+        if is_large and problem.cpus == 1 and not self.always_descend:
+            search = self._on_one_shortlist(alphas.max(), problem, outlook, progress)
 
-        def plan(last: _Planned, alpha: Any) -> _Planned:
-            optimise = partial(self._with(alpha=alpha)._optimise, problem, outlook, progress)
-            return when(alpha < last.same_from, optimise, last)
+        def plan(last: _Planned, alpha: Scalar) -> _Planned:
+            return when(alpha < last.same_from, partial(search, alpha), last)
 
         blank = _Planned(jnp.zeros(problem.num_algorithms), jnp.zeros(()))
-        step = partial(self._step, problem, forecast, progress)
-        return jax.vmap(step)(each_in_turn(plan, jnp.asarray(self.alpha), blank))
+        return step(each_in_turn(plan, alphas, blank))
+
+    def _on_one_shortlist(
+        self, highest_alpha: Scalar, problem: Problem, outlook: Outlook, progress: Progress
+    ) -> Any:
+        """Return a search among a few algorithms, which turns to all if it uses most of those."""
+        budget = budget_for(time_left(problem, progress), problem.cpus)
+        shortlist = shortlist_for(Goal(outlook, hazard_for(highest_alpha), budget))
+        of_few = shortlist.narrow_outlook(outlook)
+
+        def search(alpha: Scalar) -> _Planned:
+            found = self._search(alpha, problem, of_few, progress)
+            share = spread(with_floor(shortlist.widen(found.share)), problem.cpus)
+            among_all = partial(self._search, alpha, problem, outlook, progress, shortlist=False)
+            is_crowded = jnp.sum(found.share > 2 * SHARE_FLOOR) >= CROWDED
+            return when(is_crowded, among_all, found._replace(share=share))
+
+        return search
+
+    def _search(
+        self,
+        alpha: Scalar,
+        problem: Problem,
+        outlook: Outlook,
+        progress: Progress,
+        shortlist: bool = True,
+    ) -> _Planned:
+        descent = Descent(self.steps, always=self.always_descend)
+        left = time_left(problem, progress)
+        optimum, reached = minimise_quantile(outlook, alpha, left, problem.cpus, descent, shortlist)
+        return _Planned(*optimum, same_from=jnp.where(reached, jnp.inf, alpha))
+
+    def _enumerate(
+        self, alphas: Float[Array, "*n"], problem: Problem, outlook: Outlook, progress: Progress
+    ) -> _Planned:
+        """Plan one quantile or several exactly. Those that the cutoff forbids share one search."""
+        bins = outlook.forecast.grid.bins
+        if problem.num_algorithms != 2 or problem.cpus != 1 or bins > MOST_BINS:
+            raise InputError(
+                f"exact=true needs two algorithms, one CPU and at most {MOST_BINS} bins, and here "
+                f"there are {problem.num_algorithms}, {problem.cpus} and {bins}. Leave it out."
+            )
+        over_alphas: Any = jax.vmap if alphas.ndim else lambda function: function
+        targets = hazard_for(alphas)
+
+        def plan(target: Scalar) -> _Planned:
+            times = allot_pair(outlook, target, targets.max())
+            share = spread(starting_weights(outlook, times, cpus=1), cpus=1)
+            return _Planned(share, horizon=jnp.maximum(jnp.max(times / share), TINY))
+
+        exact = over_alphas(plan)(targets)
+        if not problem.has_cutoff:
+            return exact
+        is_late = exact.horizon > time_left(problem, progress)
+
+        def within_cutoff() -> _Planned:
+            found = self._search(alphas.max(), problem, outlook, progress)._replace(
+                same_from=np.inf
+            )
+            return over_alphas(lambda late, kept: optax.tree.where(late, found, kept))(
+                is_late, exact
+            )
+
+        return when(is_late.any(), within_cutoff, exact)
 
 
 @dataclass(frozen=True)
@@ -172,14 +261,6 @@ class contract(_Optimising):
     def _optimise(self, problem: Problem, outlook: Outlook, progress: Progress) -> _Planned:
         time = jnp.asarray(self.time)
         return _most_likely_in_time(time, problem, outlook, progress, Descent(self.steps))
-
-
-def _least_quantile(
-    alpha: Array, problem: Problem, outlook: Outlook, progress: Progress, descent: Descent
-) -> _Planned:
-    left, cpus = time_left(problem, progress), problem.cpus
-    optimum, reached = minimise_quantile(outlook, alpha, left, cpus, descent, shortlist=True)
-    return _Planned(*optimum, jnp.where(reached, jnp.inf, alpha))
 
 
 def _least_expected_time(

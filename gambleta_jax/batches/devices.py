@@ -42,7 +42,7 @@ class Hardware:
         except RuntimeError:
             raise InputError(
                 f"JAX finds no {self.device} here, only {jax.default_backend()}. Leave out "
-                "--device, or install JAX for that device (the 'cuda' extra, for NVIDIA)."
+                "--device, or install JAX for that device (the 'cuda13' extra, for NVIDIA)."
             ) from None
 
     def device_for(self, turn: int) -> Any:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from gambleta_jax.cli import collect, export, inspect, regret, report, run, solve, study
+from gambleta_jax.cli import check, collect, export, inspect, regret, report, run, solve, study
 from gambleta_jax.cli.terminal import say
 from gambleta_jax.errors import InputError, InputWarning
 from gambleta_jax.version import __version__
@@ -44,7 +44,7 @@ _PLAIN: Any = {"pretty_exceptions_enable": False, "rich_markup_mode": None}
 app = typer.Typer(add_completion=False, no_args_is_help=True, **_PLAIN)
 _REPLAYING = inspect.inspect, run.run, report.report
 _SOLVING = collect.collect, solve.solve, export.export
-for _command in (*_REPLAYING, *_SOLVING, study.study, regret.regret):
+for _command in (*_REPLAYING, *_SOLVING, study.study, regret.regret, check.check):
     app.command(cls=GroupedCommand)(_command)
 
 

@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray, UInt32
 from gambleta_jax.bandits import draw_arm
 from gambleta_jax.bandits.base import AnyBandit, first_state, is_distribution, value_of_arm
 from gambleta_jax.bandits.environment import AnyEnvironment, Environment, History
-from gambleta_jax.engine.draws import BLOCK, block_uniforms
+from gambleta_jax.engine.draws import BLOCK, as_key, block_uniforms
 from gambleta_jax.errors import InputError
 from gambleta_jax.numerics import CompensatedSum, Index, Scalar
 from gambleta_jax.numerics.states import check_same_types
@@ -53,7 +53,8 @@ class Game:
         """Return the first argument of the loss function, for each trial of a block."""
         count = self.environment.noise
         if count is None:
-            return jax.random.split(jax.random.fold_in(key, block), BLOCK)
+            # As plain data, since JAX's check on reuse cannot see that each trial takes another key.
+            return jax.random.key_data(jax.random.split(jax.random.fold_in(key, block), BLOCK))
         if count == 0:
             return None
         return (block_uniforms(key, block, BLOCK * count) + 2.0**-24).reshape(BLOCK, count)
@@ -123,6 +124,8 @@ class Game:
         return partial_eval.dce_jaxpr(program, [True])[1][-1]
 
     def _losses(self, noise: Any, trial: Index, memory: Any) -> Float[Array, " N"]:
+        if self.environment.noise is None:
+            noise = as_key(noise)
         given = self.environment.losses(noise, trial, memory)
         if isinstance(given, Environment):
             raise InputError("an environment's factory needs a value for each of its settings.")

@@ -32,7 +32,7 @@ from gambleta_jax.models import CompleteRow, Model, Observation, Problem, Progre
 from gambleta_jax.models.base import forecast_and_trail
 from gambleta_jax.models.catalogue import MODEL_CATALOGUE, ModelChoice, make_model
 from gambleta_jax.numerics import Index, RunningMean, Scalar, quotient
-from gambleta_jax.numerics.states import check_same_types
+from gambleta_jax.numerics.states import check_same_types, with_cloned_keys
 from gambleta_jax.numerics.variates import uniform_and_key
 
 _STANDARD_ERRORS = 2.0  # so that an arm does not win by a few lucky instances
@@ -189,7 +189,8 @@ def with_study(problem: Problem, player: Player, learner: Model, rehearses: bool
             ended = status <= Status.TIMEOUT.value
             # This adds 0. Unless the model's write waits for its reads, XLA copies all of it.
             example = example._replace(instance=example.instance + (status < 0))
-            state_without = optax.tree.where(ended, played._replace(model=None), state_without)
+            both = with_cloned_keys((played._replace(model=None), state_without))
+            state_without = optax.tree.where(ended, *both)
         return state_without._replace(model=study_row(model, example))
 
     return player._replace(study=study)

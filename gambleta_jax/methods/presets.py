@@ -22,11 +22,16 @@ _BANDIT_RATE = 0.05  # slow, as the few losses of a small table say little about
 
 
 def paper_allocators(
-    static: bool = False, steps: int = DEFAULT_STEPS, always_descend: bool = False
+    static: bool = False,
+    steps: int = DEFAULT_STEPS,
+    always_descend: bool = False,
+    exact: bool = False,
 ) -> list[BuiltInAllocator]:
     """Return the uniform allocator, and the quantile allocators for ``α`` = 0.1, …, 0.9."""
     alphas = (tenths / 10 for tenths in range(1, 10))
-    quantiles = [allocators.quantile(alpha, static, steps, always_descend) for alpha in alphas]
+    quantiles = [
+        allocators.quantile(alpha, static, steps, always_descend, exact) for alpha in alphas
+    ]
     return [allocators.uniform(), *quantiles]
 
 
@@ -50,6 +55,7 @@ class _PaperMethod(Preset):
     bins: int | None
     always_descend: bool
     model: ModelChoice
+    exact: bool
 
     def _check(self) -> None:
         model = MODEL_CATALOGUE.read(self.model)
@@ -64,7 +70,7 @@ class _PaperMethod(Preset):
 
     @property
     def _allocators(self) -> list[BuiltInAllocator]:
-        return paper_allocators(self.static, self.steps, self.always_descend)
+        return paper_allocators(self.static, self.steps, self.always_descend, self.exact)
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,7 @@ class gambleta3(_PaperMethod):
         bins: How many steps the model's scale of time has. By default that is left to the model.
         always_descend: Descend even from a share that is proved to be within 1% of the best.
         model: ``kaplan-meier``, ``pooled-hazards``, or a factory ``problem -> Model``.
+        exact: Find each share by enumeration, for two algorithms on one CPU. See ``quantile``.
 
     >>> import gambleta_jax as gj
     >>> problem = gj.prepare(gj.load_table([[1.0, 9.0]])).problem
@@ -91,6 +98,7 @@ class gambleta3(_PaperMethod):
     bins: int | None = None
     always_descend: bool = False
     model: ModelChoice = "kaplan-meier"
+    exact: bool = False
     name = "gambleta3"
 
     def _check(self) -> None:
@@ -111,6 +119,7 @@ class gambleta4(_PaperMethod):
         bins: How many steps the model's scale of time has. By default that is left to the model.
         always_descend: Descend even from a share that is proved to be within 1% of the best.
         model: ``kaplan-meier``, ``pooled-hazards``, or a factory ``problem -> Model``.
+        exact: Find each share by enumeration, for two algorithms on one CPU. See ``quantile``.
 
     >>> import gambleta_jax as gj
     >>> problem = gj.prepare(gj.load_table([[1.0, 9.0]])).problem
@@ -123,6 +132,7 @@ class gambleta4(_PaperMethod):
     bins: int | None = None
     always_descend: bool = False
     model: ModelChoice = "kaplan-meier"
+    exact: bool = False
     name = "gambleta4"
 
     def _assembled(self) -> mixed_gambleta:

@@ -16,7 +16,9 @@ from gambleta_jax.errors import check_flag, check_integer
 from gambleta_jax.methods.base import BuiltInMethod, Decision, Player
 from gambleta_jax.methods.schedules import Schedule, TrainingRows
 from gambleta_jax.models import CompleteRow, Problem, Progress
-from gambleta_jax.numerics import HUGE, Index, draw_lots, highest, quotient, row, take
+from gambleta_jax.numerics import HUGE, Index, draw_lots, highest, quotient, row, take, when
+from gambleta_jax.numerics.floats import bits_of
+from gambleta_jax.numerics.forms import first_few
 
 _MOST_SUBSETS = 5000  # all subsets of 12 algorithms, or those of up to three of 31
 
@@ -80,8 +82,8 @@ class sunny(BuiltInMethod):
             wanted = jnp.minimum(self.neighbours or jnp.round(jnp.sqrt(count)), count)
             far = _by_rank(problem, instance) if self.ranks else _by_range(problem, state, instance)
             row_key, algorithm_key = jax.random.split(key)
-            lots = draw_lots(row_key, problem.num_instances)
-            nearest = highest(-jnp.where(state.rows.known, far, HUGE), most, lots)
+            far = jnp.where(state.rows.known, far, HUGE)
+            nearest, _ = first_few(_lowest(far, wanted.astype(jnp.int32), row_key), most)
             # A tie between algorithms goes to the first, so they are taken in a random order.
             size = problem.num_algorithms
             order = highest(draw_lots(algorithm_key, size), size)
@@ -103,6 +105,36 @@ class sunny(BuiltInMethod):
             return State(state.rows.add(example), *ends, solved, time)
 
         return Player(("schedule",), init, begin, plan, lambda state, *_: state, study=study)
+
+
+def _lowest(values: Float[Array, " M"], count: Index, key: PRNGKeyArray) -> Bool[Array, " M"]:
+    """Mark so many of the lowest values, with ties broken at random, in a few passes over all."""
+    bits = bits_of(values)
+    limit = _limit_for(bits, count)
+
+    def with_lots() -> Bool[Array, " M"]:
+        below = bits < limit
+        lots = bits_of(1 - draw_lots(key, len(values)))
+        lots = jnp.where(bits == limit, lots, jnp.iinfo(lots.dtype).max)
+        return below | (lots <= _limit_for(lots, count - below.sum(dtype=jnp.int32)))
+
+    return when(jnp.sum(bits <= limit) > count, with_lots, bits <= limit)
+
+
+def _limit_for(bits: Int[Array, " M"], count: Index) -> Index:
+    """Bisect for a limit with ``count`` numbers up to it, or else the lowest one with more."""
+
+    def halve(bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, high = bracket
+        middle = low + ((high - low) >> 1)
+        reached = jnp.sum(bits <= middle, dtype=jnp.int32)
+        above = jnp.where(reached == count, middle, low)
+        return jnp.where(reached < count, middle + 1, above), jnp.where(
+            reached < count, high, middle
+        )
+
+    start = jnp.zeros((), bits.dtype), bits.max()
+    return lax.while_loop(lambda bracket: bracket[0] < bracket[1], halve, start)[1]
 
 
 def _by_range(problem: Problem, state: State, instance: Index) -> Float[Array, " M"]:

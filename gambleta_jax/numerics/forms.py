@@ -101,6 +101,20 @@ def when(condition: Bool[Array, ""], compute: Callable[[], Value], otherwise: Va
     return jax.tree.map(partial(jnp.where, condition), compute(), otherwise)
 
 
+def least_of(
+    term: Callable[[Index], Array], size: int, first: Index, last: Index, start: Array
+) -> Array:
+    """Return the minimum of ``start`` and ``size`` terms. Only ``first`` to ``last`` can matter."""
+    if _mode.get() is not Mode.ONE_LOOP:
+        return jnp.minimum(start, jax.vmap(term)(jnp.arange(size, dtype=jnp.int32)).min(axis=0))
+
+    def two_more(turn: Index, least: Array) -> Array:
+        places = (jnp.minimum(first + 2 * turn + offset, size - 1) for offset in range(2))
+        return jnp.minimum(least, jnp.minimum(*map(term, places)))
+
+    return lax.fori_loop(0, (last - first + 2) >> 1, two_more, start)
+
+
 def pick(values: Float[Array, "*batch n"], index: Int[Array, " *batch"]) -> Float[Array, " *batch"]:
     """Return one value from each row, for indices known to be in range."""
     if _mode.get() is not Mode.ONE_LOOP:

@@ -1,4 +1,4 @@
-"""Checking that a step keeps the form of the state that a loop carries."""
+"""The states that loops carry: checking their form, and copying them."""
 
 from typing import Any
 
@@ -28,3 +28,13 @@ def check_same_types(before: Any, after: Any, who: str, what: str) -> None:
                 f"{old_type.str_short()} into {new_type.str_short()}. Start with the type that it "
                 "returns, or convert with astype."
             )
+
+
+def with_cloned_keys(state: Any) -> Any:
+    """Copy a state for a second use, which JAX's check on the reuse of keys would refuse."""
+
+    def clone(leaf: Any) -> Any:
+        is_key = jax.dtypes.issubdtype(jax.typeof(leaf).dtype, jax.dtypes.prng_key)
+        return jax.random.clone(leaf) if is_key else leaf
+
+    return jax.tree.map(clone, state)

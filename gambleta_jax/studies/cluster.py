@@ -1,10 +1,13 @@
 """Sending chunks to Dask distributed. Workers need the package, but none of a user's files."""
 
+import os
 import pickle
+import threading
 import uuid
 import warnings
-from collections.abc import Generator
-from contextlib import suppress
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -27,6 +30,29 @@ _PROBE = f"[name for name in {_NEEDED} if not __import__('importlib.util').util.
 
 class UnfitWorkerError(InputError):
     """A fault of the cluster, which would fail every table alike."""
+
+
+class _Gate:
+    """Lets only so many of a worker's threads work at once."""
+
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._inside = 0
+
+    @contextmanager
+    def passing(self, most: int) -> Iterator[None]:
+        with self._changed:
+            self._changed.wait_for(lambda: self._inside < most)
+            self._inside += 1
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._inside -= 1
+                self._changed.notify_all()
+
+
+_GATE = _Gate()
 
 
 def connect(address: str) -> Any:
@@ -121,9 +147,18 @@ def _run_remotely(
 ) -> Arrays:
     if _numeric_versions() != expected:
         raise UnfitWorkerError(f"a worker has {_numeric_versions()}, but the study has {expected}.")
+    # Or JAX takes three quarters of a GPU's memory, which other workers may have to share.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     work = _unpack(works)[place]
     with applied(work.jax_settings):
         if different := set(work.jax_settings) - set(current_settings()):
             name, value = different.pop()
             raise UnfitWorkerError(f"the study has {name} = {value}, and a worker does not.")
-    return run_chunk(work, runs, hardware, turn)
+    with _GATE.passing(_room_for(hardware, work.chunk_size * work.run_bytes)):
+        return run_chunk(work, runs, hardware, turn)
+
+
+@cache  # as the memory that is free falls while chunks run
+def _room_for(hardware: Hardware, chunk_bytes: int) -> int:
+    """Return how many chunks this worker's memory and devices take at once."""
+    return replace(hardware, remote=False).concurrency(chunk_bytes, result_bytes=0)

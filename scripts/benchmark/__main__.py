@@ -8,19 +8,23 @@ Set NEWEST_PYTHON to a Python that has this package and the newest JAX, to get i
 
 import argparse
 import importlib.metadata
-import itertools
+import io
 import os
+import subprocess
 import sys
+import tarfile
 import tempfile
 from pathlib import Path
 from typing import Any
 
+from gambleta_jax.machine import describe_processor
 from gambleta_jax.reports.tables import TextTable
 from scripts.benchmark.exported import exported
 from scripts.benchmark.measuring import Process, run_process
 from scripts.benchmark.reading import extremes, reading
 from scripts.pages import PERFORMANCE, describe_machine, rewrite_part
 
+PREVIOUS_RELEASE = "8beb646"  # 0.5.0
 WHILE_BUFFERS = "--xla_gpu_enable_command_buffer=+WHILE"
 GROWTH = [  # method, orderings, instances, algorithms, features; the place of the one that grows
     ("instances", ["gambleta-plus", 32, 5_000, 2, 3], 2),
@@ -51,6 +55,10 @@ def side_by_side(aslib: Path) -> TextTable:
         *(
             (f"{name}, 8,192 runs, one core", f"SMPyBandits {own['version']}", own)
             for name, own in smpy.items()
+        ),
+        *(
+            ("ucb1 on bernoulli, 8,192 runs, one core", rival, found)
+            for rival, found in pair("plain_jax", cores=1).items()
         ),
         ("exp3light-a, 16,384 runs", "numba", pair("bandit_numba")),
         ("gambleta3, 256 orderings, one core", "NumPy", gambleta3["numpy"]),
@@ -90,12 +98,23 @@ def by_version(title: str, found: dict[str, dict[str, float]], form: str) -> Tex
     return TextTable([title, *found], rows)
 
 
-def rates(aslib: Path, source: Path | None = None) -> TextTable:
-    """Time the methods and bandits on one core; with ``source``, beside another checkout."""
-    script, found = Path(__file__).with_name("rates.py"), {}
-    for python, place in itertools.product(pythons(), [Path(), *filter(None, [source])]):
-        printed = run_process(script, aslib.absolute(), cores=1, python=python, path=place).json()
-        found |= {f"{key} {place}".removesuffix(" ."): own for key, own in printed.items()}
+def rates(aslib: Path, commit: str = PREVIOUS_RELEASE) -> TextTable:
+    """Time the methods and bandits on one core, and set each beside the previous release."""
+
+    def measure(python: str, source: Path) -> dict[str, dict[str, float]]:
+        script = Path(__file__).with_name("rates.py")
+        return run_process(script, aslib.absolute(), cores=1, python=python, path=source).json()
+
+    found = {}
+    for python in pythons():
+        found |= measure(python, Path())
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit, "gambleta_jax"])
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        ((version, before),) = measure(sys.executable, Path(folder)).items()
+    now = found[version]
+    found["speed over the last release's"] = {work: before[work] / now[work] for work in before}
     return by_version("µs for an instance or a trial, on one core", found, "{:.3g}")
 
 
@@ -181,7 +200,7 @@ def hardware() -> str:
     )
     return (
         "Measured on {cores} cores of {processor} ({system}), Python {python}, ".format(
-            **describe_machine()
+            **describe_machine() | {"processor": describe_processor()}
         )
         + f"{versions}; device {device}."
     )
@@ -204,7 +223,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("aslib", type=Path)
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
-    parser.add_argument("--against", type=Path, help="only print the rates beside this checkout's")
+    parser.add_argument(
+        "--against", metavar="COMMIT", help="only print the rates beside that one's"
+    )
     options = parser.parse_args()
     if options.against:
         print(rates(options.aslib, options.against).markdown())

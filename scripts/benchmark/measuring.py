@@ -60,6 +60,7 @@ def run_process(
             stderr=errors,
             env=os.environ
             | {"XDG_CACHE_HOME": cache or scratch, "PYTHONPATH": str(path)}
+            | {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}  # a pair and its rival may share a GPU
             | {"XLA_FLAGS": f"{os.environ.get('XLA_FLAGS', '')} {flags}".strip()},
         )
         _, status, usage = os.wait4(process.pid, 0)

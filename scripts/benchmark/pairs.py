@@ -18,7 +18,7 @@ import gambleta_jax as gj
 from scripts.benchmark.measuring import CORES, agreement, paired_agreement, run_process, timed
 from scripts.pages import environment
 from scripts.reference import gambleta as plain
-from scripts.reference import numba_bandit, numba_gambleta
+from scripts.reference import jax_ucb, numba_bandit, numba_gambleta
 from scripts.reference.engine_draws import engine_orderings
 from scripts.reference.thompson import thompson
 
@@ -64,6 +64,31 @@ def smpybandits(_: Path) -> Report:
             report, result, printed = race(ours, theirs, runs / sample)
             reports[name] = report | agreement(regrets_of(result), printed["regrets"])
             reports[name]["version"] = printed["version"]
+    return reports
+
+
+def plain_jax(_: Path) -> Report:
+    """UCB1 on ten Bernoulli arms, against two loops that a JAX programmer would write."""
+    runs = 8192
+    trials = 1000
+    means = np.array([0.3] + [0.5] * 9, np.float32)
+    loops = {
+        "plain JAX, drawing every arm's loss": (jax_ucb.regrets, "regret"),
+        "plain JAX, pseudo-regret alone": (jax_ucb.pseudo_regrets, "pseudo_regret"),
+    }
+    reports = {}
+    for name, (loop, figure) in loops.items():
+        compile_seconds, compiled = timed(
+            loop.lower(jax.random.key(0), means, trials, runs).compile
+        )
+        report, result, theirs = race(
+            lambda: gj.regret("bernoulli", "ucb1", runs, trials=trials),
+            functools.partial(
+                timed, lambda run=compiled: np.asarray(run(jax.random.key(0), means))
+            ),
+        )
+        ours = getattr(result.bandits["ucb1"], figure).reshape(runs, -1)[:, -1]
+        reports[name] = report | {"their_compile_s": compile_seconds} | agreement(ours, theirs)
     return reports
 
 
@@ -156,6 +181,6 @@ def _over_engine(play: Callable[[Any], Any], engine: Callable[[], Any], count: i
 if __name__ == "__main__":
     measure = {
         pair.__name__: pair
-        for pair in (smpybandits, bandit_numba, gambleta3, thompson_numpy, own_vmap)
+        for pair in (smpybandits, plain_jax, bandit_numba, gambleta3, thompson_numpy, own_vmap)
     }
     print(json.dumps(measure[sys.argv[1]](Path(sys.argv[2]))))

@@ -3,6 +3,7 @@
 python rates.py ASLIB_FOLDER
 """
 
+import inspect
 import json
 import sys
 from collections.abc import Callable
@@ -32,6 +33,13 @@ def main() -> None:
             found[work] = quickest(
                 orderings * len(table.instances), gj.replay, table, method, orderings
             )
+    if "exact" in inspect.signature(gj.methods.gambleta3).parameters:
+        table = gj.load_table()
+        for method in ("gambleta3", "gambleta4"):
+            orderings = METHODS[method]
+            count = orderings * len(table.instances)
+            work = f"{method}:exact=true, {table.name} (2)"
+            found[work] = quickest(count, gj.replay, table, f"{method}:exact=true", orderings)
     for bandit in BANDITS:
         found[bandit] = quickest(2048 * 1000, gj.regret, "bernoulli", bandit, 2048)
     print(json.dumps({f"JAX {jax.__version__}": found}))

@@ -11,6 +11,7 @@ TASKS = {
         "raise_for_status",
         "Run, store and report a study": "run_study Results save_results load_results "
         "write_report plot",
+        "Try a device": "check_device",
         "Run real solvers": "Portfolio",
         "Handle bad input": "InputError InputWarning",
     },

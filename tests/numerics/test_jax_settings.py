@@ -27,6 +27,21 @@ def test_a_users_checks_on_their_own_code_do_not_trip_over_ours():
     np.testing.assert_allclose(strict, figures(), rtol=1e-5)
 
 
+def test_the_plain_form_passes_the_check_on_the_reuse_of_keys(monkeypatch):
+    monkeypatch.setenv("GAMBLETA_FAST_PLAY", "0")
+    arrays = gj.prepare(gj.load_table([[1, 2]] * 3, cutoff=9))
+    method = gj.methods.gambleta(["uniform", "algorithm:0"], "thompson-sampling")
+
+    @jax.jit
+    def play(key):
+        first, second = jax.random.split(key)
+        game = gj.play_game("ucb1", lambda key, *_: jax.random.uniform(key, (10,)), second)
+        return gj.play(method, arrays, first, warm=1).status, game.status
+
+    with jax.debug_key_reuse(True):
+        assert play(jax.random.key(0)) == (0, 0)
+
+
 def test_another_stream_of_random_numbers_reaches_every_thread_and_is_never_mixed_in(tmp_path):
     def study(runs):
         return {"regret": [{"env": "bernoulli", "bandits": "random", "trials": 40, "runs": runs}]}

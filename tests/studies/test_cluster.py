@@ -1,11 +1,15 @@
 import json
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 import gambleta_jax as gj
+from gambleta_jax.batches.devices import Hardware
+from gambleta_jax.studies import cluster
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 LAB = """
@@ -125,3 +129,21 @@ def test_an_adaptive_cluster_is_given_a_reason_to_start_a_worker(write, tmp_path
     ):
         cluster.adapt(minimum=0, maximum=1, interval="100ms")
         assert gj.run_study(study, tmp_path / "out", client=client).complete
+
+
+def test_a_worker_runs_no_more_chunks_at_once_than_its_memory_holds():
+    most = cluster._room_for(Hardware("cpu", "10MB", threads=8, remote=True), 4 * 2**20)
+    inside = []
+    peaks = []
+
+    def work(number):
+        with cluster._GATE.passing(most):
+            inside.append(number)
+            time.sleep(0.02)
+            peaks.append(len(inside))
+            inside.remove(number)
+
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(work, range(8)))
+    assert (most, len(peaks)) == (2, 8)
+    assert max(peaks) <= 2

@@ -30,7 +30,12 @@ _CPU_OPTIONS: dict[str, Any] = {
 # slower steps.
 _SKIPPED_PASSES = "while-loop-invariant-code-motion,tree_reduction_rewriter"
 _ONE_LOOP_OPTIONS = _CPU_OPTIONS | {"xla_disable_hlo_passes": _SKIPPED_PASSES}
-_GPU_OPTIONS: dict[str, Any] = {"xla_gpu_exclude_nondeterministic_ops": True}
+# Without nondeterministic operations, XLA may be left with no Triton kernel for a product, and then
+# fails to compile. Our products are too small to gain from Triton.
+_GPU_OPTIONS: dict[str, Any] = {
+    "xla_gpu_exclude_nondeterministic_ops": True,
+    "xla_gpu_enable_triton_gemm": False,
+}
 _KEPT = 64  # programs, in memory
 _by_text: dict[Any, Any] = {}
 

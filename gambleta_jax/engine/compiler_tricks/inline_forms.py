@@ -26,7 +26,9 @@ _REDUCERS: dict[str, tuple[float, Callable[[Array, Array], Array]]] = {
     "reduce_max": (-np.inf, lambda left, right: -jnp.minimum(-left, -right)),
     "reduce_min": (np.inf, lambda left, right: -jnp.maximum(-left, -right)),
 }
-_LEAVES_TRANSPOSED = jaxlib.__version__ == "0.10.2"  # later, the library takes those too
+_LEAVES_TRANSPOSED = jaxlib.__version__.startswith(
+    ("0.8.", "0.9.", "0.10.")
+)  # later, it takes those
 
 _INLINE = core.Primitive("gambleta_inline")
 _INLINE.def_abstract_eval(lambda *_, form, result: result)

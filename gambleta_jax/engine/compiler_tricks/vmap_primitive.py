@@ -10,9 +10,10 @@ the process. So it is used only where the tests have shown it to be safe, and el
 import itertools
 import math
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import jax
@@ -33,14 +34,11 @@ from gambleta_jax.engine.compiler_tricks.inline_forms import without_library_cal
 from gambleta_jax.engine.compiler_tricks.lanes_last import vmap_last
 from gambleta_jax.numerics import Index, put, row
 from gambleta_jax.numerics.forms import Mode, tracing_for
-from gambleta_jax.numerics.jax_settings import JaxSettings, current_settings
+from gambleta_jax.numerics.jax_settings import JaxSettings, current_settings, lenient
 
 SWITCH = "GAMBLETA_FAST_PLAY"
-TESTED_VERSIONS = (
-    "0.8.0",
-    "0.10.2",
-    "0.12.1",
-)  # of jaxlib; see tests/engine/compiler_tricks/test_vmap_primitive.py
+# Of jaxlib. `scripts/test-jax` tests them, and must pass before one is added.
+TESTED_SERIES = "0.8", "0.9", "0.10", "0.11", "0.12"
 
 
 Level = tuple[int, tuple[bool, ...]]  # of a `vmap`: its size, and which arguments have its axis
@@ -143,9 +141,22 @@ def _trace(call: _Call, _settings: JaxSettings) -> tuple[Any, Any]:
 
 
 def is_allowed() -> bool:
-    """Whether this version of JAX was tested, and the user has not turned the loop off."""
+    """Whether this series of JAX was tested, and the user has not turned the loop off."""
     is_off = os.environ.get(SWITCH, "").strip().lower() in ("0", "false", "no", "off")
-    return not is_off and jaxlib.__version__ in TESTED_VERSIONS and jax.default_backend() == "cpu"
+    return not is_off and jax.default_backend() == "cpu" and _is_tested(jaxlib.__version__)
+
+
+@cache  # so that it is said once
+def _is_tested(version: str) -> bool:
+    if ".".join(version.split(".")[:2]) in TESTED_SERIES:
+        return True
+    warnings.warn(
+        f"the fast vmap has not been tested on jaxlib {version}, so gj.play and gj.play_game get "
+        f"the plain one, which is several times slower on a CPU. Set {SWITCH}=0 to silence this.",
+        RuntimeWarning,
+        stacklevel=1,
+    )
+    return False
 
 
 def call_as_one_loop(
@@ -198,6 +209,7 @@ def _drop_unused(used: list[bool], *rest: Any) -> tuple[list[bool], Any]:
     return [any(used)] * len(equation.invars), fewer if any(used) else None
 
 
+@lenient()
 def _lower(is_cpu: bool, context: Any, *leaves: Any, call: _Call) -> Any:
     play = partial(call.under_vmap, Mode.BATCHED if is_cpu else Mode.ACCELERATED)
     if is_cpu and _is_on_one_device(context.module_context):

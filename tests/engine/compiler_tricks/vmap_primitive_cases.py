@@ -2,6 +2,7 @@
 
 import os
 import re
+import subprocess
 import sys
 
 import jax
@@ -89,12 +90,38 @@ def methods(*names):
     """Many algorithms and instances make the products and sums that a library would take."""
     table = gj.generate(instances=300, algorithms=20, cutoff=9).table
     for name in names:
-        warm = 280 * (name == "gambleta-warm")
+        warm = 280 * (name in ("gambleta-warm", "sunny"))
         arrays = gj.prepare(table)
         play = jax.vmap(lambda key: gj.play(name, arrays, key, warm=warm).cost[:8])  # noqa: B023
         expected = gj.replay(table, name, 4, warm=warm, traces=True).methods[name].traces["cost"]
         # Rounding can decide at the edge of a bin, and that ordering then takes another path.
         assert np.isclose(run(play, KEYS), expected[:, :8], rtol=1e-3).mean() > 0.9
+
+
+CASES = [
+    "transformations",
+    "what_keeps_the_plain_form",
+    "games",
+    "float64",
+    # A learned lag starts at 0, where each step multiplies a difference in rounding until float32
+    # takes another path. The case "float64" has the learned lag.
+    "methods gambleta-plus:lag=0.68",
+]
+OTHER_METHODS = (
+    "gambleta3 gambleta4 gambleta-warm sunny thompson epsilon-greedy expected-time contract:3"
+)
+
+
+def everything():
+    """Run each case in a process of its own, with every kind of method. See scripts/test-jax."""
+    cases = CASES + [f"methods {name}" for name in OTHER_METHODS.split()]
+    failed = [case for case in cases if run_case(case).returncode]
+    sys.exit(f"failed: {', '.join(failed)}" if failed else 0)
+
+
+def run_case(case, flags="", **options):
+    environment = os.environ | {"XLA_FLAGS": flags, "JAX_NUM_CPU_DEVICES": "2"}
+    return subprocess.run([sys.executable, __file__, *case.split()], env=environment, **options)
 
 
 if __name__ == "__main__":
