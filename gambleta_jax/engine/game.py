@@ -53,7 +53,7 @@ class Game:
         """Return the first argument of the loss function, for each trial of a block."""
         count = self.environment.noise
         if count is None:
-            # As plain data, since JAX's check on reuse cannot see that each trial takes another key.
+            # As plain data: JAX's check on reuse cannot see that each trial takes another key.
             return jax.random.key_data(jax.random.split(jax.random.fold_in(key, block), BLOCK))
         if count == 0:
             return None
