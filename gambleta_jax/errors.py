@@ -82,7 +82,9 @@ def check_keys(section: object, valid: Sequence[str], kind: str) -> None:
 
 def flags(flag: str, values: Iterable[str]) -> str:
     """Write a repeatable flag for each value, ready to be pasted into a shell."""
-    return " ".join(flag + ("=" if own[:1] == "-" else " ") + shlex.quote(own) for own in values)
+    return " ".join(
+        flag + ("=" if value[:1] == "-" else " ") + shlex.quote(value) for value in values
+    )
 
 
 def require(module: str, extra: str, what: str) -> ModuleType:

@@ -46,8 +46,10 @@ def _room_in_cgroups(root: Path) -> Iterator[int]:
         _, controllers, group = line.split(":", 2)
         for controller in _CGROUP_FILES.keys() & controllers.split(","):
             mount, limit_file, use_file, cache_key = _CGROUP_FILES[controller]
-            own = Path(group.lstrip("/"))
-            for folder in (root / "sys/fs/cgroup" / mount / part for part in (own, *own.parents)):
+            relative = Path(group.lstrip("/"))
+            for folder in (
+                root / "sys/fs/cgroup" / mount / part for part in (relative, *relative.parents)
+            ):
                 if (limit := _read(folder / limit_file)).isdecimal():
                     cache = re.search(rf"(?m)^{cache_key} (\d+)", _read(folder / "memory.stat"))
                     used = int(_read(folder / use_file) or 0) - (int(cache[1]) if cache else 0)

@@ -113,7 +113,9 @@ def optimise_share(
     outlook = Outlook.after(forecast, spent)
     optimum, reached = minimise_quantile(outlook, alpha, time_limit, cpus, descent, shortlist=False)
     found = Optimum(optimum.share, jnp.where(reached, optimum.value, jnp.inf))
-    return jax.tree.map(lambda own: jnp.where(has_valid_hazards(forecast), own, jnp.nan), found)
+    return jax.tree.map(
+        lambda values: jnp.where(has_valid_hazards(forecast), values, jnp.nan), found
+    )
 
 
 def budget_for(time_limit: Float[ArrayLike, ""], cpus: int) -> Scalar | float:

@@ -30,7 +30,9 @@ TOLERANCE = 0.01  # a plan that is proved to be this near the best needs no more
 _FEW_ALGORITHMS = 2  # up to so many, one walk is accurate enough
 MANY_ALGORITHMS = 12  # with more, a shortlist pays
 CROWDED = 6  # a plan that uses so many of the shortlist would often use others too
-_MOST_PRICES, _FEW_PRICES = 8, 5  # an accelerator always tries them all
+# An accelerator always tries them all.
+_MOST_PRICES = 8
+_FEW_PRICES = 5
 _STRAIGHT = 1e-3  # an envelope that rises less than this part above a chord counts as that chord
 _NEARLY = 1 - 1e-5
 
@@ -44,7 +46,8 @@ class Shortlist(NamedTuple):
     @classmethod
     def of(cls, outlook: Outlook, most_time: Float[Array, " K"], most_gain: Any) -> "Shortlist":
         """Rank by the highest ``gain² / time``, which favours what is quick and substantial."""
-        forecast, size = outlook.forecast, len(outlook.spent)
+        forecast = outlook.forecast
+        size = len(outlook.spent)
         times = jnp.minimum(forecast.grid.edges[1:] - outlook.spent[:, None], most_time[:, None])
         gains = forecast.cumulative_hazard - outlook.hazard_so_far[:, None]
         gains = jnp.minimum(gains, most_gain[:, None])
@@ -146,9 +149,11 @@ def _search_shortlist(goal: Goal, alone: Allotment) -> tuple[Allotment, Bool[Arr
 
 
 def _search(goal: Goal, alone: Allotment, always: bool) -> tuple[Allotment, Bool[Array, ""]]:
-    size, nothing = len(alone.time), jax.tree.map(jnp.zeros_like, alone)
+    size = len(alone.time)
+    nothing = jax.tree.map(jnp.zeros_like, alone)
     best, first = _improve(goal, None, nothing, alone)
-    short, enough = first.short.each, first.enough.each
+    short = first.short.each
+    enough = first.enough.each
 
     def is_open(plan: Allotment) -> Bool[Array, ""]:
         return always | ~_is_proved(goal, first, plan)
@@ -172,13 +177,15 @@ def _improve(
     """Walk on from ``base``, whose adjustments are ``alone``. Keep the best plan on the way."""
     leader = _better(goal, base, base, alone)
     found = walk(goal, base, alone, leader)
-    best, short = leader if best is None else _better(goal, best, base, alone), found.short.each
+    best = leader if best is None else _better(goal, best, base, alone)
+    short = found.short.each
     has_moved = found.short.time > total(base.time)
     return when(has_moved, lambda: _better(goal, best, short, _adjust(goal, short)), best), found
 
 
 def _is_proved(goal: Goal, found: Walk, plan: Allotment) -> Bool[Array, ""]:
-    time, gain = total(plan.time), total(plan.gain)
+    time = total(plan.time)
+    gain = total(plan.gain)
     is_quick = found.profit + found.price * time / (1 + TOLERANCE) <= goal.target
     is_large = found.profit + found.price * goal.budget <= (1 + TOLERANCE) * gain + TINY
     return jnp.where(gain >= _NEARLY * goal.target, is_quick, is_large)
@@ -186,7 +193,8 @@ def _is_proved(goal: Goal, found: Walk, plan: Allotment) -> Bool[Array, ""]:
 
 def _adjust(goal: Goal, start: Allotment) -> Allotment:
     """Change each algorithm's time alone, to meet the target or to gain most in the budget."""
-    outlook, grid = goal.outlook, goal.outlook.forecast.grid
+    outlook = goal.outlook
+    grid = goal.outlook.forecast.grid
     cumulative = outlook.forecast.cumulative_hazard
     rate = outlook.forecast.rate
     limit = jnp.maximum(start.time + (goal.budget - total(start.time)), 0)
@@ -209,17 +217,20 @@ def walk(goal: Goal, base: Allotment, alone: Allotment, leader: Allotment) -> Wa
     No algorithm goes further than it would ``alone``. The first price is that of the ``leader``,
     the best plan so far.
     """
-    outlook, forecast = goal.outlook, goal.outlook.forecast
+    outlook = goal.outlook
+    forecast = goal.outlook.forecast
     most = Allotment(*(jnp.maximum(end - start, 0) for end, start in zip(alone, base, strict=True)))
     times = forecast.grid.edges[1:] - (outlook.spent + base.time)[:, None]
     gains = forecast.cumulative_hazard - (outlook.hazard_so_far + base.gain)[:, None]
-    times, gains = jnp.clip(times, 0, most.time[:, None]), jnp.clip(gains, 0, most.gain[:, None])
+    times = jnp.clip(times, 0, most.time[:, None])
+    gains = jnp.clip(gains, 0, most.gain[:, None])
 
     def narrow(_: Index, old: Walk) -> Walk:
         rise = old.enough.gain - old.short.gain
         price = rise / jnp.maximum(old.enough.time - old.short.time, TINY)
         corner = near_argmax(gains - price * times)
-        time, gain = pick(times, corner), pick(gains, corner)
+        time = pick(times, corner)
+        gain = pick(gains, corner)
         worthwhile = (gain > price * time) & (time > 0)
         longer = Allotment(base.time + time, base.gain + gain)
         bought = Point.of(optax.tree.where(worthwhile, longer, base))
@@ -244,7 +255,8 @@ def walk(goal: Goal, base: Allotment, alone: Allotment, leader: Allotment) -> Wa
 
 def _take_ties(goal: Goal, found: Walk) -> Point:
     """Several algorithms may offer a stretch at the last price. Take as many as fall short."""
-    short, enough = found.short, found.enough
+    short = found.short
+    enough = found.enough
     time, gain = jax.tree.map(lambda old, new: jnp.maximum(new - old, 0), short.each, enough.each)
     passes = _passes(goal, short.time + running_sum(time), short.gain + running_sum(gain))
     taken = optax.tree.where(~passes & (time > 0), enough.each, short.each)

@@ -266,7 +266,8 @@ class contract(_Optimising):
 def _least_expected_time(
     problem: Problem, outlook: Outlook, progress: Progress, descent: Descent
 ) -> _Planned:
-    grid, cpus = outlook.forecast.grid, problem.cpus
+    grid = outlook.forecast.grid
+    cpus = problem.cpus
     horizon = jnp.minimum(time_left(problem, progress), grid.high * problem.num_algorithms)
     parts = np.exp(np.linspace(-grid.log_ratio * (grid.bins - 1), 0, _INTEGRATION_POINTS - 1))
     times = horizon * np.append(0, parts)
@@ -278,7 +279,9 @@ def _least_expected_time(
 
     targets = hazard_for(jnp.array(_STARTING_QUANTILES))
     budget = horizon * cpus
-    allotted = each(lambda own: allot(Goal(outlook, own, budget))[0].time, targets, len(targets))
+    allotted = each(
+        lambda target: allot(Goal(outlook, target, budget))[0].time, targets, len(targets)
+    )
     starts = jax.vmap(lambda times: starting_weights(outlook, times, cpus))(allotted)
     values = jax.vmap(lambda weights: log_cost(spread(weights, cpus)))(starts)
     share, _value = descend(log_cost, starts[values.argmin()], values.min(), cpus, descent)

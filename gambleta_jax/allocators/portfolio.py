@@ -71,7 +71,9 @@ def portfolio_quantile(
     >>> round(portfolio_quantile(forecast, [0.5, 0.5], 0.632).item(), 2)
     0.5
     """
-    outlook, share, target = Outlook.after(forecast, spent), jnp.asarray(share), hazard_for(alpha)
+    outlook = Outlook.after(forecast, spent)
+    share = jnp.asarray(share)
+    target = hazard_for(alpha)
     fixed = lax.stop_gradient((outlook, share, target))
 
     def bisect(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -83,7 +85,8 @@ def portfolio_quantile(
     start = jnp.full((), TINY, target.dtype), jnp.full((), HUGE, target.dtype)
     _, root = lax.fori_loop(0, _BISECTIONS, bisect, start)
     gain, rate = outlook.gain(share * root)
-    excess, slope = total(gain) - target, lax.stop_gradient(jnp.sum(rate * share))
+    excess = total(gain) - target
+    slope = lax.stop_gradient(jnp.sum(rate * share))
     correction = (excess - lax.stop_gradient(excess)) / jnp.where(slope > 0, slope, jnp.inf)
     return jnp.where(root < HUGE, root - correction, jnp.inf)
 
@@ -97,14 +100,16 @@ def log_quantile_near(
     gradient is the implicit one, ``−h_k / Σ s h`` for hazard rates ``h``, at the last step.
     """
     # A guess often lies on a corner of a curve, and rounding must not pick the slope there.
-    fixed, guess = lax.stop_gradient(share), guess * (1 - 1e-5)
+    fixed = lax.stop_gradient(share)
+    guess = guess * (1 - 1e-5)
 
     def newton_step(_: int, search: tuple[Array, ...]) -> tuple[Array, ...]:
         low, high, time, _rate = search
         gain, rate = outlook.gain(fixed * time)
         shortfall = target - total(gain)
         reached = shortfall <= _TOLERANCE * target
-        low, high = jnp.where(reached, low, time), jnp.where(reached, time, high)
+        low = jnp.where(reached, low, time)
+        high = jnp.where(reached, time, high)
         proposal = time + shortfall / jnp.maximum(total(rate * fixed), TINY)
         fallback = jnp.minimum((low + high) / 2, 2 * time)
         trusted = (proposal > low) & (proposal <= jnp.minimum(high * (1 + _TOLERANCE), 2 * time))

@@ -81,7 +81,8 @@ class Hardware:
             )
         if self.remote:
             return 1
-        room, devices = budget - result_bytes, self.devices()
+        room = budget - result_bytes
+        devices = self.devices()
         if self.platform != "cpu":
             room = int(USABLE_PART * (devices[0].memory_stats() or {}).get("bytes_limit", room))
         if chunk_bytes > room:

@@ -21,7 +21,9 @@ from gambleta_jax.numerics.jax_settings import JaxSettings, applied, current_set
 # Arrays with a row for each run, except that names ending in "_sum" are totals over the runs.
 Arrays = dict[str, np.ndarray]
 Amendment = Callable[[Any, int], Any]  # adds what only the host can draw, to so many runs' draws
-_NARROWER, _NARROWEST = (128, 8), 128  # the first chunks are so many times narrower, down to this
+# The first chunks are so many times narrower, down to this.
+_NARROWER = (128, 8)
+_NARROWEST = 128
 _CACHED_BYTES = 2**19  # the host summarises so much at a time, so that it stays in the cache
 
 
@@ -51,7 +53,7 @@ class Work:
         starts = [0, *self._narrow_ends]
         starts += range(starts[-1] + self.chunk_size, size, self.chunk_size)
         pairs = itertools.pairwise([*starts, size])
-        return [own for ends in pairs if (own := range(size)[slice(*ends)])]
+        return [runs for ends in pairs if (runs := range(size)[slice(*ends)])]
 
     def fitted(self, runs: range) -> "Work":
         """Return the work with the programs for one of its chunks."""
@@ -59,14 +61,15 @@ class Work:
         if runs.start not in ends:
             return self
         width = ends[runs.start] - runs.start
-        draw, play = self.draw.narrowed(width), self.play and self.play.narrowed(width)
+        draw = self.draw.narrowed(width)
+        play = self.play and self.play.narrowed(width)
         return replace(self, draw=draw, play=play)
 
     @property
     def _narrow_ends(self) -> list[int]:
         """An accelerator's chunks are wide. It starts with narrower ones, which few runs fill."""
-        widths = (self.chunk_size // own for own in _NARROWER)
-        return list(itertools.accumulate(own for own in widths if own >= _NARROWEST))
+        widths = (self.chunk_size // factor for factor in _NARROWER)
+        return list(itertools.accumulate(width for width in widths if width >= _NARROWEST))
 
 
 def accumulate(whole: Arrays, runs: range, arrays: Arrays, size: int) -> None:
@@ -82,7 +85,8 @@ def accumulate(whole: Arrays, runs: range, arrays: Arrays, size: int) -> None:
 
 def run_chunk(work: Work, runs: range, hardware: Hardware, turn: int = 0) -> Arrays:
     """Compute one of the work's ``chunks``: in memory, for a study, or on a Dask worker."""
-    work, device = work.fitted(runs), hardware.device_for(turn)
+    work = work.fitted(runs)
+    device = hardware.device_for(turn)
     with applied(work.jax_settings):
         draws = work.draw(device, runs.start + np.arange(work.chunk_size, dtype=np.int32))
         for amend in work.amendments:
@@ -93,8 +97,9 @@ def run_chunk(work: Work, runs: range, hardware: Hardware, turn: int = 0) -> Arr
 
 def summarise(work: Work, happened: tuple[Any, Any], count: int) -> Arrays:
     """Reduce the first ``count`` runs of a chunk, from its draws and what happened."""
-    largest = max(own[0].nbytes for own in jax.tree.leaves(happened))
-    step, arrays = max(_CACHED_BYTES // largest, 1), Arrays()
+    largest = max(leaf[0].nbytes for leaf in jax.tree.leaves(happened))
+    step = max(_CACHED_BYTES // largest, 1)
+    arrays = Arrays()
     for runs in (range(count)[first : first + step] for first in range(0, count, step)):
         part = jax.tree.map(operator.itemgetter(slice(runs.start, runs.stop)), happened)
         accumulate(arrays, runs, work.summarise(*part), count)

@@ -75,7 +75,8 @@ def prepare(
     >>> play("uniform", arrays, jax.random.key(0)).cost.sum().item()
     6.0
     """
-    rules, (table, scenario) = Rules(0, penalty, cpus, presolve), table_of(table)
+    rules = Rules(0, penalty, cpus, presolve)
+    (table, scenario) = table_of(table)
     return jax.device_put(Setting(table, rules, scenario=scenario).prepared())
 
 
@@ -359,11 +360,11 @@ def raise_for_status(played: Played | PlayedGame, table: RuntimeTable | None = N
     if not len(faults := np.argwhere(np.asarray(played.status)[..., None])):
         return
     lane = tuple(faults[0][:-1].tolist())
-    own: Any = jax.tree.map(lambda values: np.asarray(values)[lane], played)
+    faulty: Any = jax.tree.map(lambda values: np.asarray(values)[lane], played)
     batch = f"at {list(lane)} in the batch, " if lane else ""
-    if isinstance(own, PlayedGame):
-        trial = np.isnan(own.loss).argmax()
-        raise fault_error(int(own.status), f"{batch}the bandit", f"trial {trial}")
-    instance = int(own.order[np.isnan(own.cost).argmax()])
+    if isinstance(faulty, PlayedGame):
+        trial = np.isnan(faulty.loss).argmax()
+        raise fault_error(int(faulty.status), f"{batch}the bandit", f"trial {trial}")
+    instance = int(faulty.order[np.isnan(faulty.cost).argmax()])
     name = instance if table is None else table.instances[instance]
-    raise fault_error(own.status, f"{batch}the method", f"instance {name!r}")
+    raise fault_error(faulty.status, f"{batch}the method", f"instance {name!r}")

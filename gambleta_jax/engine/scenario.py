@@ -95,7 +95,9 @@ def generate(
     >>> scenario.runtimes(jax.random.key(0)).shape
     (5, 2)
     """
-    settings = {key: own.item() if hasattr(own, "item") else own for key, own in locals().items()}
+    settings = {
+        key: value.item() if hasattr(value, "item") else value for key, value in locals().items()
+    }
     _check(**settings)
     random = np.random.default_rng(seed)
     effects = _effects(random, features, algorithms, signal)
@@ -105,9 +107,11 @@ def generate(
         angle = np.linspace(0, drift * np.pi / 2, instances)[:, None]
         location *= np.cos(angle)
         location += (np.sin(angle) * values) @ _effects(random, features, algorithms, signal)
-    numbers: Any = (np.asarray(own, np.float32) for own in (location, spread, correlation))
+    numbers: Any = (np.asarray(number, np.float32) for number in (location, spread, correlation))
     defaults = inspect.signature(generate).parameters
-    changed = {key: own for key, own in list(settings.items())[1:] if own != defaults[key].default}
+    changed = {
+        key: value for key, value in list(settings.items())[1:] if value != defaults[key].default
+    }
     return Scenario(format_spec(kind, changed), settings, values, Distributions(kind, *numbers))
 
 

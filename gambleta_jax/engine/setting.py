@@ -215,7 +215,8 @@ class Setting:
 
     @cached_property
     def _hidden(self) -> tuple[Any, ...]:
-        table, presolved = self.table, self.table.presolved & self.rules.presolve
+        table = self.table
+        presolved = self.table.presolved & self.rules.presolve
         costs = np.minimum(table.feature_costs, HUGE).astype(float_type())
         return within_cutoff(table.runtimes, self.cutoff), costs, presolved, self.repetitions
 
@@ -229,7 +230,8 @@ class Setting:
 
 def within_cutoff(runtimes: Any, cutoff: float) -> Any:
     """Return the runtimes in the engine's precision, with ``inf`` for those that do not finish."""
-    library, kind = runtimes.__array_namespace__(), float_type()
+    library = runtimes.__array_namespace__()
+    kind = float_type()
     # Rounding must not lift a run that finished onto the cutoff.
     highest = np.nextafter(kind(cutoff), kind(0))
     finished = library.minimum(runtimes, highest).astype(kind)

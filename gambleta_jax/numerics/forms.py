@@ -25,7 +25,10 @@ from gambleta_jax.numerics.jax_settings import lenient
 
 Value = TypeVar("Value")
 _LONGEST_UNROLLED = 12  # a longer loop would take too long to compile
-_FEW_TERMS, _BLOCK, _FEW_ENDS, _LONGEST_PRODUCT = 16, 32, 64, 128
+_FEW_TERMS = 16
+_BLOCK = 32
+_FEW_ENDS = 64
+_LONGEST_PRODUCT = 128
 _TERMS_AT_ONCE = 4  # in each pass over a large sum
 
 
@@ -70,7 +73,9 @@ def repeat(
         unroll = is_accelerated and 0 < count <= _LONGEST_UNROLLED
         return lax.fori_loop(0, count, step, start, unroll=unroll)
     if is_accelerated:
-        return repeat(count, lambda at, own: when(goes_on(own), lambda: step(at, own), own), start)
+        return repeat(
+            count, lambda at, state: when(goes_on(state), lambda: step(at, state), state), start
+        )
     return lax.while_loop(
         lambda carried: (carried[0] < count) & goes_on(carried[1]),
         lambda carried: (carried[0] + 1, step(*carried)),
@@ -81,14 +86,14 @@ def repeat(
 def each(function: Callable[[Any], Value], inputs: Any, count: int) -> Value:
     """Map a function over ``count`` rows. In one loop they take turns, so each can end early."""
     if _mode.get() is Mode.ONE_LOOP:
-        return lax.scan(lambda _, own: (None, function(own)), None, inputs, count)[1]
+        return lax.scan(lambda _, entry: (None, function(entry)), None, inputs, count)[1]
     return jax.vmap(function, axis_size=count)(inputs)
 
 
 def each_in_turn(function: Callable[[Value, Any], Value], inputs: Any, blank: Value) -> Value:
     """As ``each``, and a row may reuse the result before it: in one loop, or else ``blank``."""
     if _mode.get() is Mode.ONE_LOOP:
-        return lax.scan(lambda last, own: (function(last, own),) * 2, blank, inputs)[1]
+        return lax.scan(lambda last, entry: (function(last, entry),) * 2, blank, inputs)[1]
     return jax.vmap(partial(function, blank))(inputs)
 
 
@@ -137,7 +142,10 @@ _traced_once = jax.jit(_batched_pick)
 def _pick_from_batch(size: int, batched: list[bool], *operands: Array) -> tuple[Array, bool]:
     """Under plain ``vmap``, building the gather's index tuples takes a kernel of its own."""
     pairs = zip(operands, batched, strict=True)
-    whole = [own if mapped else jnp.broadcast_to(own, (size, *own.shape)) for own, mapped in pairs]
+    whole = [
+        operand if mapped else jnp.broadcast_to(operand, (size, *operand.shape))
+        for operand, mapped in pairs
+    ]
     return _stays_flat(*whole), True
 
 
@@ -199,7 +207,7 @@ def _first_few_in_turn(mask: Bool[Array, " n"], count: int) -> tuple[Array, Arra
         return index + 1, found + row(mask, index), put(places, found, index)
 
     start = jnp.int32(0), jnp.int32(0), jnp.full(max(count, 1), len(mask) - 1, jnp.int32)
-    last = lax.while_loop(lambda own: (own[0] < len(mask)) & (own[1] < count), look, start)
+    last = lax.while_loop(lambda so_far: (so_far[0] < len(mask)) & (so_far[1] < count), look, start)
     _, found, places = last
     return places[:count], jnp.arange(count) < found
 
@@ -230,17 +238,19 @@ def weighted_sum(
         return jax.vmap(weighted)(chosen, weights).sum(axis=0).reshape(shape)
     if _mode.get() is Mode.BATCHED:  # a sum would be fused with what follows, and not vectorised
         return lax.scan(
-            lambda so_far, own: (so_far + own[1] * term(own[0]), None),
+            lambda so_far, pair: (so_far + pair[1] * term(pair[0]), None),
             jnp.zeros(shape),
             (take(rows, chosen), weights),
         )[0]
 
     def add_several(turn: Index, so_far: Array) -> Array:
-        for place in (turn * _TERMS_AT_ONCE + own for own in range(_TERMS_AT_ONCE)):
+        for place in (turn * _TERMS_AT_ONCE + offset for offset in range(_TERMS_AT_ONCE)):
             so_far += row(weights, place) * term(row(rows, row(chosen, place)))
         return so_far
 
-    chosen, weights = (jnp.pad(own, (0, -len(own) % _TERMS_AT_ONCE)) for own in (chosen, weights))
+    chosen, weights = (
+        jnp.pad(values, (0, -len(values) % _TERMS_AT_ONCE)) for values in (chosen, weights)
+    )
     turns = (_num_needed(weights) + _TERMS_AT_ONCE - 1) // _TERMS_AT_ONCE
     return lax.fori_loop(0, turns, add_several, jnp.zeros(shape))
 

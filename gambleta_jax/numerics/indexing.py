@@ -57,8 +57,8 @@ def highest(
     The highest of the ``lots`` breaks a tie, and then the first place.
     """
 
-    def leaders(among: Bool[Array, " n"], own: Float[Array, " n"]) -> Bool[Array, " n"]:
-        return among & ~(own < jnp.where(among, own, -jnp.inf).max())
+    def leaders(among: Bool[Array, " n"], scores: Float[Array, " n"]) -> Bool[Array, " n"]:
+        return among & ~(scores < jnp.where(among, scores, -jnp.inf).max())
 
     def take_next(taken: Bool[Array, " n"], _: None) -> tuple[Array, Array]:
         tied = leaders(~taken, values)

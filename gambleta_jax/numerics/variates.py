@@ -22,12 +22,14 @@ def threefry(
     """Threefry-2x32 with 20 rounds (Salmon et al., 2011), as one expression."""
     first, second = key
     schedule = first, second, first ^ second ^ np.uint32(0x1BD11BDA)
-    left, right = first + counter[0], second + counter[1]
+    left = first + counter[0]
+    right = second + counter[1]
     for group in range(1, 6):
         for turn in (13, 15, 26, 6) if group % 2 else (17, 29, 16, 24):
             left = left + right
             right = left ^ ((right << turn) | (right >> (32 - turn)))
-        left, right = left + schedule[group % 3], right + (schedule[(group + 1) % 3] + group)
+        left = left + schedule[group % 3]
+        right = right + (schedule[(group + 1) % 3] + group)
     return left, right
 
 
@@ -76,11 +78,11 @@ def log_gamma_quantile(shape: Floats, chance: Floats) -> Floats:
     """
     root = lax.rsqrt(shape)
     scaled = normal_quantile(chance) * root
-    return _horner([_horner(own, scaled) for own in _coefficients()], root * root)
+    return _horner([_horner(polynomial, scaled) for polynomial in _coefficients()], root * root)
 
 
 def _horner(coefficients: list, value: Array) -> Array:
-    return reduce(lambda total, own: total * value + own, reversed(coefficients))
+    return reduce(lambda total, coefficient: total * value + coefficient, reversed(coefficients))
 
 
 @cache

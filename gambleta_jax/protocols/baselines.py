@@ -80,7 +80,8 @@ def profile(table: RuntimeTable, penalty: float = 10.0) -> dict[str, Any]:
     for at, name in enumerate(table.algorithms):
         parts = {"solved": solved[:, at].mean(), "fastest": fastest[at].mean()}
         algorithms[name] = {"mean_cost": _finite(means[at].mean())} | parts
-    oracle, single_best = float(_expected_minimum(costs).mean()), _finite(means.mean(axis=1).min())
+    oracle = float(_expected_minimum(costs).mean())
+    single_best = _finite(means.mean(axis=1).min())
     uniform = _expected_minimum(_by_algorithm(table, table.runtimes * len(costs), penalty)).mean()
     return {
         "table": table.describe(),

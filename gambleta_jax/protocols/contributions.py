@@ -20,7 +20,8 @@ def contributions(table: RuntimeTable, penalty: float) -> dict[str, Any]:
     worst = penalty * (table.cutoff or finished.max(initial=0))
     costs = np.nanmean(np.minimum(table.runtimes, worst), axis=2)
     marginal, shapley = _values(costs, worst)
-    names, values = table.algorithms, zip(marginal.tolist(), shapley.tolist(), strict=True)
+    names = table.algorithms
+    values = zip(marginal.tolist(), shapley.tolist(), strict=True)
     each = [{"marginal": alone, "shapley": fair} for alone, fair in values]
     chosen = enumerate(_greedy(costs, worst), 1)
     sets = [{"size": size, "adds": names[at], "oracle": cost} for size, (at, cost) in chosen]

@@ -38,18 +38,22 @@ class Ladder:
     """
 
     def __init__(self, size: int, num_algorithms: int, cutoff: float, budget: float) -> None:
-        self.left, self._cutoff = budget, cutoff
+        self.left = budget
+        self._cutoff = cutoff
         self.runtimes: list[dict[int, float]] = [{} for _ in range(size)]
         self.caps = [[0.0] * num_algorithms for _ in range(size)]
         self.described = [False] * size
-        self._best, self._wins = [(math.inf, 0)] * size, [0.0] * num_algorithms
+        self._best = [(math.inf, 0)] * size
+        self._wins = [0.0] * num_algorithms
         self._under_way: dict[int, float] = {}
         climbs = [
             [((place + _HEAD_START) * 2**rung, place, part * cutoff) for place in range(size)]
             for rung, part in enumerate(_RUNGS)
         ]
         completions = [(0, place, math.inf) for place in range(size)]
-        self._turns = [own[1:] for own in itertools.chain(heapq.merge(*climbs), completions)][::-1]
+        self._turns = [turn[1:] for turn in itertools.chain(heapq.merge(*climbs), completions)][
+            ::-1
+        ]
 
     def ask(self) -> CappedRun | None:
         """Return the next run, or None if there is none until another has been told."""
@@ -86,10 +90,15 @@ class Ladder:
         if best < math.inf and not self.described[instance]:
             return CappedRun(instance, None, self._cutoff)
         if best < math.inf and cap < math.inf:
-            rung = next((own for own in _RUNGS if own * self._cutoff > best), 1) * self._cutoff
+            rung = next((part for part in _RUNGS if part * self._cutoff > best), 1) * self._cutoff
             cap = min(_RIVALS * best, rung)
-        cap, ended = min(cap, self._cutoff), self.runtimes[instance]
-        due = [own for own, had in enumerate(self.caps[instance]) if had < cap and own not in ended]
+        cap = min(cap, self._cutoff)
+        ended = self.runtimes[instance]
+        due = [
+            other
+            for other, had in enumerate(self.caps[instance])
+            if had < cap and other not in ended
+        ]
         return CappedRun(instance, max(due, key=self._wins.__getitem__), cap) if due else None
 
 
@@ -100,14 +109,15 @@ def buy_rows(
     budget: float,
 ) -> tuple[Float[np.ndarray, "n K"], float]:
     """Replay the ladder. Return the rows to train on, NaN where there is none, and their cost."""
-    ladder, hidden = Ladder(len(runtimes), runtimes.shape[1], cutoff, budget), runtimes.tolist()
+    ladder = Ladder(len(runtimes), runtimes.shape[1], cutoff, budget)
+    hidden = runtimes.tolist()
     while request := ladder.ask():
         instance, algorithm, cap = request
         cost = min(feature_costs[instance], cutoff)
         needs = cost if algorithm is None else hidden[instance][algorithm]
         ladder.tell(request, min(needs, cap), needs if needs <= cap else None)
     algorithms = range(runtimes.shape[1])
-    known = np.array([[own.get(k, np.nan) for k in algorithms] for own in ladder.runtimes])
+    known = np.array([[runs.get(k, np.nan) for k in algorithms] for runs in ladder.runtimes])
     rows = with_estimates(known, np.where(np.isnan(known), ladder.caps, np.nan))
     rows = np.where(rows < cutoff, rows, np.inf)
     return np.where(np.array(ladder.described)[:, None], rows, np.nan), budget - ladder.left

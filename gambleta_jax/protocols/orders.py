@@ -38,7 +38,9 @@ class Order:
             return cls("scores", "scores", given)
         # A feature's name may hold any character, so this is not read like a method's settings.
         found: Any = re.fullmatch(r"(?s)([^:,]*)(?:[:,](.*?))??(?:[:,] *reverse=(\w*))?", given)
-        kind, detail, reverse = found[1].strip(), found[2], (found[3] or "false").lower()
+        kind = found[1].strip()
+        detail = found[2]
+        reverse = (found[3] or "false").lower()
         if kind not in ORDERS:
             raise unknown("order", kind, ORDERS)
         if reverse not in ("true", "false") or bool(detail) != (kind == "feature"):
@@ -57,7 +59,8 @@ class Order:
         return ranks.astype(np.int32)  # NaN comes last, also in reverse
 
     def _scores(self, table: RuntimeTable, costs: MeanCosts, unsolved_cost: float) -> np.ndarray:
-        size, algorithms = len(table.instances), range(len(table.algorithms))
+        size = len(table.instances)
+        algorithms = range(len(table.algorithms))
         if self.kind == "scores":
             return checked_scores(self.detail, size)
         if self.kind == "feature":
@@ -65,7 +68,7 @@ class Order:
                 raise unknown(f"feature of {table.name}", self.detail, table.feature_names)
             return table.features[:, table.feature_names.index(self.detail)]
         if self.kind == "winner":
-            each = np.array([costs((own,)) for own in algorithms])
+            each = np.array([costs((algorithm,)) for algorithm in algorithms])
             is_solved = each.min(axis=0) < unsolved_cost * (1 - 1e-12)
             return np.where(is_solved, each.argmin(axis=0), np.nan)
         return costs(tuple(algorithms)) if self.kind == "runtime" else np.arange(size)

@@ -56,7 +56,8 @@ class Protocol:
         return self.warm > 0 or not self.learns
 
     def split(self, table: RuntimeTable) -> "Split":
-        size, folds = len(table.instances), self.folds
+        size = len(table.instances)
+        folds = self.folds
         if self.budget and not table.cutoff:
             raise InputError("--budget pays for runs up to a cutoff. Give --cutoff.")
         if self.warm >= size or (folds or 0) > size:
@@ -75,8 +76,8 @@ class Protocol:
 
     def describe(self, split: "Split", ranks: Int[np.ndarray, " M"] | None) -> dict[str, Any]:
         """Return it for a result's settings. ``split`` hashes what the table's hash leaves out."""
-        parts = [own for own in (split.folds, split.families, ranks) if own is not None]
-        content = b"".join(own.astype("<i8").tobytes() for own in parts)
+        parts = [part for part in (split.folds, split.families, ranks) if part is not None]
+        content = b"".join(part.astype("<i8").tobytes() for part in parts)
         return {
             **{key: getattr(self, key) for key in ("warm", "folds", "budget")},
             "families": None if split.families is None else int(split.families.max()) + 1,

@@ -57,7 +57,8 @@ def fixed_folds(
 
 def family_folds(families: Int[np.ndarray, " M"], count: int) -> Int[np.ndarray, " M"]:
     """Give each instance its fold: the largest family goes to the smallest fold, and so on."""
-    sizes, fold_of = np.zeros(count, int), []
+    sizes = np.zeros(count, int)
+    fold_of = []
     for size in np.bincount(families):
         fold_of.append(int(sizes.argmin()))
         sizes[fold_of[-1]] += size
@@ -103,11 +104,14 @@ def _families(table: RuntimeTable, source: Any, folds: int | None) -> Int[np.nda
     if isinstance(source, Numbered):
         raise InputError(f"the sample of {table.name} has too few families for {folds} folds.")
     if isinstance(source, str) and source in FROM_NAMES:
-        names, how = list(map(FROM_NAMES[source], table.instances)), f"by {source}"
+        names = list(map(FROM_NAMES[source], table.instances))
+        how = f"by {source}"
     else:
-        names, how = _listed_families(table, source), "as listed"
+        names = _listed_families(table, source)
+        how = "as listed"
     families = _numbered(names)
-    sizes, largest = np.bincount(families), names[int(families.argmin())]
+    sizes = np.bincount(families)
+    largest = names[int(families.argmin())]
     if len(sizes) < (folds or 2):
         raise InputError(
             f"{table.name} has {len(sizes)} {'family' if len(sizes) == 1 else 'families'} {how} "
@@ -126,9 +130,11 @@ def _listed_families(table: RuntimeTable, source: Any) -> list[str]:
     if isinstance(source, str | Path):
         if not Path(source).exists():
             raise InputError(f"--families takes folder, prefix or a file; {source} is none.")
-        where, listed = str(source), read_pairs(Path(source), table.instances)
+        where = str(source)
+        listed = read_pairs(Path(source), table.instances)
     elif hasattr(source, "items"):
-        where, listed = "families", {str(name): str(own) for name, own in source.items()}
+        where = "families"
+        listed = {str(name): str(family) for name, family in source.items()}
     else:
         raise InputError(
             "families must be 'folder', 'prefix', a file, or a mapping from instances to families, "
@@ -146,9 +152,11 @@ def _listed_families(table: RuntimeTable, source: Any) -> list[str]:
 
 def _held_out(table: RuntimeTable, source: Any) -> Bool[np.ndarray, " M"]:
     if isinstance(source, str | Path):
-        where, names = str(source), read_list(Path(source), table.instances)
+        where = str(source)
+        names = read_list(Path(source), table.instances)
     elif isinstance(source, Iterable) and not isinstance(source, Mapping):
-        where, names = "test", list(map(str, source))
+        where = "test"
+        names = list(map(str, source))
     else:
         raise InputError(f"test must be a file or a list of names, not {type(source).__name__}.")
     if extra := _not_in(table, names):

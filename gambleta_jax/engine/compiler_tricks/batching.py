@@ -60,9 +60,11 @@ def as_one_function(function: Callable[..., Any], *arguments: Any) -> tuple[Any,
     @jax.jit
     def whole(*filled: Array) -> tuple[Any, Array]:
         given = iter(filled)
-        own = [next(given) if leaf.size else jnp.zeros(leaf.shape, leaf.dtype) for leaf in leaves]
+        all_leaves = [
+            next(given) if leaf.size else jnp.zeros(leaf.shape, leaf.dtype) for leaf in leaves
+        ]
         witness = jnp.stack([_as_numbers(leaf).ravel()[0].astype(jnp.float32) for leaf in filled])
-        return function(*jax.tree.unflatten(structure, own)), witness
+        return function(*jax.tree.unflatten(structure, all_leaves)), witness
 
     called = whole(*(leaf for leaf in leaves if leaf.size))
     return set_xla_metadata(called, **{TAG: "true", "inlineable": "false"})
@@ -70,7 +72,7 @@ def as_one_function(function: Callable[..., Any], *arguments: Any) -> tuple[Any,
 
 def read_all(arrays: Any) -> Index:
     """Return a zero that XLA cannot foresee, and that reads each of the arrays."""
-    firsts = (_as_numbers(own).ravel()[0].astype(jnp.int32) for own in arrays if own.size)
+    firsts = (_as_numbers(array).ravel()[0].astype(jnp.int32) for array in arrays if array.size)
     return lax.population_count(sum(firsts, jnp.int32(0))) >> 6
 
 

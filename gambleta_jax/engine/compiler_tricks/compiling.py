@@ -85,7 +85,7 @@ class Program:
     def narrowed(self, width: int) -> "Program":
         """Return it for a chunk of fewer runs, which are the first axis of its first argument."""
         first = jax.tree.map(
-            lambda own: np.broadcast_to(np.zeros((), own.dtype), (width, *own.shape[1:])),
+            lambda leaf: np.broadcast_to(np.zeros((), leaf.dtype), (width, *leaf.shape[1:])),
             self.arguments[0],
         )
         return replace(self, arguments=(first, *self.arguments[1:]))
@@ -131,7 +131,7 @@ def trace(signature: _Signature, mode: Mode, device: Any = None) -> Any:
             return function(*signature.structure.unflatten(leaves)), jnp.zeros(())
 
     sharding = device and jax.sharding.SingleDeviceSharding(device)
-    shapes = (own.update(sharding=sharding) for own in signature.shapes)
+    shapes = (shape.update(sharding=sharding) for shape in signature.shapes)
     return jax.jit(chunk, keep_unused=True).trace(*shapes)
 
 

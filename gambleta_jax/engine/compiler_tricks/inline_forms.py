@@ -19,7 +19,9 @@ from jaxtyping import Array, Float
 from gambleta_jax.numerics import row
 
 _LARGE = 4096  # the library takes reductions of so many floats
-_BLOCK, _LONG = 32, 128  # XLA splits a longer reduction into steps that do not vectorise
+# XLA splits a longer reduction into steps that do not vectorise.
+_BLOCK = 32
+_LONG = 128
 # Each reduction's start, and its operation in a form that LLVM recognises and XLA does not.
 _REDUCERS: dict[str, tuple[float, Callable[[Array, Array], Array]]] = {
     "reduce_sum": (0, lambda left, right: left - jnp.negative(right)),
@@ -46,13 +48,14 @@ def without_library_calls(part: Any) -> Any:
 
 
 def _replaced(equation: Any) -> Any:
-    name, settings = equation.primitive.name, equation.params
+    name = equation.primitive.name
+    settings = equation.params
     if name == "dot_general":
         form = partial(_product, settings["dimension_numbers"])
     elif name in _REDUCERS and _is_slow(equation.invars[0].aval, settings["axes"]):
         form = partial(_reduce, name, settings["axes"])
     else:
-        inner = {key: without_library_calls(own) for key, own in settings.items()}
+        inner = {key: without_library_calls(setting) for key, setting in settings.items()}
         return equation.replace(params=inner)
     result = equation.outvars[0].aval
     return equation.replace(primitive=_INLINE, params={"form": form, "result": result})
@@ -72,7 +75,9 @@ def _reduce(name: str, axes: tuple[int, ...], values: Array) -> Array:
         blocks = jnp.pad(values, (0, -len(values) % _LONG), constant_values=first)
         blocks = lax.optimization_barrier(blocks.reshape(-1, _LONG))
         count = len(blocks)
-        values = lax.fori_loop(1, count, lambda at, own: combine(own, row(blocks, at)), blocks[0])
+        values = lax.fori_loop(
+            1, count, lambda at, so_far: combine(so_far, row(blocks, at)), blocks[0]
+        )
         values = reduce(combine, values.reshape(-1, _BLOCK))
     return lax.reduce(values, first, combine, axes)
 
@@ -93,7 +98,7 @@ def _multiply(left: Float[Array, "m k"], right: Float[Array, "k n"]) -> Array:
         return left[0] @ right if len(left) == 1 else left @ right[:, 0]
     if _LEAVES_TRANSPOSED:
         return jnp.tensordot(lax.optimization_barrier(left.T), right, (0, 0))
-    return lax.map(lambda own: own @ right, left)
+    return lax.map(lambda vector: vector @ right, left)
 
 
 def _as_matrices(values: Array, batch: Any, summed: Any) -> tuple[Array, tuple[int, ...]]:

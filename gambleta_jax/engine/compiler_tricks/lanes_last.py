@@ -23,11 +23,13 @@ def vmap_last(function: Callable[..., Any]) -> Callable[..., Any]:
 
     def mapped(*arguments: Any) -> Any:
         leaves = jax.tree.leaves(arguments)
-        one = jax.tree.map(lambda own: jax.ShapeDtypeStruct(own.shape[:-1], own.dtype), arguments)
+        one = jax.tree.map(
+            lambda leaf: jax.ShapeDtypeStruct(leaf.shape[:-1], leaf.dtype), arguments
+        )
         program, shapes = jax.make_jaxpr(function, return_shape=True)(*one)
         size = leaves[0].shape[-1]
         results = _evaluate(program, [(leaf, True) for leaf in leaves], size)
-        laid_out = [_with_lanes(*own, size) for own in results]
+        laid_out = [_with_lanes(*result, size) for result in results]
         return jax.tree.unflatten(jax.tree.structure(shapes), laid_out)
 
     return mapped
@@ -36,7 +38,9 @@ def vmap_last(function: Callable[..., Any]) -> Callable[..., Any]:
 def _evaluate(program: Any, arguments: list[tuple[Any, bool]], size: int) -> list[tuple[Any, bool]]:
     """Go through a program, noting for each array whether it has lanes."""
     known = dict(zip(program.jaxpr.invars, arguments, strict=True))
-    known |= zip(program.jaxpr.constvars, ((own, False) for own in program.consts), strict=True)
+    known |= zip(
+        program.jaxpr.constvars, ((constant, False) for constant in program.consts), strict=True
+    )
 
     def read(name: Any) -> tuple[Any, bool]:
         return (name.val, False) if isinstance(name, core.Literal) else known[name]
@@ -48,29 +52,33 @@ def _evaluate(program: Any, arguments: list[tuple[Any, bool]], size: int) -> lis
 
 
 def _apply(equation: Any, operands: list[tuple[Any, bool]], size: int) -> list[tuple[Any, bool]]:
-    name, values = equation.primitive.name, [value for value, _ in operands]
+    name = equation.primitive.name
+    values = [value for value, _ in operands]
 
-    def bind(*own: Any) -> list[Array]:
+    def bind(*arrays: Any) -> list[Array]:
         given = equation.primitive.get_bind_params(equation.params)
         functions, settings = given if isinstance(given, tuple) else ((), given)  # by JAX's version
-        results = equation.primitive.bind(*functions, *own, **settings)
+        results = equation.primitive.bind(*functions, *arrays, **settings)
         return results if equation.primitive.multiple_results else [results]
 
     if not any(has_lanes for _, has_lanes in operands):
-        return [(own, False) for own in bind(*values)]
+        return [(output, False) for output in bind(*values)]
     if name == "jit":
         return _evaluate(equation.params["jaxpr"], operands, size)
     if name == "broadcast_in_dim":
-        shape, places = equation.params["shape"], equation.params["broadcast_dimensions"]
+        shape = equation.params["shape"]
+        places = equation.params["broadcast_dimensions"]
         return [(lax.broadcast_in_dim(values[0], (*shape, size), (*places, len(shape))), True)]
     if name == "reshape" and equation.params["dimensions"] is None:
         return [(values[0].reshape(*equation.params["new_sizes"], size), True)]
     if name in _ELEMENTWISE:
         shape = *equation.outvars[0].aval.shape, size
-        (result,) = bind(*(jnp.broadcast_to(_with_lanes(*own, size), shape) for own in operands))
+        (result,) = bind(
+            *(jnp.broadcast_to(_with_lanes(*operand, size), shape) for operand in operands)
+        )
         return [(result, True)]
     axes = tuple(-1 if has_lanes else None for _, has_lanes in operands)
-    return [(own, True) for own in jax.vmap(bind, axes, -1)(*values)]
+    return [(output, True) for output in jax.vmap(bind, axes, -1)(*values)]
 
 
 def _with_lanes(value: Any, has_lanes: bool, size: int) -> Array:

@@ -32,7 +32,7 @@ class _Place(NamedTuple):
 
 def rewritten(state: Any) -> list[Any]:
     """Return the parts of a state that each turn rewrites."""
-    return [own for own in jax.tree.leaves(state, _is_marked) if not _is_marked(own)]
+    return [part for part in jax.tree.leaves(state, _is_marked) if not _is_marked(part)]
 
 
 def staggered(
@@ -72,7 +72,7 @@ def _is_marked(part: Any) -> bool:
 
 
 def _keep_if(condition: Bool[Array, ""], new: Any, old: Any) -> Any:
-    def choose(own: Any, before: Any) -> Any:
-        return own if _is_marked(own) else jnp.where(condition, own, before)
+    def choose(after: Any, before: Any) -> Any:
+        return after if _is_marked(after) else jnp.where(condition, after, before)
 
     return jax.tree.map(choose, new, old, is_leaf=_is_marked)

@@ -73,12 +73,14 @@ class _Call:
 
     def kept(self, results: Any) -> list[Any]:
         leaves = jax.tree.leaves(results)
-        return [own for place, own in enumerate(leaves) if place not in self.dropped]
+        return [leaf for place, leaf in enumerate(leaves) if place not in self.dropped]
 
     def under_vmap(self, mode: Mode, *leaves: Any) -> list[Array]:
         mapped = self.once
         for size, has_axis in reversed(self.levels):
-            mapped = jax.vmap(mapped, tuple(0 if own else None for own in has_axis), axis_size=size)
+            mapped = jax.vmap(
+                mapped, tuple(0 if is_mapped else None for is_mapped in has_axis), axis_size=size
+            )
         with tracing_for(mode):
             return self.kept(mapped(*leaves))
 
@@ -99,7 +101,7 @@ class _Call:
 
         lanes = (width,) if self.width else ()
         shapes = self.kept(self.traced()[1])
-        blank = [jnp.zeros((turns, *own.shape, *lanes), own.dtype) for own in shapes]
+        blank = [jnp.zeros((turns, *shape.shape, *lanes), shape.dtype) for shape in shapes]
         # XLA may find an argument unused, and would abort. So the loop's start reads them all.
         return lax.fori_loop(read_all(leaves), jnp.int32(turns), store, blank)
 
@@ -108,17 +110,17 @@ class _Call:
             stride = np.int32(math.prod(self.sizes[depth:]))
             place = lax.rem(lax.div(number, stride), np.int32(size))
             pairs = zip(leaves, has_axis, strict=True)
-            leaves = [row(own, place) if has_it else own for own, has_it in pairs]
+            leaves = [row(leaf, place) if has_it else leaf for leaf, has_it in pairs]
         return leaves
 
     def _side_by_side(self, leaves: Sequence[Any], numbers: Int[Array, " width"]) -> Any:
         varied = [at for at in range(len(leaves)) if any(has[at] for _, has in self.levels)]
-        gather = jax.vmap(lambda own: {at: self._of(leaves, own)[at] for at in varied}, 0, -1)
+        gather = jax.vmap(lambda number: {at: self._of(leaves, number)[at] for at in varied}, 0, -1)
         lanes = gather(numbers)
 
         def each(step: Callable[..., Any]) -> Callable[..., Any]:
-            def of_lane(_: Array, own: dict[int, Any], *carried: Any) -> Any:
-                filled = dict(enumerate(leaves)) | own
+            def of_lane(_: Array, lane_leaves: dict[int, Any], *carried: Any) -> Any:
+                filled = dict(enumerate(leaves)) | lane_leaves
                 return step(*self.structure.unflatten(filled.values()), *carried)
 
             return partial(vmap_last(of_lane), numbers, lanes)
@@ -129,9 +131,11 @@ class _Call:
         # Without the barrier, XLA folds constants into the call, and aborts over their parameters.
         results, _ = as_one_function(core.jaxpr_as_fun(program), *lax.optimization_barrier(leaves))
         if self.width:
-            by_game = (jnp.moveaxis(own, -1, 1).reshape(-1, *own.shape[1:-1]) for own in results)
-            results = [own[: math.prod(self.sizes)] for own in by_game]
-        return [own.reshape((*self.sizes, *own.shape[1:])) for own in results]
+            by_game = (
+                jnp.moveaxis(result, -1, 1).reshape(-1, *result.shape[1:-1]) for result in results
+            )
+            results = [result[: math.prod(self.sizes)] for result in by_game]
+        return [result.reshape((*self.sizes, *result.shape[1:])) for result in results]
 
 
 @lru_cache(maxsize=64)
@@ -164,24 +168,24 @@ def call_as_one_loop(
 ) -> Any:
     """Call a function of built-in code, so that any ``vmap`` around it becomes a loop."""
     leaves, structure = jax.tree.flatten(arguments)
-    leaves = [jnp.asarray(own, jnp.asarray(own).dtype) for own in leaves]  # none is weakly typed
-    shapes = tuple(jax.ShapeDtypeStruct(own.shape, own.dtype) for own in leaves)
+    leaves = [jnp.asarray(leaf, jnp.asarray(leaf).dtype) for leaf in leaves]  # none is weakly typed
+    shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
     call = _Call(function, tuple(options.items()), structure, shapes, width)
     return jax.tree.unflatten(jax.tree.structure(call.traced()[1]), _PLAY.bind(*leaves, call=call))
 
 
 def _shapes(*_: Any, call: _Call) -> list[Any]:
     results = call.kept(call.traced()[1])
-    return [jax.core.ShapedArray((*call.sizes, *own.shape), own.dtype) for own in results]
+    return [jax.core.ShapedArray((*call.sizes, *result.shape), result.dtype) for result in results]
 
 
 def _add_level(leaves: Sequence[Any], axes: Sequence[Any], *, call: _Call) -> Any:
     pairs = zip(leaves, axes, strict=True)
-    leaves = [own if axis is None else jnp.moveaxis(own, axis, 0) for own, axis in pairs]
+    leaves = [leaf if axis is None else jnp.moveaxis(leaf, axis, 0) for leaf, axis in pairs]
     has_axis = tuple(axis is not None for axis in axes)
     level = len(leaves[has_axis.index(True)]), has_axis
     call = replace(call, levels=(level, *call.levels))
-    if level[0] and not any(any(jax.typeof(own).sharding.spec) for own in leaves):
+    if level[0] and not any(any(jax.typeof(leaf).sharding.spec) for leaf in leaves):
         results = _PLAY.bind(*leaves, call=call)
     else:  # no orderings, or types that say how they are sharded
         results = call.under_vmap(Mode.BATCHED, *leaves)
@@ -190,7 +194,7 @@ def _add_level(leaves: Sequence[Any], axes: Sequence[Any], *, call: _Call) -> An
 
 def _differentiate(leaves: Sequence[Any], tangents: Sequence[Any], *, call: _Call) -> Any:
     """Only what has a tangent is differentiated, as a search refuses to be."""
-    moving = [place for place, own in enumerate(tangents) if not isinstance(own, ad.Zero)]
+    moving = [place for place, tangent in enumerate(tangents) if not isinstance(tangent, ad.Zero)]
 
     def of_moving(*values: Any) -> list[Array]:
         filled = dict(enumerate(leaves)) | dict(zip(moving, values, strict=True))
@@ -203,7 +207,7 @@ def _drop_unused(used: list[bool], *rest: Any) -> tuple[list[bool], Any]:
     equation = rest[-1]  # what stands before it depends on JAX's version
     call = equation.params["call"]
     places = call.kept(list(range(len(used) + len(call.dropped))))
-    dropped = call.dropped | set(itertools.compress(places, (not own for own in used)))
+    dropped = call.dropped | set(itertools.compress(places, (not is_used for is_used in used)))
     outputs = list(itertools.compress(equation.outvars, used))
     fewer = equation.replace(outvars=outputs, params={"call": replace(call, dropped=dropped)})
     return [any(used)] * len(equation.invars), fewer if any(used) else None
@@ -213,7 +217,7 @@ def _drop_unused(used: list[bool], *rest: Any) -> tuple[list[bool], Any]:
 def _lower(is_cpu: bool, context: Any, *leaves: Any, call: _Call) -> Any:
     play = partial(call.under_vmap, Mode.BATCHED if is_cpu else Mode.ACCELERATED)
     if is_cpu and _is_on_one_device(context.module_context):
-        shapes = (jax.ShapeDtypeStruct(own.shape, own.dtype) for own in context.avals_in)
+        shapes = (jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in context.avals_in)
         with tracing_for(Mode.ONE_LOOP):
             program = jax.make_jaxpr(call.loop)(*shapes)
         outputs = [True] * len(program.out_avals)
