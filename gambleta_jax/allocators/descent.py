@@ -1,4 +1,8 @@
-"""Gradient descent on a softmax-parameterised simplex."""
+"""Gradient descent on a softmax-parameterised simplex.
+
+``minimise_quantile`` solves ``argmin_s F⁻¹(α; s)`` of the paper's section 5. It descends on the
+logarithm of that quantile, from the start that ``envelope.py`` finds.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,6 +36,8 @@ class Descent:
     """How many steps to take, and with which optax optimiser (by default Adam at rate 0.1).
 
     Attributes:
+        steps: How many gradient steps to take.
+        optimiser: Any optax optimiser that needs only gradients.
         always: Descend even from a start that is proved to be within 1% of the best share.
     """
 
@@ -98,6 +104,14 @@ def optimise_share(
     The objective is not convex, so the descent starts from a pass over the concave envelopes of
     the cumulative hazards. If that pass cannot reach ``alpha`` within ``time_limit``, ``alpha``
     is lowered to the probability that it can reach; if that is zero, the share is uniform.
+
+    Args:
+        forecast: Each algorithm's runtime distribution.
+        alpha: The chance of a solution that is to be reached soonest.
+        spent: The time that each algorithm has already run in vain; by default none.
+        time_limit: The wall-clock time that is left.
+        cpus: What the share sums to, with no part above 1.
+        descent: The length of the descent, and its optimiser.
 
     Returns:
         The share and its quantile, which is ``inf`` if ``alpha`` had to be lowered. Both are NaN

@@ -1,6 +1,7 @@
 """A start for the descent, from the knapsack problem behind the quantile, and a bound on any plan.
 
-With ``u_k = s_k t``, the best share minimises ``Σ u_k`` subject to ``Σ H_k(u_k) ≥ target``. Walk
+The share of the paper's section 5 minimises the ``α``-quantile ``t``. With ``u_k = s_k t``, that is
+to minimise ``Σ u_k`` subject to ``Σ H_k(u_k) ≥ target``, where the target is ``−log(1 − α)``. Walk
 along the concave envelopes of the ``H_k``, always taking the stretch with the most hazard for its
 time. Each point of that walk is what one buys at some price for time, and the line through it at
 that slope bounds the hazard of every plan. We search on the price for the stretch that passes the

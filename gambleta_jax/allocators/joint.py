@@ -61,11 +61,14 @@ def optimise_joint_share(
         weights: How much each row counts; all alike by default.
         spent: The time that each algorithm has had in vain.
         time_limit: The time that is left.
+        penalty: A row that is not solved within the time limit costs so many limits.
+        cpus: What the share sums to, with no part above 1.
         sharpness: From 1 to about 3.
         time_power: Below 1, it favours quick answers, which suits a share that is planned again.
         insurance: The weight, against 1 for all the rows, of instances that are like none of them:
             one algorithm alone solves such an instance, in a time that is uniform on a log scale.
             They count for more as the rows fade, so the times even out when the rows were wrong.
+        descent: The length of the descent, and its optimiser.
 
     Returns:
         The share, and its smoothed cost.

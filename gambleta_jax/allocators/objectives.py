@@ -1,4 +1,10 @@
-"""The paper's model-based allocators: quantile, expected time and contract."""
+"""The paper's model-based allocators: quantile, expected time and contract.
+
+``quantile`` is the allocator of section 5. Its share is ``argmin_s F⁻¹(α; s)``, for the portfolio's
+distribution ``F(t; s) = 1 − ∏ (1 − F_k(s_k t))``. This file decides when to plan, and on what.
+``portfolio.py`` evaluates ``F`` and its inverse, ``envelope.py`` finds a start for the minimum,
+``descent.py`` improves that start, and ``pair.py`` finds the minimum exactly for two algorithms.
+"""
 
 from dataclasses import dataclass
 from functools import partial

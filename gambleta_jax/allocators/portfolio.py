@@ -1,4 +1,8 @@
-"""The runtime distribution of a portfolio, and its quantile."""
+"""The runtime distribution of a portfolio, and its quantile, as in the paper's section 5.
+
+In cumulative hazards ``H_k = −log(1 − F_k)``, the product in ``F(t; s) = 1 − ∏ (1 − F_k(s_k t))``
+is a sum. So the ``α``-quantile is the ``t`` that solves ``Σ H_k(s_k t) = −log(1 − α)``.
+"""
 
 from typing import Any, NamedTuple
 
@@ -47,6 +51,12 @@ def portfolio_probability(
 
     $$F(t) = 1 - \prod_k \left(1 - F_k(s_k t)\right)$$
 
+    Args:
+        forecast: Each algorithm's runtime distribution.
+        share: The part of a CPU that each algorithm gets.
+        time: The wall-clock time from now.
+        spent: The time that each algorithm has already run in vain; by default none.
+
     >>> from gambleta_jax.models import TimeGrid
     >>> forecast = Forecast.from_hazards(TimeGrid(1.0, 2.0, 2), [[1.0, 1.0], [3.0, 3.0]])
     >>> round(portfolio_probability(forecast, [0.5, 0.5], 0.5).item(), 3)  # 1 − 1/e
@@ -65,6 +75,12 @@ def portfolio_quantile(
     """Return the time by which the portfolio finishes with probability ``alpha``, or ``inf``.
 
     The root is found by bisection, and differentiated implicitly.
+
+    Args:
+        forecast: Each algorithm's runtime distribution.
+        share: The part of a CPU that each algorithm gets.
+        alpha: The chance of a solution.
+        spent: The time that each algorithm has already run in vain; by default none.
 
     >>> from gambleta_jax.models import TimeGrid
     >>> forecast = Forecast.from_hazards(TimeGrid(1.0, 2.0, 2), [[1.0, 1.0], [3.0, 3.0]])

@@ -141,6 +141,13 @@ def refuse_derivative(bandit: AnyBandit) -> None:
 def draw_arm(probabilities: Float[Array, " N"], uniform: Float[ArrayLike, ""]) -> Index:
     """Turn a uniform number in [0, 1) into an arm; one of probability 0 is never drawn.
 
+    Args:
+        probabilities: Each arm's chance.
+        uniform: The random number.
+
+    Returns:
+        The arm's number.
+
     >>> draw_arm(jnp.array([0.25, 0.75]), 0.3).item()
     1
     """

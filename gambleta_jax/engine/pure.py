@@ -66,9 +66,13 @@ def prepare(
     """Turn a table or a scenario into arrays for ``play``. This finds the neighbours once.
 
     Args:
+        table: From ``load_table``, or a scenario from ``generate``.
         penalty: An instance that reaches the cutoff costs so many cutoffs.
         cpus: Shares sum to this with none above 1, and costs are wall-clock time.
         presolve: End an instance that computing the features has solved.
+
+    Returns:
+        A pytree of arrays for ``play`` and ``play_all_arms``. What it holds is not public.
 
     >>> import gambleta_jax as gj
     >>> arrays = prepare(gj.load_table([[1.0, 30.0], [50.0, 2.0]]))
@@ -106,6 +110,9 @@ def play(
             apply. Without a cutoff, the models' range of times stays that of the table.
         warm: Use the first so many instances as a training set, and play only the rest.
 
+    Returns:
+        Each instance's cost, in the order played.
+
     >>> from gambleta_jax import allocators, load_table
     >>> arrays = prepare(load_table([[1.0, 30.0], [50.0, 2.0]]))
     >>> def cost(weight):
@@ -129,6 +136,14 @@ def play_all_arms(
 
     Each arm plans on the model as it stood before the instance. The method learns only from the
     arm that it drew, so it decides as it does in ``play``.
+
+    Args:
+        method: A method that has arms, such as GambleTA.
+        arrays: As for ``play``.
+        key: Likewise.
+        order: Likewise.
+        runtimes: Likewise.
+        warm: Likewise.
 
     Returns:
         What ``play`` returns, and each arm's cost on each instance in the order played. A cost is
@@ -275,7 +290,11 @@ def play_game(
         losses: A matrix with a row for each trial, which may be traced. Or an environment: a name
             such as ``"pareto:shape=2"``, an ``Environment`` or a loss function. Your own may react
             to the player, and may read traced values.
+        key: Decides the losses and the bandit's draws.
         arms, trials: The size of an environment's game, by default 10 and 1,000.
+
+    Returns:
+        Each trial's arm and loss, and the regret.
 
     >>> game = play_game("ucb1", [[1.0, 0.0]] * 5, jax.random.key(0))
     >>> int(game.arm.sum()), float(game.regret)
@@ -346,6 +365,7 @@ def raise_for_status(played: Played | PlayedGame, table: RuntimeTable | None = N
     Call it outside ``jit``, on one result or on a batch.
 
     Args:
+        played: What ``play`` or ``play_game`` has returned.
         table: If given, the error has the instance's name in place of its number.
 
     >>> raise_for_status(play_game("ucb1", [[1.0, -1.0]] * 5, jax.random.key(0)))

@@ -24,6 +24,7 @@ class Scenario:
     """Instances with fixed features, whose runtimes can be drawn again; made by ``generate``.
 
     Attributes:
+        name: What results call it.
         settings: The arguments of ``generate`` that make it.
         features: A row for each instance.
     """
@@ -38,12 +39,23 @@ class Scenario:
 
     @lenient()
     def runtimes(self, key: PRNGKeyArray) -> Float[Array, "M K"]:
-        """Draw runtimes, as a pure function. The cutoff is left for ``play`` to apply."""
+        """Draw runtimes, as a pure function. The cutoff is left for ``play`` to apply.
+
+        Args:
+            key: Decides the draw.
+
+        Returns:
+            A runtime for each instance and algorithm.
+        """
         return self._distributions.draw(threefry_key(key))
 
     @lenient()
     def probability(self, time: Float[ArrayLike, "*#shape"]) -> Float[Array, "M K"]:
-        """Return the true chance that each algorithm has finished each instance by a time."""
+        """Return the true chance that each algorithm has finished each instance by a time.
+
+        Args:
+            time: One time, or any array that broadcasts against the instances and algorithms.
+        """
         return -jnp.expm1(-self._distributions.cumulative_hazard(time))
 
     @cached_property
@@ -78,6 +90,9 @@ def generate(
 
     Args:
         kind: ``lognormal``, ``weibull`` or ``pareto``. The last two have the shape ``1 / spread``.
+        instances: How many instances it has.
+        algorithms: How many algorithms.
+        features: How many features.
         signal: The standard deviation of the features' effect on a log runtime. At 0 the features
             say nothing, and all algorithms are alike.
         spread: Multiplies the noise.
@@ -87,6 +102,9 @@ def generate(
         seed: Decides the features, their effects and ``table``.
         drift: How far the effects change from the first row to the last. At 1, the last row's are
             independent of the first's, and as strong. Replay it with ``order="file"``.
+
+    Returns:
+        The scenario, which ``replay`` and ``prepare`` take in place of a table.
 
     >>> import jax
     >>> scenario = generate("weibull", instances=5, algorithms=2, signal=0)
