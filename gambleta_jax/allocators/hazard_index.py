@@ -14,6 +14,7 @@ from gambleta_jax.allocators.base import (
     time_left,
     with_floor,
 )
+from gambleta_jax.allocators.last_resort import or_long_run
 from gambleta_jax.errors import check_number
 from gambleta_jax.models import Forecast, Problem, Progress
 from gambleta_jax.models.lag import LAG, lag_discount
@@ -32,7 +33,8 @@ class index(BuiltInAllocator):
 
     Each algorithm's index is its best ratio over slices that end within the cutoff. The best
     algorithm runs its slice, near rivals run a part of theirs beside it, and then all are
-    conditioned on their failure.
+    conditioned on their failure. With ``pooled_hazards(long_runs=True)``, an instance on which even
+    the best index promises little is spent on one long run.
 
     Args:
         lag: How strongly one algorithm's long failure lowers the others' early hazards. By default
@@ -75,7 +77,8 @@ def _shortest(forecast: Forecast, progress: Progress) -> Scalar:
 def _plan(lag: Any, problem: Problem, forecast: Forecast, progress: Progress) -> Step:
     if lag is None:
         lag = LAG if forecast.lag is None else forecast.lag
-    indices, slices = _best_slices(forecast, progress, time_left(problem, progress), lag)
+    left = time_left(problem, progress)
+    indices, slices = _best_slices(forecast, progress, left, lag)
     best = near_argmax(indices)
     if problem.cpus == 1:
         weights = slices * (indices / jnp.maximum(indices.max(), TINY)) ** _SHARPNESS
@@ -84,7 +87,10 @@ def _plan(lag: Any, problem: Problem, forecast: Forecast, progress: Progress) ->
         weights = jnp.minimum(indices / jnp.maximum(bar, TINY), 1) ** _SHARPNESS
     share = spread(with_floor(weights), problem.cpus)
     duration = pick(slices, best) / pick(share, best)
-    return Step(share, jnp.maximum(duration, _shortest(forecast, progress)))
+    step = Step(share, jnp.maximum(duration, _shortest(forecast, progress)))
+    if forecast.prospects is None:
+        return step
+    return or_long_run(problem, forecast.prospects, progress, step, promise=indices.max() * left)
 
 
 def _best_slices(

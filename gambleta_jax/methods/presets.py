@@ -161,6 +161,7 @@ class gambleta_plus(Preset):
         bandit: A name, a ``Bandit`` or a factory, in place of the slow ``scale-free``.
         bins: How many steps the model's scale of time has.
         optimism: As for ``models.pooled_hazards``.
+        long_runs: Whether to spend an instance that looks lost on one long run.
 
     >>> import gambleta_jax as gj
     >>> problem = gj.prepare(gj.load_table([[1.0, 9.0]])).problem
@@ -179,6 +180,7 @@ class gambleta_plus(Preset):
     bandit: BanditChoice | None = None
     bins: int = 32
     optimism: float = OPTIMISM
+    long_runs: bool = True
     name = "gambleta-plus"
 
     def _check(self) -> None:
@@ -202,5 +204,6 @@ class gambleta_plus(Preset):
             curiosity=self.curiosity,
             neighbours=self.neighbours,
             optimism=self.optimism,
+            long_runs=self.long_runs,
         )
         return gambleta([allocators.uniform(), index], bandit, model, self.name)

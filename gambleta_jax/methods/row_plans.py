@@ -9,7 +9,9 @@ from jaxtyping import Array, Float
 from gambleta_jax.allocators import Descent, Step
 from gambleta_jax.allocators.base import searched, spread, time_left
 from gambleta_jax.allocators.joint import cheapest_share, finite_limit, smoothed_cost
+from gambleta_jax.allocators.last_resort import or_long_run
 from gambleta_jax.models import Problem, Progress
+from gambleta_jax.models.grid import Prospects
 from gambleta_jax.models.rows import Kernel, WeightedRows, runtimes_of, weigh_rows
 from gambleta_jax.numerics import HUGE, TINY, Index, Scalar, highest, matmul, power, quotient, when
 
@@ -35,11 +37,20 @@ class Hyperparameters(NamedTuple):
     bandit_rate: float = 0.3  # enough to leave a wrong solver within some hundred instances
 
 
+class RaceRecord(NamedTuple):
+    """How the races have ended so far. Rows cannot tell, as a timeout leaves none."""
+
+    prospects: Prospects
+    solved: Scalar
+    timeouts: Scalar
+
+
 class Basis(NamedTuple):
     """What one of the ``CANDIDATES`` plans an instance on."""
 
     candidate: Index
     weighted: WeightedRows
+    record: RaceRecord | None = None
 
 
 def basis_of(
@@ -67,10 +78,28 @@ def plan_on_rows(
     share = when(~is_single, lambda: joint_share(problem, weighted, progress, tuned, steps), blank)
     share = when(is_single, lambda: single_best(problem, weighted, tuned), share)
     share = searched(share)
-    if static:
-        return Step(share)
-    duration = _duration(problem, weighted, progress, share, tuned)
-    return Step(share, jnp.where(is_single, jnp.inf, duration))
+    step = Step(share)
+    if not static:
+        duration = _duration(problem, weighted, progress, share, tuned)
+        step = Step(share, jnp.where(is_single, jnp.inf, duration))
+    if basis.record is None:
+        return step
+    promise = _odds_of_finishing(problem, weighted, basis.record, progress, tuned)
+    return or_long_run(problem, basis.record.prospects, progress, step, promise)
+
+
+def _odds_of_finishing(
+    problem: Problem,
+    weighted: WeightedRows,
+    record: RaceRecord,
+    progress: Progress,
+    tuned: Hyperparameters,
+) -> Scalar:
+    """Set the solved instances that would still be running against the timeouts, each plus one."""
+    spent = power(progress.spent / (problem.span[1] * weighted.shortening), tuned.sharpness)
+    survived = 1 / (1 + matmul(spent, weighted.speeds))
+    running = record.solved * jnp.sum(weighted.weights * survived)
+    return (running + 1) / (record.timeouts + 1)
 
 
 def joint_share(

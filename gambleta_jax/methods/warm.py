@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
@@ -18,12 +19,14 @@ from gambleta_jax.methods.candidates import TrainingSet, choose_candidate
 from gambleta_jax.methods.gambleta_bandit import State, gambleta
 from gambleta_jax.methods.row_plans import CANDIDATES, NEAREST, STEPS, Basis, Hyperparameters
 from gambleta_jax.models import CompleteRow, Model, Observation, Problem
+from gambleta_jax.models.long_runs import LongRuns, long_runs_can_pay
 from gambleta_jax.models.rows import Relevance, Rows, speeds_of
 from gambleta_jax.numerics import Index, Scalar, row
 
 # A row from a race takes the losers for slower than the winner, and so writes off a solver that has
 # hardly run. With no other rows to go by, more weight is kept for instances that are like none.
 COLD_INSURANCE = 0.01
+_LONG_RUN_NOISE = 0.3  # in the logarithm of an algorithm's merit, as in ``pooled_hazards`` at first
 
 
 class ModelState(NamedTuple):
@@ -33,6 +36,7 @@ class ModelState(NamedTuple):
     relevance: Relevance | None
     candidate: Index
     num_played: Index
+    long_runs: LongRuns | None  # kept only without a training set
 
 
 @dataclass(frozen=True)
@@ -150,18 +154,35 @@ def _row_model(problem: Problem, tuned: Hyperparameters, relevance: float | None
     def init() -> ModelState:
         sizes = problem.num_algorithms, problem.features.shape[1]
         sums = None if relevance is None else Relevance.start(*sizes)
-        return ModelState(Rows.empty(problem), sums, jnp.int32(NEAREST), jnp.int32(0))
+        explores = long_runs_can_pay(problem) and not problem.warm
+        return ModelState(
+            rows=Rows.empty(problem),
+            relevance=sums,
+            candidate=jnp.int32(NEAREST),
+            num_played=jnp.int32(0),
+            long_runs=LongRuns.start(problem.num_algorithms) if explores else None,
+        )
 
     def predict(known: ModelState, instance: Index, key: PRNGKeyArray) -> Basis:
         distance = _distances(problem, known, relevance, instance)
         candidate = jnp.where(known.num_played < known.rows.num_training, known.candidate, NEAREST)
-        return row_plans.basis_of(candidate, known.rows.speeds.arrays, distance, tuned.kernel)
+        basis = row_plans.basis_of(candidate, known.rows.speeds.arrays, distance, tuned.kernel)
+        if known.long_runs is None:
+            return basis
+        noise = jax.random.normal(key, (problem.num_algorithms,), jnp.float32)
+        record = row_plans.RaceRecord(
+            prospects=known.long_runs.prospects(jnp.exp(_LONG_RUN_NOISE * noise)),
+            solved=known.long_runs.solved,
+            timeouts=known.long_runs.timeouts,
+        )
+        return basis._replace(record=record)
 
     def update(known: ModelState, seen: Observation) -> ModelState:
         useful = seen.has_features & (seen.winner >= 0)
         guess = speeds_of(_guess_row(seen, tuned.margin), problem.span[1], tuned.sharpness)
         rows = known.rows.add_raced(seen.instance, guess, useful)
-        return known._replace(rows=rows, num_played=known.num_played + 1)
+        long_runs = known.long_runs and known.long_runs.add_race(problem.cutoff, seen)
+        return known._replace(rows=rows, num_played=known.num_played + 1, long_runs=long_runs)
 
     return Model(init, predict, update)
 

@@ -96,6 +96,18 @@ class _TracedGrid(TimeGrid):
         return self._up_to_one.log_ratio
 
 
+class Prospects(NamedTuple):
+    """Each algorithm's claim to a whole long run on one instance.
+
+    Attributes:
+        merit: The algorithm with the highest gets the run.
+        worth: The cumulative hazard that the usual plan must promise to be followed in its place.
+    """
+
+    merit: Float[Array, " K"]
+    worth: Scalar
+
+
 class Forecast(NamedTuple):
     """Every algorithm's runtime distribution on one instance, ``F_k(t | x) = 1 − exp(−H_k(t))``.
 
@@ -110,6 +122,7 @@ class Forecast(NamedTuple):
             model has learned that. See ``allocators.index``.
         trail: The first value for the model's ``follow``, if that depends on the forecast.
             Allocators are not given it.
+        prospects: What a long run of each algorithm is worth, if the model keeps track of that.
     """
 
     grid: TimeGrid
@@ -117,6 +130,7 @@ class Forecast(NamedTuple):
     rate: Float[Array, "K G"]
     lag: Scalar | None = None
     trail: Any = None
+    prospects: Prospects | None = None
 
     @classmethod
     def from_hazards(cls, grid: TimeGrid, hazard: Float[ArrayLike, "K G"]) -> "Forecast":

@@ -13,6 +13,7 @@ from gambleta_jax.models.base import BuiltInModel, CompleteRow, Model, Observati
 from gambleta_jax.models.grid import Forecast, TimeGrid, grid_over
 from gambleta_jax.models.lag import LagSums, covariate, lag_discount
 from gambleta_jax.models.ledger import NUM_NEIGHBOURS, Counts, Record, Totals, make_ledger
+from gambleta_jax.models.long_runs import LongRuns, long_runs_can_pay
 from gambleta_jax.numerics import CompensatedSum, Scalar, matmul, power, quotient, row
 
 
@@ -71,6 +72,7 @@ class PooledState(NamedTuple):
     num_seen: Scalar
     evidence: Evidence
     lag_sums: LagSums
+    long_runs: LongRuns | None
 
 
 class Trail(NamedTuple):
@@ -103,6 +105,9 @@ class pooled_hazards(BuiltInModel):
         optimism: So many wins, times the logarithm of the number of instances, are split among
             the algorithms and credited to their short runs. Otherwise one that loses its first
             few races may not be tried again for hundreds of instances.
+        long_runs: Whether to let the ``index`` allocator spend an instance that looks lost on one
+            long run. Timeouts then count less in a long streak of them, which says more of the
+            instances than of the algorithms.
 
     >>> import gambleta_jax as gj
     >>> method = gj.methods.gambleta([gj.allocators.quantile(0.5)], model=pooled_hazards)
@@ -119,6 +124,7 @@ class pooled_hazards(BuiltInModel):
     curiosity: float = CURIOSITY
     neighbours: bool = True
     optimism: float = OPTIMISM
+    long_runs: bool = False
 
     def _check(self) -> None:
         check_integer("bins", self.bins, 2, 1024)
@@ -126,6 +132,7 @@ class pooled_hazards(BuiltInModel):
         for name in ("sampling", "smoothing", "curiosity", "optimism"):
             check_number(name, getattr(self, name), 0, 20)
         check_flag("neighbours", self.neighbours)
+        check_flag("long_runs", self.long_runs)
 
     def for_problem(self, problem: Problem) -> Model:
         return _model(problem, self)
@@ -133,6 +140,7 @@ class pooled_hazards(BuiltInModel):
 
 def _model(problem: Problem, settings: pooled_hazards) -> Model:
     bins = settings.bins
+    tries_long_runs = settings.long_runs and long_runs_can_pay(problem)
     grid, size = grid_over(problem.span, bins), problem.num_algorithms
     ledger = make_ledger(problem, bins, by_bin=True)
     apart = np.abs(np.arange(bins) - np.arange(bins)[:, None]) * grid.log_ratio
@@ -142,7 +150,14 @@ def _model(problem: Problem, settings: pooled_hazards) -> Model:
     def init() -> PooledState:
         zero, totals = CompensatedSum.zeros(), Totals.zeros(problem, bins)
         sums = LagSums(CompensatedSum.zeros((3, size, bins), problem.num_trials), zero)
-        return PooledState(totals, ledger.init(), jnp.zeros(()), Evidence(zero, zero), sums)
+        return PooledState(
+            overall=totals,
+            ledger=ledger.init(),
+            num_seen=jnp.zeros(()),
+            evidence=Evidence(zero, zero),
+            lag_sums=sums,
+            long_runs=LongRuns.start(size) if tries_long_runs else None,
+        )
 
     def forecasts(state: PooledState, instance: Array, hazard: Array) -> Forecasts:
         if not settings.neighbours:
@@ -176,7 +191,11 @@ def _model(problem: Problem, settings: pooled_hazards) -> Model:
         current_lag = (
             state.lag_sums.lag(state.overall.events) if settings.lag is None else fixed_lag
         )
-        return forecast._replace(lag=current_lag, trail=start_trail(both, current_lag))
+        return forecast._replace(
+            lag=current_lag,
+            trail=start_trail(both, current_lag),
+            prospects=state.long_runs and state.long_runs.prospects(noise[:, 0]),
+        )
 
     def follow(trail: Trail | None, spent: Float[Array, " K"]) -> Trail:
         if trail is None:  # as `predict` was not asked, nothing learned is known
@@ -195,11 +214,23 @@ def _model(problem: Problem, settings: pooled_hazards) -> Model:
         stored = ledger.add(state.ledger, seen[0], seen[1], record)
         evidence = state.evidence.add(counts, *trail.forecasts, seen[1])
         sums = state.lag_sums.add(at_risk, jnp.sum(counts.events * trail.covariate))
-        return PooledState(state.overall.add(counts), stored, state.num_seen + 1, evidence, sums)
+        return PooledState(
+            overall=state.overall.add(counts),
+            ledger=stored,
+            num_seen=state.num_seen + 1,
+            evidence=evidence,
+            lag_sums=sums,
+            long_runs=state.long_runs,
+        )
 
     def update(state: PooledState, seen: Observation) -> PooledState:
         won = jnp.arange(size) == seen.winner
-        return add(state, (seen.instance, seen.has_features), won, seen.trail)
+        trail = seen.trail
+        if state.long_runs is not None:
+            weight = jnp.where(seen.winner < 0, state.long_runs.confidence, 1)
+            trail = trail._replace(exposure=weight * trail.exposure)
+            state = state._replace(long_runs=state.long_runs.add_race(problem.cutoff, seen))
+        return add(state, (seen.instance, seen.has_features), won, trail)
 
     def study(state: PooledState, example: CompleteRow) -> PooledState:
         """To learn the lag, the algorithms take turns at having run first."""
@@ -211,7 +242,11 @@ def _model(problem: Problem, settings: pooled_hazards) -> Model:
         behind = covariate(grid, row(example.runtimes, first)) * is_later
         moments = jnp.stack([behind, behind**2]) * exposure
         trail = Trail(exposure, example.runtimes, both, jnp.zeros(()), moments, behind)
-        return add(state, (example.instance, True), jnp.isfinite(example.runtimes), trail)
+        finished = jnp.isfinite(example.runtimes)
+        if state.long_runs is not None:
+            runs = state.long_runs.add_runs(problem.cutoff, example.runtimes, finished)
+            state = state._replace(long_runs=runs)
+        return add(state, (example.instance, True), finished, trail)
 
     return Model(init, predict, update, follow, study)
 

@@ -12,6 +12,7 @@ from gambleta_jax.results.files import write_csv
 from gambleta_jax.results.statistics import mean_and_margin
 from scripts.pages import RESULTS, write_page
 from scripts.results.common import Options, load_scenarios, made_by, warning_parts
+from scripts.results.worst_order import worst_order_section
 
 OUT, PAPER = RESULTS / "orders", "GambleTA3"
 ORDERS = ["random", "file", "runtime", "runtime:reverse=true", "winner", "winner:reverse=true"]
@@ -138,5 +139,6 @@ def main(options: Options) -> None:
             ["order", *worst],
             [[name, *map("{:.2f}".format, row)] for name, row in worst.iterrows()],
         ),
+        *worst_order_section(tables),
         *warning_parts(tables),
     )
