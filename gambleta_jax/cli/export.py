@@ -1,7 +1,7 @@
 """``gambleta export``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -16,6 +16,7 @@ _METHOD_HELP = (
 _LOG_HELP = "A folder to which each call of the file adds its race, for a later --table."
 
 
+@options.sharing(options.RUN_FILE_FLAGS)
 def export(
     solvers: options.Solvers,
     out: Annotated[Path, Option(help="The file to write. Only an earlier export is replaced.")],
@@ -28,6 +29,7 @@ def export(
     families: options.Families = None,
     seed: int = option("Draws the folds, and one repetition of each run.", 0),
     json: options.Json = False,
+    **shared: Any,
 ) -> None:
     """Write one executable file that stands in for a solver, and needs only Python.
 
@@ -46,7 +48,8 @@ def export(
 
     use_cache()
     solver_file = read_solver_file(solvers, jobs=None)
-    solver_file, loaded = read_training(solver_file, table or [], trust or [])
+    reading = options.given(shared, options.RUN_FILE_FLAGS)
+    solver_file, loaded = read_training(solver_file, table or [], trust or [], reading)
     rules = Rules(seed, cpus=cpus)
     with progress_bar() as progress:
         used, result = exporting.export(

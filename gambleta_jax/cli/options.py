@@ -92,10 +92,7 @@ FILE_FLAGS = {
     "header_rows": Annotated[int | None, flag(READING, "How many rows the header takes, or 0.")],
 }
 _NAMES = "A header, @file, @folder or @column (the runtime's header); or several, as A+B."
-TABLE_FLAGS = {
-    "cutoff": Annotated[float | None, flag(RULES, "The time budget for one instance.")],
-    "features": Annotated[Path | None, flag(RULES, "A file of instance features, joined by id.")],
-    "drop_unsolvable": _switch(RULES, "Leave out what no algorithm solves.", "--drop-unsolvable"),
+RUN_FILE_FLAGS = {
     "ignore_algorithms": _repeated(RULES, "An algorithm to leave out.", "--ignore-algorithm"),
     "ignore_instances": _repeated(RULES, "An instance to leave out.", "--ignore-instance"),
     **FILE_FLAGS,
@@ -108,9 +105,15 @@ TABLE_FLAGS = {
     "fill_down": _repeated(READING, "A column where empty means 'as above'.", "--fill-down"),
     "missing": _text(READING, "A run with no row: 'unfinished', or 'drop' its instance."),
     "repeated": _text(READING, "A run that comes again: the 'last' counts, or 'all' do."),
-    "feature_cost_column": _text(READING, "The column of --features with the time they took."),
     "solved_statuses": _repeated(READING, "A status that alone means solved.", "--solved-status"),
     "unfinished_words": _repeated(READING, "A mark for an unfinished run.", "--unfinished-word"),
     "runtime_unit": _text(READING, "A unit or a rate, such as ms or ops/s, to make seconds of."),
     "transpose": _switch(READING, "Whether the rows are algorithms.", "--transpose/--no-transpose"),
+}
+TABLE_FLAGS = {
+    "cutoff": Annotated[float | None, flag(RULES, "The time budget for one instance.")],
+    "features": Annotated[Path | None, flag(RULES, "A file of instance features, joined by id.")],
+    "drop_unsolvable": _switch(RULES, "Leave out what no algorithm solves.", "--drop-unsolvable"),
+    **RUN_FILE_FLAGS,
+    "feature_cost_column": _text(READING, "The column of --features with the time they took."),
 }

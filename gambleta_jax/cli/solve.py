@@ -16,6 +16,7 @@ _HORIZON_HELP = (
 _OUT_HELP = "The folder for the winners' output. Default: gambleta-output."
 
 
+@options.sharing(options.RUN_FILE_FLAGS)
 def solve(
     solvers: options.Solvers,
     instances: options.Instances,
@@ -28,6 +29,7 @@ def solve(
     horizon: int | None = option(_HORIZON_HELP),
     out: Path | None = option(_OUT_HELP),
     json: options.Json = False,
+    **shared: Any,
 ) -> None:
     """Solve instances with real solvers, sharing the time as a method decides."""
     from gambleta_jax.live.site import check_platform
@@ -39,7 +41,9 @@ def solve(
     from gambleta_jax.live.training import read_training
 
     use_cache()
-    solver_file, loaded = read_training(read_solver_file(solvers), table or [], trust or [])
+    solver_file = read_solver_file(solvers)
+    reading = options.given(shared, options.RUN_FILE_FLAGS)
+    solver_file, loaded = read_training(solver_file, table or [], trust or [], reading)
     chosen = solving.Options(
         method=method, table=loaded, state=state, out=out, cpus=cpus, seed=seed, horizon=horizon
     )

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -101,7 +102,10 @@ def _places(
 
 
 def read_training(
-    solvers: SolverFile, sources: Sequence[Path], trusted: Sequence[str]
+    solvers: SolverFile,
+    sources: Sequence[Path],
+    trusted: Sequence[str],
+    reading: dict[str, Any] | None = None,
 ) -> tuple[SolverFile, RuntimeTable | None]:
     """Read the tables.
 
@@ -109,11 +113,12 @@ def read_training(
         solvers: The solver file.
         sources: The files and folders of ``--table``.
         trusted: The solvers that stay whatever the tables say of their answers.
+        reading: Options of ``load_table`` that say how to read the files.
 
     Returns:
         The solvers whose answers can be believed, and all tables as one, or None if there is none.
     """
-    tables = load_training_tables(list(sources), solvers.solvers.cutoff)
+    tables = load_training_tables(list(sources), solvers.solvers.cutoff, reading)
     solvers = _believable(solvers, tables, trusted)
     return solvers, _joined(solvers, tables)
 

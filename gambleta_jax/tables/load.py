@@ -120,22 +120,22 @@ def read_options(options: dict[str, Any]) -> ReadOptions:
     return ReadOptions(**options)
 
 
-def load_training_tables(sources: list[Path], cutoff: float) -> list[RuntimeTable]:
+def load_training_tables(
+    sources: list[Path], cutoff: float, options: dict[str, Any] | None = None
+) -> list[RuntimeTable]:
     """Read each folder, and all files as one table, which gets the solvers' cutoff.
 
+    The ``options`` of ``load_table`` are for the files, or for the folders if there is no file.
     The tables may hold ``disputes``, which the caller must settle.
     """
+    if options and not sources:
+        raise InputError(f"{' and '.join(options)} cannot apply without --table.")
     if len({path.resolve() for path in sources}) < len(sources):
         raise InputError("a table is named twice, so its runs would count twice. Name it once.")
     files = [path for path in sources if not _is_whole(path)]
-    tables = [_load(path) for path in sources if path not in files]
-    try:
-        return [*tables, _load(files, cutoff=cutoff)] if files else tables
-    except InputError as error:
-        if "--" not in str(error):
-            raise
-        advice = "Those are flags of inspect. For --table, change the file so that it needs none."
-        raise InputError(*error.args, advice) from None
+    folders = [path for path in sources if path not in files]
+    tables = [_load(path, options=None if files else options) for path in folders]
+    return [*tables, _load(files, cutoff=cutoff, options=options)] if files else tables
 
 
 def table_name(source: object) -> str:

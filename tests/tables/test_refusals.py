@@ -95,6 +95,17 @@ KINDS = {
     .assign(time=lambda runs: runs["time"] * 1000)
     .rename(columns={"time": "time (ms)"})
     .to_csv(index=False),
+    "solvers in rows": as_wide(
+        TIMES.set_axis(["ant", "bee", "cod", "doe", "eel", "fly", "gnu", "hen"]).T.rename_axis(
+            "solver"
+        )
+    ),
+    "solvers named like settings": as_wide(TIMES.set_axis(["alpha", "beta", "gamma"], axis=1)),
+    "gaps within the tolerance": as_long()
+    .drop(columns="status")
+    .assign(gap=[0, 1e-4] * 12)
+    .to_csv(),
+    "some solvers with no answers": as_long().assign(answer=["sat"] * 16 + [""] * 8).to_csv(),
     "means and spreads": as_wide(TIMES.add_suffix("-avg").join((FINITE / 50).add_suffix("-std"))),
 }
 
@@ -142,8 +153,67 @@ ORACLE = TIMES.assign(oracle=50.5)
 GRID = FINITE.join(FINITE / 9, lsuffix="_p", rsuffix="_q")
 ELAPSED = without_status(FINITE).rename(columns={"time": "took"})
 ELAPSED["elapsed"] = ELAPSED["took"].cumsum().round(2)
+QUICK = FINITE.where(np.isfinite(TIMES), 0.75)  # the failed runs have times too
+
+
+def with_verdicts(name, solved, failed, **others):
+    """A long table in which only this column tells of the failures."""
+    verdicts = np.where(np.isfinite(TIMES).T, solved, failed).ravel()
+    return without_status(QUICK).assign(**others, **{name: verdicts}).to_csv(index=False)
+
+
+def with_details(**kinds):
+    """A wide table with more columns for each solver, given as (if solved, if failed)."""
+    parts = [QUICK.add_suffix("_time")]
+    for name, values in kinds.items():
+        cells = np.where(np.isfinite(TIMES), *values)
+        parts.append(pd.DataFrame(cells, TIMES.index, TIMES.columns + f"_{name}"))
+    return pd.concat(parts, axis=1).to_csv()
+
+
+SETTINGS = {"few": [0.25, 0.75] * 4, "even": np.arange(1, 9) / 4, "round": [0.7] * 8}
 # The file, the cause, and the runtimes that each reading gives.
 DOUBTS = {
+    **{
+        f"a setting, {kind}": (
+            as_wide(TIMES.assign(alpha=values)),
+            "like a setting",
+            [TIMES, TIMES.assign(alpha=values)],
+        )
+        for kind, values in SETTINGS.items()
+    },
+    "an open gap": (with_verdicts("gap", 0, 0.034), "above 0.01", [TIMES, QUICK]),
+    "an open gap in percent": (with_verdicts("MIPGap", "0%", "3.4%"), "above 0.01", [TIMES, QUICK]),
+    "an open gap of one solver": (with_details(gap=(0, 3.5)), "'fox_gap' is above", [TIMES]),
+    "no objective of one solver": (with_details(obj=("17", "")), "no value", [TIMES]),
+    "a signal of one solver": (
+        with_details(status=("complete", "complete"), exit=(0, 139)),
+        "'fox_exit' has the code 139",
+        [TIMES],
+    ),
+    "a bad proof": (
+        with_verdicts("proof", "VERIFIED", "BAD_PROOF", status="unsat"),
+        "says 'BAD_PROOF'",
+        [TIMES, QUICK],
+    ),
+    "a signal by name": (
+        with_verdicts("ending", "ok", "SIGSEGV", status="complete"),
+        "says 'SIGSEGV'",
+        [TIMES, QUICK],
+    ),
+    "a limit under another header": (
+        as_wide(TIMES.assign(time_limit=60)).replace("timeout", "60.4"),
+        "stopped at 60",
+        [TIMES.mask(TIMES >= 60, np.inf)],
+    ),
+    "milliseconds just under the limit": (
+        without_status(TIMES.replace(np.inf, 99.96))
+        .eval("time = time * 1000")
+        .rename(columns={"time": "time (ms)"})
+        .to_csv(),
+        "just under the cutoff",
+        [TIMES, TIMES.replace(np.inf, 99.96)],
+    ),
     "milliseconds": (
         without_status(TIMES).eval("time = time * 1000").to_csv(index=False),
         "far above the cutoff",
@@ -174,7 +244,7 @@ DOUBTS = {
     "stopped early": (as_long(MOSTLY).replace(100, 30.01).to_csv(), "stopped at 30", [MOSTLY] * 2),
     "counts": (as_wide(COUNTED), "look like counts", [FINITE, COUNTED]),
     "ratios": (as_wide(RATIOS), "look like ratios", [FINITE, RATIOS]),
-    "a row unlike all": (as_wide(LABELLED), "look like a summary", [FINITE, LABELLED]),
+    "a row unlike all": (as_wide(LABELLED), "named unlike all", [FINITE, LABELLED]),
     "a heading": (as_wide(HEADED).replace("timeout", ""), "may be a heading", [FINITE, HEADED]),
     "no objective": (
         without_status(FINITE).assign(objective=["", *range(100, 123)]).to_csv(),
@@ -214,6 +284,54 @@ def test_a_doubt_is_refused_and_each_flag_gives_its_reading(write, kind):
     for options, times in zip(choices, outcomes, strict=False):
         table, messages = read(path, **options)
         assert is_right(table, times), (options, messages)
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "solved"),
+    [
+        (with_verdicts("code", 0, 137), "code", "0"),
+        (with_verdicts("model_ok", "yes", "no", status="sat"), "model_ok", "yes"),
+        (with_details(optimal=(1, 0)), "*_optimal", "1"),
+    ],
+    ids=["a fatal code", "a flag", "a flag for each solver"],
+)
+def test_a_verdict_under_an_unusual_header_is_refused(write, text, column, solved):
+    path = write(text)
+    choice = readings(path, "may tell solved runs from others")[0]
+    assert choice["status_column"].endswith(column)
+    assert is_right(read(path, **choice, solved_statuses=[solved])[0])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [with_details(note=("", "memout")), with_verdicts("output", "sat", "", status="complete")],
+    ids=["a note for each solver", "no output"],
+)
+def test_a_failure_beside_a_time_counts(write, text):
+    assert is_right(read(write(text))[0])
+
+
+def test_a_named_status_is_only_that_of_its_solver(write):
+    table, messages = read(
+        write(with_details(status=("ok", "crash"))),
+        runtime_column="fox_time+owl_time+yak_time",
+        status_column="fox_status+owl_status+yak_status",
+    )
+    assert is_right(table), messages
+
+
+def test_a_header_may_be_shorter_than_every_row(write):
+    header, *rows = as_long().to_csv(index=False).splitlines()
+    path = write("\n".join([header, *(f"{row},node,7" for row in rows)]))
+    assert "6 cells, but the header has 4" in read(path)[1][0]
+    names = {"instance_column": "instance", "algorithm_column": "solver", "runtime_column": "time"}
+    assert is_right(read(path, **names)[0])
+
+
+def test_numbered_times_are_offered_as_repetitions(write):
+    path = write("instance,solver,run1,run2\nx,a,1.5,2.5\nx,b,3.5,4.5\n")
+    (choice,) = readings(path, "plainly its runtime")
+    assert read(path, **choice)[0].runtimes.tolist() == [[[1.5, 2.5], [3.5, 4.5]]]
 
 
 def test_without_a_cutoff_a_heap_at_the_top_is_refused(write):

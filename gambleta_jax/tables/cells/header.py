@@ -49,6 +49,8 @@ def find_header(
     top = [cells for _, cells in filled[:SEARCHED_ROWS]]
     if height in (None, 1):
         start = _header_index(top)
+        if start and _heads_longer_rows(top[start - 1], top[start], options):
+            start -= 1
     else:
         is_table = (any(cells[1:]) and not is_comment(cells) for cells in top)
         start = next(itertools.compress(itertools.count(), is_table), 0)
@@ -151,6 +153,17 @@ def _header_index(rows: list[list[str]]) -> int:
         if not _outranks(rows[index + 1] if index + 1 < len(rows) else [], cells):
             return index
     return 0
+
+
+def _heads_longer_rows(above: list[str], cells: list[str], options: ReadOptions) -> bool:
+    """Whether the first row as wide as the data is a run, and the shorter one above its header."""
+
+    def is_known(cell: str) -> bool:
+        return options.mentions(cell) or vocabulary.role_of(cell) in ("instance", "runtime")
+
+    is_run = any(map(vocabulary.is_value, cells)) and not any(map(is_known, cells)) and cells[0]
+    are_names = sum(map(bool, above)) > 1 and all(map(_is_text, filter(None, above)))
+    return bool(is_run and are_names and any(map(is_known, above)))
 
 
 def _outranks(following: list[str], cells: list[str]) -> bool:

@@ -74,8 +74,12 @@ class Sheet:
         """Leave out the columns with these names, if it has them."""
         dropped = {str(name).casefold() for name in names}
         kept = [index for index, name in enumerate(self.header) if name.casefold() not in dropped]
-        header = tuple(self.header[index] for index in kept)
-        return replace(self, header=header, columns=tuple(self.columns[index] for index in kept))
+        return self.picked(kept)
+
+    def picked(self, places: Sequence[int]) -> "Sheet":
+        """Keep just the columns at these places."""
+        header = tuple(self.header[place] for place in places)
+        return replace(self, header=header, columns=tuple(self.columns[place] for place in places))
 
     def with_columns(self, /, **columns: Column) -> "Sheet":
         """Add columns, in place of any with their names."""

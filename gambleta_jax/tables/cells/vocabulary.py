@@ -51,7 +51,8 @@ UNFINISHED = _words(
     "timeout timedout to tle timelimit cutoff inf infinity ∞ memout mo oom mle outofmemory "
     "memlimit crash crashed error err fail failed failure abort aborted killed segfault dnf "
     "unknown unsolved indeterminate notapplicable other incorrect wrong wronganswer "
-    "starexecunknown outoftime memorylimit gaveup resourceout unsupported notsolved unfinished"
+    "starexecunknown outoftime memorylimit gaveup resourceout unsupported notsolved unfinished "
+    "sigsegv sigkill sigabrt sigterm sigxcpu sigbus sigfpe"
 )
 MISSING = frozenset(["", "na", "nan", "null", "none", "?", "nat"])
 TRUE, FALSE = _words("true yes y t 1 1.0"), _words("false no n f 0 0.0")
@@ -100,7 +101,7 @@ MEASURES = _words(
     "vars variables nvars numvars clauses nclauses numclauses constraints nodes vertices edges "
     "size "
     "bytes rows cols columns nonzeros nnz memory mem rss maxrss peakmemory conflicts decisions "
-    "propagations iterations objective cost year ratio speedup diff difference n m "
+    "propagations restarts iterations objective cost year ratio speedup diff difference n m "
     "density gap lb ub lowerbound upperbound optimum bks bestknown makespan"
 )
 LIMITS = _words("timeout timelimit limit cutoff")
@@ -130,7 +131,8 @@ _TIME_UNIT = re.compile(  # m, h and d end too many names to count without brack
 )
 _FAILURE = re.compile(
     r"(?i)out of (memory|time)|(time|memory) ?limit (reached|exceeded)|timed out|segmentation|"
-    r"bad_alloc|[a-z](error|exception)\b|\b(error|exception|crash(ed)?|killed|aborted)[: ]"
+    r"bad_alloc|[a-z](error|exception)\b|\b(error|exception|crash(ed)?|killed|aborted)[: ]|"
+    r"^(bad[ _]|(invalid|rejected)$)"
 )
 _SUFFIXES = "w?cnf|q?dimacs|qcir|smt2?|mps|lp|opb|pddl|dzn|fzn|xcsp3?|tsp|col|clq|gr|aig|btor2?|asp"
 INSTANCE_FILE = re.compile(rf"\.({_SUFFIXES})(\.(gz|bz2|xz|lzma))?$", re.IGNORECASE)

@@ -25,6 +25,11 @@ def is_checker(header: str) -> bool:
     return bool(_CHECKER.search(name)) and not re.search("time|mem|size", name)
 
 
+def is_outcome(header: str) -> bool:
+    """Whether a header is that of a status, a flag, an exit code or a checker."""
+    return vocabulary.word(header) in vocabulary.OUTCOMES or is_checker(header)
+
+
 def gives_answers(header: str) -> bool:
     name = vocabulary.word(header)
     is_outcome = vocabulary.role_of(name) == "status" or name in ("verdict", "output", "res")

@@ -13,7 +13,7 @@ from gambleta_jax.tables.cells.sheet import Sheet
 from gambleta_jax.tables.refusals import doubt
 
 _RARER = {"instance": vocabulary.RARER_INSTANCES, "algorithm": vocabulary.RARER_ALGORITHMS}
-_MEASURED = re.compile(r"time|mem|host|machine|worker|server|node\b|date|exit|verif")
+_MEASURED = re.compile(r"time|mem|host|machine|worker|server|node\b|date|exit|verif|^git|commit")
 _SAMPLE = 2_000  # rows
 
 

@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -20,6 +19,7 @@ from gambleta_jax.tables.layouts.verdicts import Jury
 from gambleta_jax.tables.options import ReadLog, ReadOptions
 
 _NEAR = 0.02  # runs that were stopped at one limit end within this part of each other
+_LONGEST_SUBJECT = 3  # words beside a solver's name in a header
 
 
 def extract_runs(
@@ -93,44 +93,64 @@ def _hear(
 ) -> dict[int, Jury]:
     """Judge the runs in each column of runtimes that has others to say how they ended."""
     spare = [column for column in spare if not stated_units(sheet, column)]
-    by_solver = _outcomes_by_solver(sheet, spare) if HEADER in layout.algorithm else {}
-    shared = {sheet.header[column]: column for column in spare}
-    if HEADER in layout.algorithm and len(layout.times) > 1:  # a row's status is that of no one run
+    is_wide = HEADER in layout.algorithm
+    details = _details_by_solver(sheet, layout, spare) if is_wide else {}
+    of_solvers = {column for found in details.values() for column in found.values()}
+    shared = {sheet.header[column]: column for column in spare if column not in of_solvers}
+    if is_wide and len(layout.times) > 1:  # a row's status is that of no one run
         shared = {name: column for name, column in shared.items() if answers.is_expected(name)}
     juries = {}
     for place, (column, label) in enumerate(layout.times.items()):
-        parts = [part for part in vocabulary.parts_of(label) if part not in vocabulary.SECONDS_IN]
-        stem = [part for part in parts if part not in ("time", "runtime")]
-        outcomes = by_solver.get(tuple(parts)) or by_solver.get(tuple(stem), {})
-        named = _named_statuses(sheet, label, options)
-        heard = shared | outcomes if outcomes or len(layout.times) == 1 or not by_solver else {}
+        outcomes = details.get(column, {})
+        named = [
+            status
+            for status in _named_statuses(sheet, label, options)
+            if status not in of_solvers or status in outcomes.values()
+        ]
+        heard = shared | {
+            name: status
+            for name, status in outcomes.items()
+            if status in named or not options.names_all or answers.is_outcome(name)
+        }
         heard |= {sheet.header[status]: status for status in named if status not in heard.values()}
         if not heard:
             continue
-        cells = tuple(sheet.columns[status] for status in heard.values())
         jury = Jury(
-            sheet=replace(sheet, header=tuple(heard), columns=cells),
+            sheet=sheet.picked(list(heard.values())),
+            subjects=list(heard),
             instance=_row_names(sheet, layout.instance),
             algorithm=_row_names(sheet, layout.algorithm),
             has_time=_has_time(sheet.columns[column], cutoff),
             options=options,
             log=log,
+            label=label if outcomes else None,
         )
         jury.hear([place for place, status in enumerate(heard.values()) if status in named])
         juries[place] = jury
     return juries
 
 
-def _outcomes_by_solver(sheet: Sheet, spare: list[int]) -> dict[tuple[str, ...], dict[str, int]]:
-    """Find ``ash_status`` and ``status (ash)``, and file them as the ``status`` of ``ash``."""
-    found: dict[tuple[str, ...], dict[str, int]] = defaultdict(dict)
+def _details_by_solver(sheet: Sheet, layout: Layout, spare: list[int]) -> dict[int, dict[str, int]]:
+    """Find ``ash_status`` and ``status (ash)``, and file them as the ``status`` of ash's times."""
+    solvers = {}
+    for column, label in layout.times.items():
+        parts = [part for part in vocabulary.parts_of(label) if part not in vocabulary.SECONDS_IN]
+        solvers[tuple(part for part in parts if part not in ("time", "runtime"))] = column
+    solvers |= {tuple(vocabulary.parts_of(label)): column for column, label in layout.times.items()}
+    found: dict[int, dict[str, int]] = defaultdict(dict)
     for column in spare:
-        parts = vocabulary.parts_of(sheet.header[column])
-        for size in range(1, min(len(parts), 3)):
-            for outcome, solver in ((parts[-size:], parts[:-size]), (parts[:size], parts[size:])):
-                name = "".join(outcome)
-                if name in vocabulary.OUTCOMES or answers.is_checker(name):
-                    found[tuple(solver)][name] = column
+        words = tuple(vocabulary.parts_of(sheet.header[column]))
+        # The longest name goes first, so that `ash_2_status` belongs to `ash_2`, and not to `ash`.
+        sizes = range(1, min(len(words), _LONGEST_SUBJECT + 1))
+        cuts = [
+            cut
+            for size in sizes
+            for cut in ((words[:-size], words[-size:]), (words[size:], words[:size]))
+        ]
+        for solver, subject in cuts:
+            if solver in solvers:
+                found[solvers[solver]][" ".join(subject)] = column
+                break
     return found
 
 
@@ -179,10 +199,11 @@ def _shortened(whole: Column, solver: Column) -> Column:
 def _apply_limits(
     sheet: Sheet, spare: list[int], values: Float[np.ndarray, "rows columns"]
 ) -> dict[str, float]:
-    """End the runs that reach the limit in a column ``timeout``, and return the least such."""
+    """End the runs that reach the limit in a column like ``timeout``, and return the least."""
     for column in spare:
         cells = sheet.columns[column]
-        if vocabulary.word(sheet.header[column]) == "timeout" and np.any(cells.plain > 1):
+        is_limit = vocabulary.header_word(sheet.header[column]) in vocabulary.LIMITS
+        if is_limit and np.any(cells.plain > 1):
             limits = cells.plain[cells.codes, None]
             reached = np.isfinite(values) & (values >= limits) & (values < 1.5 * limits)
             values[reached] = np.inf

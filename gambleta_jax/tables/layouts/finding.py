@@ -31,6 +31,7 @@ _NO_RUNTIME = {
     "checker",
 }
 _NO_RUNTIME |= {"unit", "max", "min", *vocabulary.SPREADS}
+_SCORES = {"score", "value", "quality", "ops", "accuracy", "loss", "reward", "fitness"}
 _REPETITIONS = {"iteration", "iter", "sample", "round", "rep", "repetition", "run", "seed", "trial"}
 
 
@@ -196,6 +197,9 @@ def _runtime_column(sheet: Sheet, layout: Layout) -> dict[int, str]:
         _check_no_running_total(sheet, timed[0], numeric)
         return {timed[0]: sheet.header[timed[0]]}
     choices = " or ".join(flag("runtime-column", name) for name in sheet.names(timed[:8]))
+    if len(timed) > 1 and len(columns.are_alike(sheet.names(timed))) == len(timed):
+        every = flag("runtime-column", "+".join(sheet.names(timed)))
+        choices += f". If those are repetitions, give {every}"
     raise InputError(
         f"{sheet.source}: each row seems to be one run, but no one column is plainly its runtime. "
         f"Give {choices or '--runtime-column'}."
@@ -204,7 +208,7 @@ def _runtime_column(sheet: Sheet, layout: Layout) -> dict[int, str]:
 
 def _may_be_runtime(header: str) -> bool:
     name = vocabulary.header_word(header)
-    others = vocabulary.MEASURES | vocabulary.OUTCOMES | {"score", "value", "quality", "ops"}
+    others = vocabulary.MEASURES | vocabulary.OUTCOMES | _SCORES
     is_rate = "throughput" in name or "/" in header
     is_part = vocabulary.role_of(header) or columns.part_of(header)
     return name == "value" or not (name in others or is_rate or is_part)

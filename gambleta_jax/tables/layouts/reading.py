@@ -45,8 +45,9 @@ def read_layouts(
     if options.keep:
         log.names |= {*runs.algorithm.texts, *runs.instance.texts}
     runs = _without(runs, "instance", options.ignore_instances)
-    runs = _with_marks(runs, options)
-    runs = _with_one_spelling(in_unit_of_cutoff(runs, cutoff, log), options, log)
+    runs = _without_marked_numbers(runs, options)
+    runs = _without_marked_limit(in_unit_of_cutoff(runs, cutoff, log), options)
+    runs = _with_one_spelling(runs, options, log)
     if not all(sheet.is_from_tool for sheet in sheets):
         # Summaries are of the whole file, so they are found before any algorithm is left out.
         runs = _without(runs, "instance", summaries.summary_rows(runs, cutoff, options, log))
@@ -127,15 +128,17 @@ def _without(runs: Runs, role: str, names: Sequence[object]) -> Runs:
     return runs.take(~getattr(runs, role).where(set(map(str, names)).__contains__))
 
 
-def _with_marks(runs: Runs, options: ReadOptions) -> Runs:
-    """An unfinished word that is a number or a limit counts however the time is written."""
-    runtime = runs.runtime
-    for mark in filter(
-        None, (re.fullmatch(r"(>=)?\s*(\d+\.?\d*)", word) for word in options.marks)
-    ):
-        compare = np.greater_equal if mark[1] else np.equal
-        runtime = np.where(compare(runtime, float(mark[2])), np.inf, runtime)
-    return replace(runs, runtime=runtime)
+def _without_marked_numbers(runs: Runs, options: ReadOptions) -> Runs:
+    """An unfinished word that is a number counts however the time is written."""
+    numbers = [float(word) for word in options.marks if re.fullmatch(r"\d+\.?\d*", word)]
+    return runs.stopped(np.isin(runs.runtime, numbers))
+
+
+def _without_marked_limit(runs: Runs, options: ReadOptions) -> Runs:
+    """An unfinished word such as ``>=99`` is in the cutoff's unit."""
+    limits = [float(word[2:]) for word in options.marks if re.fullmatch(r">= *\d+\.?\d*", word)]
+    least = min(limits, default=np.inf) * (1 - 1e-11)  # a refusal rounds the limit that it offers
+    return runs.stopped(runs.runtime >= least)
 
 
 def _without_outvoted(runs: Runs, log: ReadLog) -> Runs:
@@ -152,7 +155,7 @@ def _without_outvoted(runs: Runs, log: ReadLog) -> Runs:
     }
     is_wrong = np.zeros(len(votes), bool)
     is_wrong[votes] = contradictions.outvoted(pd.DataFrame(voters), log)
-    return replace(runs, runtime=np.where(is_wrong, np.inf, runs.runtime))
+    return runs.stopped(is_wrong)
 
 
 def _with_one_spelling(runs: Runs, options: ReadOptions, log: ReadLog) -> Runs:

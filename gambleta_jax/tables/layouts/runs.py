@@ -60,6 +60,10 @@ class Runs:
             answer=self.answer and self.answer.take(kept),
         )
 
+    def stopped(self, which: Bool[np.ndarray, " runs"]) -> "Runs":
+        """Make these runs unfinished."""
+        return replace(self, runtime=np.where(which, np.inf, self.runtime))
+
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of instances and of algorithms, which are within the limits."""

@@ -15,6 +15,7 @@ from gambleta_jax.tables.layouts.columns import (
     is_row_index,
     look_like_instances,
 )
+from gambleta_jax.tables.layouts.wide import could_be_solver
 from gambleta_jax.tables.options import ReadLog, ReadOptions
 from gambleta_jax.tables.refusals import doubt, flag
 
@@ -102,7 +103,9 @@ def is_transposed(sheet: Sheet) -> bool:
         return True
     role = vocabulary.role_of(corner)
     is_wide = len(names) > len(sheet)
-    if role == "algorithm" and is_wide and look_like_instances(names):
+    are_many = len(names) >= max(_MANY_COLUMNS, 2 * len(sheet)) and not look_like_instances(rows)
+    are_many = are_many and all(map(could_be_solver, names))  # and so are no measures
+    if role == "algorithm" and is_wide and (are_many or look_like_instances(names)):
         return True
     is_vague = role is None or vocabulary.word(corner) in ("name", "id")
     rows_are_instances = are_files(rows) or all(map(str.isdecimal, rows))

@@ -175,20 +175,24 @@ def _check_no_tallies(
             kind = "totals"
         elif are_ratios and (is_odd or (place == len(values) - 1 and row[0] in (1, 100))):
             kind = "ratios"
-        elif place == len(values) - 1 and _is_unlike_all(values, names, cutoff):
+        elif place == len(values) - 1 and _is_rounded_summary(values, cutoff):
             kind = "a summary"
+        elif place == len(values) - 1 and _is_only_word(names):
+            sign = "comes last, and is named unlike all the others"
+            raise _may_be_summary(runs, "instance", names[place], sign)
         else:
             continue
         raise _may_be_summary(runs, "instance", names[place], f"has times that look like {kind}")
 
 
-def _is_unlike_all(values: Values, names: np.ndarray, cutoff: float | None) -> bool:
-    """Whether the last row has the only name with no number, or is a rounded mean of the others."""
-    if (
-        not re.search(r"\d|\.\w", names[-1])
-        and len(are_alike(names[-100:])) == len(names[-100:]) - 1
-    ):
-        return True
+def _is_only_word(names: np.ndarray) -> bool:
+    """Whether the last row has the only name with no number."""
+    last = names[-100:]
+    return not re.search(r"\d|\.\w", last[-1]) and len(are_alike(last)) == len(last) - 1
+
+
+def _is_rounded_summary(values: Values, cutoff: float | None) -> bool:
+    """Whether the last row is a mean of the others, or the like, to the few digits shown."""
     body = values[:-1]
     if values.size > _MOST or not np.any(values[-1] % 1) or not _is_unusual(values[-1], body):
         return False

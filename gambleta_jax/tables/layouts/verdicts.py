@@ -8,7 +8,7 @@ from jaxtyping import Bool
 from gambleta_jax.errors import InputError
 from gambleta_jax.tables.cells import vocabulary
 from gambleta_jax.tables.cells.column import Column
-from gambleta_jax.tables.cells.numbers import infinity
+from gambleta_jax.tables.cells.numbers import infinity, read_number
 from gambleta_jax.tables.cells.sheet import Sheet
 from gambleta_jax.tables.layouts import answers
 from gambleta_jax.tables.layouts.answers import is_blank, is_flag, means_solved, polarity_of
@@ -21,7 +21,10 @@ _MOST_STATUSES = 60
 _MOST_SHOWN = 12
 _SAT_CODES = 10, 20, 30
 _CODES = vocabulary.EXIT_CODES | vocabulary.SIGNALS
-_RESULTS = "result", "answer", "outcome"
+_FATAL_CODES = {"124", "134", "136", "137", "139", "143", "-6", "-9", "-11", "-15"}
+_RESULTS = "result", "answer", "outcome", "output", "res"
+_GAPS = "gap", "mipgap", "optgap", "optimalitygap", "relgap", "relativegap"
+_CLOSED_GAP = 0.01  # the usual tolerance of MIP solvers, if it is written as a percentage
 _VALUES = *_RESULTS, "objective", "obj", "cost", "makespan", "planlength", "plancost", "solution"
 _CHECKED = "valid", "verified", "validated", "checked"
 _MAY_BE_VERDICTS = vocabulary.OUTCOMES | {"optimal", "feasible", "proved", "proven", "complete"}
@@ -43,25 +46,40 @@ class Jury:
     def __init__(
         self,
         sheet: Sheet,
+        subjects: list[str],
         instance: Column,
         algorithm: Column,
         has_time: Rows,
         options: ReadOptions,
         log: ReadLog,
+        label: str | None,
     ) -> None:
-        """``sheet`` has only the columns to hear. Where there is no time, no doubt matters."""
+        """Prepare to hear the columns of a sheet.
+
+        Args:
+            sheet: Only the columns to hear.
+            subjects: Their headers without a solver's name, as ``status`` for ``ash_status``.
+            instance: Each row's instance.
+            algorithm: Each row's algorithm.
+            has_time: The rows that may be solved. No doubt matters in the others.
+            options: The user's options.
+            log: Gets a note for each column that has a say.
+            label: The solver's name in the headers of a wide table, or else None.
+        """
         self.solved: Rows = np.ones(len(sheet), bool)
         self.wrong: Rows = np.zeros(len(sheet), bool)
         self.failed_early: Rows = np.zeros(len(sheet), bool)
         self.answer: Column | None = None
         self.heard: list[int] = []
         self._sheet = sheet
+        self._subjects = subjects
+        self._label = label
         self._instance = instance
         self._algorithm = algorithm
         self._has_time = has_time
         self._options = options
         self._log = log
-        self._words = list(map(vocabulary.word, sheet.header))
+        self._words = list(map(vocabulary.word, subjects))
         self._listed = {str(status).casefold() for status in options.solved_statuses}
 
     def hear(self, named: list[int]) -> None:
@@ -73,8 +91,8 @@ class Jury:
             if column in named or not (self._is_measured(column) or cells.equals("").all())
         ]
         few = [column for column in spare if sheet.columns[column].has_at_most(_MOST_STATUSES)]
-        expected = [column for column in few if answers.is_expected(sheet.header[column])]
-        checkers = [column for column in few if answers.is_checker(sheet.header[column])]
+        expected = [column for column in few if answers.is_expected(self._subjects[column])]
+        checkers = [column for column in few if answers.is_checker(self._subjects[column])]
         by_header = [column for column in spare if self._is_status(column)]
         for column in self._with_listed(named or by_header, few, checkers):
             self._enter(column, self._is_listed(column))
@@ -96,9 +114,13 @@ class Jury:
         for column in rest:
             if column in few and column not in self.heard:
                 self._check_no_verdict(column)
+        if self.heard or self._options.names_all:
+            return
         for column, word in enumerate(self._words):
-            if word in _VALUES and not self.heard and not self._options.names_all:
+            if word in _VALUES:
                 self._check_has_values(column)
+            elif self._is_gap(column):
+                self._check_gaps_are_closed(column)
 
     @property
     def _open(self) -> Rows:
@@ -113,7 +135,7 @@ class Jury:
         self.wrong |= ~accepted & cells.where(answers.is_rejection)
         if not _OUT_OF_TIME.search(self._words[column]):
             may_be_late = cells.where(lambda text: _OUT_OF_TIME.search(vocabulary.word(text)))
-            is_bare = polarity_of(self._sheet.header[column]) is True  # it gives no reason
+            is_bare = polarity_of(self._subjects[column]) is True  # it gives no reason
             self.failed_early |= self.solved & ~accepted & ~(may_be_late | is_bare)
         self.solved = self.solved & accepted
         self.heard.append(column)
@@ -122,11 +144,13 @@ class Jury:
         return f"{self._sheet.source}: column {self._sheet.header[column]!r}"
 
     def _is_status(self, column: int) -> bool:
-        header = self._sheet.header[column]
+        header = self._subjects[column]
         if vocabulary.role_of(header) == "status" or self._words[column] == "verdict":
             return True
-        # A longer header, such as `termination_status`, may also describe the instance.
         cells = self._sheet.columns[column]
+        if answers.gives_answers(header) and any(map(answers.as_answer, cells.words.texts[:100])):
+            return True
+        # A longer header, such as `termination_status`, may also describe the instance.
         ends_so = vocabulary.parts_of(header)[-1:] in (["status"], ["verdict"], ["outcome"])
         is_other = self._words[column] in _CODES or answers.is_expected(header)
         return ends_so and not (is_other or _has_numbers(cells) or self._is_label(cells))
@@ -134,12 +158,15 @@ class Jury:
     def _is_measured(self, column: int) -> bool:
         """Whether a ``timeout`` gives the limit, or a ``result`` a value such as an objective."""
         cells = self._sheet.columns[column]
-        if vocabulary.header_word(self._sheet.header[column]) in ("timeout", "memout"):
+        if vocabulary.header_word(self._subjects[column]) in ("timeout", "memout"):
             return bool(np.any(cells.plain > 1))
         if self._words[column] not in _RESULTS or is_flag(cells) or holds_names(cells):
             return False
         has_failures = any(map(_says_failure, cells.words.texts[:1000]))
         return _has_numbers(cells) and not (has_failures or self._is_listed(column).any())
+
+    def _is_gap(self, column: int) -> bool:
+        return vocabulary.header_word(self._subjects[column]).rstrip("%") in _GAPS
 
     def _is_listed(self, column: int) -> Rows:
         if not self._listed:
@@ -159,11 +186,13 @@ class Jury:
         return [column for column in dict.fromkeys(found) if column not in checkers]
 
     def _meanings(self, column: int) -> dict[str, bool | None]:
-        header = self._sheet.header[column]
+        header = self._subjects[column]
         marks = self._options.marks
         cells = self._sheet.columns[column]
         # Beside marks for failures, a number under `result` is an objective's value.
-        has_values = self._words[column] in _VALUES and any(map(_is_no_value, cells.words.texts))
+        has_marks = any(map(_is_no_value, cells.words.texts))
+        subject = self._words[column]
+        has_values = subject in _VALUES and (has_marks or subject not in _RESULTS)
         found: dict[str, bool | None] = {}
         for text in cells.distinct.texts:
             by_tool = self._sheet.means_solved(text)
@@ -179,6 +208,9 @@ class Jury:
         if self._words[column] in _CODES:
             self._enter(column, self._exits_well(column))
             return
+        if self._is_gap(column):
+            self._enter(column, cells.where(_is_closed))
+            return
         meanings = self._meanings(column)
         passes = cells.where(lambda text: is_blank(text) and text not in self._options.marks)
         passes &= self._blank_passes(column, meanings)
@@ -191,7 +223,7 @@ class Jury:
                 f"{' or '.join(map(repr, texts))} is unfamiliar",
                 (
                     "it means solved",
-                    flag("solved-status", *known, *texts) + ", which lists all that do",
+                    flag("solved-status", *known, *texts) + ", which must list just those that do",
                 ),
                 ("not", flag("unfinished-word", *texts)),
             )
@@ -200,14 +232,14 @@ class Jury:
     def _blank_passes(self, column: int, meanings: dict[str, bool | None]) -> Rows | bool:
         """A blank is no failure where only failures are written, or where a status says solved."""
         if all(meaning is False for meaning in meanings.values()):
-            return polarity_of(self._sheet.header[column]) is not True
+            return polarity_of(self._subjects[column]) is not True
         if self.heard and self._words[column] in _RESULTS:
             return ~self._sheet.columns[self.heard[0]].where(_only_ended)
         return False
 
     def _hear_flag(self, column: int) -> None:
         cells = self._sheet.columns[column]
-        polarity = polarity_of(self._sheet.header[column])
+        polarity = polarity_of(self._subjects[column])
         if polarity is None or not is_flag(cells) or self._is_the_answer(column):
             return
         stated = cells.where(lambda text: text.casefold() in vocabulary.TRUE) == polarity
@@ -229,7 +261,7 @@ class Jury:
             return
         if _has_numbers(cells) and _NOT_MEASURED.issuperset(map(vocabulary.word, failures)):
             return  # a measurement is missing, which says nothing about the run
-        parts = vocabulary.parts_of(self._sheet.header[column])
+        parts = vocabulary.parts_of(self._subjects[column])
         is_outcome = not vocabulary.OUTCOMES.isdisjoint(parts)
         is_alone = not (self.heard or self._options.names_all or _has_numbers(cells))
         if (is_outcome or is_alone) and None not in self._meanings(column).values():
@@ -266,7 +298,7 @@ class Jury:
 
     def _collect_answers(self, columns: list[int]) -> None:
         for column in columns:
-            if self.answer is None and answers.gives_answers(self._sheet.header[column]):
+            if self.answer is None and answers.gives_answers(self._subjects[column]):
                 found = self._sheet.columns[column].mapped(answers.as_answer)
                 self.answer = None if found.equals("").all() else found
 
@@ -309,11 +341,14 @@ class Jury:
     def _check_no_verdict(self, column: int) -> None:
         """A column of few values that goes by neither instance nor algorithm may be the verdict."""
         cells = self._sheet.columns[column]
-        header = self._sheet.header[column]
+        header = self._subjects[column]
         values = cells.texts_in(self._open)
         if len(values) < 2 or self._is_label(cells) or self._words[column] in _CODES:
             return
-        is_named = vocabulary.word(header).removeprefix("is") in _MAY_BE_VERDICTS
+        if self._is_gap(column):
+            return
+        words = self._words[column].removeprefix("is"), *vocabulary.parts_of(header)[-1:]
+        is_named = not _MAY_BE_VERDICTS.isdisjoint(words)
         is_named = (is_named or polarity_of(header) is not None) and not _has_measures(cells)
         if self.heard or self._options.names_all:
             is_suspect = is_named and is_flag(cells) and "found" not in self._words[column]
@@ -323,7 +358,9 @@ class Jury:
             is_short = is_flag(cells) or (holds_names(cells) and len(values) < 6)
             is_suspect = is_named or (is_free and is_short and 2 * len(values) < len(cells))
         are_answers = not is_flag(cells) and all(map(answers.as_answer, values))
-        if is_suspect and not are_answers:
+        are_codes = _FATAL_CODES.issuperset(set(values) - {"0", "1", "10", "20"})
+        are_codes = are_codes and not _FATAL_CODES.isdisjoint(values)
+        if are_codes or (is_suspect and not are_answers):
             raise self._undecided(
                 column, f"has {values[:4]}, which may tell solved runs from others"
             )
@@ -335,22 +372,40 @@ class Jury:
         lacks[lacks] = cells.words.where(_is_no_value)
         lacks = lacks[cells.codes]
         has_found = np.bincount(self._instance.codes, ~lacks)[self._instance.codes] > 0
+        has_found |= self._label is not None  # the other solvers' values are in other columns
         has_any = np.bincount(self._algorithm.codes, ~lacks)[self._algorithm.codes] > 0
         if np.any(lacks & has_found & has_any & self._open) and _has_numbers(cells):
-            name = self._sheet.header[column]
-            raise doubt(
-                f"{self._about(column)} has no value for some runs that have a time",
-                ("they have failed", flag("status-column", name)),
-                ("they are solved", flag("ignore-column", name)),
-            )
+            raise self._doubt(column, "has no value for some runs that have a time")
+
+    def _check_gaps_are_closed(self, column: int) -> None:
+        """With no status, a run that left a gap where another closed it may not have finished."""
+        cells = self._sheet.columns[column]
+        is_closed = cells.where(_is_closed)
+        is_open = self._open & ~is_closed & ~cells.where(is_blank)
+        if is_open.any() and is_closed.any():
+            gap = cells[int(is_open.argmax())]
+            finding = f"is above {_CLOSED_GAP} for some runs that have a time, as in {gap!r}"
+            raise self._doubt(column, finding)
 
     def _undecided(self, column: int, finding: str) -> InputError:
+        return self._doubt(
+            column, finding, ", and --solved-status for each value that means solved"
+        )
+
+    def _doubt(self, column: int, finding: str, advice: str = "") -> InputError:
+        """Ask whether a column has a say. In a wide table, a pattern names every solver's."""
         names = [self._sheet.header[heard] for heard in (*self.heard, column)]
-        choice = flag("status-column", "+".join(names))
+        ignoring = flag("ignore-column", names[-1])
+        if self._label is not None:
+            names = [_as_pattern(name, self._label) for name in names]
+            ignoring += ", and so on for the other solvers"
         return doubt(
             f"{self._about(column)} {finding}",
-            ("it has a say", f"{choice}, and --solved-status for each value that means solved"),
-            ("not", flag("ignore-column", names[-1])),
+            (
+                "it has a say in which runs are solved",
+                flag("status-column", "+".join(names)) + advice,
+            ),
+            ("not", ignoring),
         )
 
     def _is_label(self, cells: Column) -> bool:
@@ -361,6 +416,18 @@ class Jury:
 
     def _describes(self, cells: Column, names: Column) -> bool:
         return 1 < len(names.texts) < len(names) and cells.follows(names)
+
+
+def _as_pattern(header: str, label: str) -> str:
+    return (
+        "*" + header.removeprefix(label) if header.startswith(label) else header.replace(label, "*")
+    )
+
+
+def _is_closed(gap: str) -> bool:
+    number = gap.rstrip("% ")
+    value = read_number(number, "," if "," in number else ".")
+    return value is not None and abs(value) <= _CLOSED_GAP
 
 
 def _says_failure(text: str) -> bool:

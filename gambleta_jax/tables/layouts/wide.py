@@ -27,6 +27,7 @@ _SIZE_UNIT = re.compile(r"[(\[_ ]([kmg]i?b|bytes|%)[)\]]?$", re.IGNORECASE)
 _OTHER_MEASURES = vocabulary.MEASURES - {"n", "m"} | vocabulary.SPREADS | vocabulary.EXIT_CODES
 _OTHER_MEASURES |= {"real", "user", "sys", "quality", "gap", "obj", "score", "count", "steps"}
 _ENOUGH_ROWS = 4  # for whole numbers in one column alone to mean something
+_ENOUGH_FOR_SETTINGS = 6  # likewise, for round or regular numbers
 
 
 def find_layout(sheet: Sheet, given: Layout, options: ReadOptions, log: ReadLog) -> Layout:
@@ -151,6 +152,7 @@ def _solvers(sheet: Sheet, numeric: list[int], options: ReadOptions) -> dict[int
     details = _details(headers) - set(map(str.casefold, kept))
     numeric = [column for column in numeric if sheet.header[column].casefold() not in details]
     counts = _count_columns(sheet, numeric)
+    settings = _setting_columns(sheet, numeric)
     solvers = {}
     for column in numeric:
         header, cells = sheet.header[column], sheet.columns[column]
@@ -159,7 +161,7 @@ def _solvers(sheet: Sheet, numeric: list[int], options: ReadOptions) -> dict[int
         is_whole = bool(np.all(cells.plain % 1 == 0))
         is_setting = name in vocabulary.LIMITS or vocabulary.role_of(header) == "repetition"
         is_setting = is_setting or columns.part_of(header) is not None
-        if header in kept or len(numeric) == 1:
+        if header in kept or header in options.ignore_algorithms or len(numeric) == 1:
             pass
         elif (
             _SIZE_UNIT.search(header)
@@ -178,6 +180,8 @@ def _solvers(sheet: Sheet, numeric: list[int], options: ReadOptions) -> dict[int
             )
         elif column in counts:
             raise _may_be_no_solver(sheet, column, "holds whole numbers, like a size or a code")
+        elif column in settings and not vocabulary.suggests_summary(header):
+            raise _may_be_no_solver(sheet, column, "has round or regular numbers, like a setting")
         elif (
             (is_named and len(name) > 1)
             or (is_setting and is_whole)
@@ -253,6 +257,36 @@ def _count_columns(sheet: Sheet, numeric: list[int]) -> set[int]:
         and columns.is_counter(sheet.columns[column])
         and 100 * values[column].max() < typical
     }
+
+
+def _setting_columns(sheet: Sheet, numeric: list[int]) -> set[int]:
+    """Find columns that no clock wrote, as their numbers are regular where most others' are not."""
+    if len(sheet) < _ENOUGH_FOR_SETTINGS or not numeric:
+        return set()
+    samples = {column: sheet.columns[column].take(slice(200)) for column in numeric}
+    values = {column: np.unique(cells.plain[cells.plain > 0]) for column, cells in samples.items()}
+    tick = float(np.median([_tick(numbers) for numbers in values.values()]))
+    top = max(numbers.max(initial=0) for numbers in values.values())
+    regular = set()
+    for column, numbers in values.items():
+        # A solver's column may have timeouts, or times that the clock can hardly tell apart.
+        if len(samples[column].words) or not 5 * tick < numbers.max(initial=0) < 0.9 * top:
+            continue
+        is_round = _tick(numbers) > 5 * tick and np.any(numbers % 1)
+        are_few = 1 < len(numbers) <= min(len(samples[column]) / 2, numbers.max() / tick / 10)
+        steps = np.diff(numbers)
+        is_even = len(steps) >= _ENOUGH_ROWS and np.ptp(steps) < tick / 2 and steps[0] > 2 * tick
+        if is_round or is_even or (are_few and tick < 1):
+            regular.add(column)
+    varied = [column for column in numeric if 2 * len(values[column]) > len(samples[column])]
+    measured = set(varied) - regular
+    return regular if len(measured) >= max(len(regular), 2) else set()
+
+
+def _tick(numbers: np.ndarray) -> float:
+    """Return the value of the last decimal place that these numbers use."""
+    decimals = next((n for n in range(6) if np.array_equal(numbers.round(n), numbers)), 6)
+    return 10.0**-decimals
 
 
 def _check_no_grid_of_measures(sheet: Sheet, solvers: dict[int, str]) -> None:

@@ -84,9 +84,27 @@ def test_files_with_the_same_runs_may_be_algorithms(write):
     assert read(files, **by_file)[0].runtimes[..., 0].tolist() == [[1, 2], [3, 4]]
 
 
-def test_a_training_table_is_told_that_it_takes_no_flags(write):
-    with pytest.raises(gj.InputError, match="change the file so that it needs none"):
-        load_training_tables([write(ABSENT)], cutoff=60)
+@pytest.mark.parametrize("name", ["export", "solve"])
+def test_a_training_table_takes_the_flags_that_its_refusal_names(write, command, tmp_path, name):
+    solvers = write(
+        'cutoff = 60\n[solvers.a]\ncommand = ["true", "{instance}"]\n'
+        '[solvers.b]\ncommand = ["true", "{instance}"]\n',
+        "solvers.toml",
+    )
+    instances = [write("", "new.cnf")] if name == "solve" else []
+    start = name, solvers, *instances, "--method", "uniform", "--out", tmp_path / "out"
+    status, _, errors = command(*start, "--table", write(ABSENT))
+    assert (status, "--missing drop" in errors) == (2, True), errors
+    status, _, errors = command(*start, "--table", write(ABSENT), "--where", "solver=nobody")
+    assert (status, "no row has solver=nobody" in errors) == (2, True), errors
+    status, _, errors = command(*start, "--missing", "drop")
+    assert (status, "without --table" in errors) == (2, True), errors
+
+
+def test_a_training_table_is_read_with_its_flags(write):
+    path = write("instance,solver,time\nx,a,1\nx,b,2\ny,a,3\n")
+    (table,) = load_training_tables([path], cutoff=60, options={"missing": "unfinished"})
+    assert table.runtimes[..., 0].tolist() == [[1, 2], [3, float("inf")]]
 
 
 def test_the_command_and_a_study_take_the_same_rule(write, command, tmp_path):
