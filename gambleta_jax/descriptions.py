@@ -14,7 +14,8 @@ import numpy as np
 
 from gambleta_jax.catalogue import name_of
 from gambleta_jax.own_code import describe_code
-from gambleta_jax.parts import OwnFactory, OwnPart, Part, own_parts
+from gambleta_jax.own_objects import Contents
+from gambleta_jax.parts import OwnFactory, OwnObject, OwnPart, Part, own_parts
 from gambleta_jax.specs import format_spec
 
 _LONGEST_LIST = 1000  # a longer array is described by its hash
@@ -69,7 +70,12 @@ def own_code_records(parts: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     return records
 
 
-def function_of(piece: Any) -> Any:
+def code_in(piece: Any) -> list[Any]:
+    """Return the functions and classes that another machine needs for a piece of a user's code."""
+    return Contents(piece.value).code if isinstance(piece, OwnObject) else [_function_of(piece)]
+
+
+def _function_of(piece: Any) -> Any:
     """Return the function or class that stands for a piece of a user's code."""
     if isinstance(piece, OwnFactory):
         return piece.function
@@ -79,7 +85,12 @@ def function_of(piece: Any) -> Any:
 
 
 def _describe_own(piece: Any) -> dict[str, Any]:
-    function = function_of(piece)
+    if isinstance(piece, OwnObject):
+        kind = type(piece.value)
+        path = f"{kind.__module__}.{kind.__qualname__}"
+        settings = {"estimator": plain(piece.value)}
+        return {"path": path, "source": Contents(piece.value).digest, "settings": settings}
+    function = _function_of(piece)
     if isinstance(function, OwnFactory):
         return _describe_own(function)
     if isinstance(piece, OwnFactory):

@@ -125,6 +125,14 @@ def sources_to_send(function: Any) -> Sources:
     return {} if folder is None or _is_installed(folder) else sources_behind(function)
 
 
+def is_from_library(function: Any) -> bool:
+    """Whether a function or a class belongs to Python or to an installed package."""
+    if function.__module__ in sys.builtin_module_names:
+        return True
+    folder = _folder_of(inspect.getmodule(function))
+    return folder is not None and _is_installed(folder)
+
+
 def install(sources: Sources) -> None:
     """Make modules that were sent from another machine the ones that this process imports."""
     top_names = {_top_name(file) for file in sources}

@@ -113,6 +113,17 @@ class OwnPart(ABC):  # noqa: B024 (built-in parts are registered as instances of
         )
 
 
+@dataclass(frozen=True, eq=False)
+class OwnObject(OwnPart):
+    """A user's object that only the host calls, such as an estimator."""
+
+    value: Any
+
+    @property
+    def name(self) -> str:
+        return type(self.value).__name__
+
+
 @jax.tree_util.register_pytree_node_class
 @dataclass(frozen=True, eq=False)
 class OwnFactory:

@@ -17,6 +17,7 @@ RIGHTLY_DEPENDS = {
         "unit": "Its prior, as published, is centred on a log runtime of 0.",
         "constant": "As published, it scales the vector of all features to unit length.",
     },
+    "thompson-rev": {"unit": "It has the same prior.", "constant": "It scales that vector too."},
     "epsilon-greedy": {"constant": "As published, it scales that vector too."},
     "exp3light-a": {"unit": "Its first guess of the largest loss is 1, as in the paper."},
     "exp3light-a-anytime": {"unit": "It starts from the same guess."},

@@ -7,7 +7,7 @@ from jaxtyping import Bool, Float, Int
 
 from gambleta_jax.batches.work import Arrays
 from gambleta_jax.engine.setting import Setting
-from gambleta_jax.engine.trajectory import ARM_COSTS, CANDIDATE, checkpoints
+from gambleta_jax.engine.trajectory import ARM_COSTS, CANDIDATE, COSTS_ALONE, checkpoints
 from gambleta_jax.methods.instance import Status, fault_error
 from gambleta_jax.protocols import baselines
 
@@ -42,6 +42,8 @@ def summarise_method(
     arrays["arm_probabilities_sum"] = played.probabilities.sum(axis=0, dtype=np.float64)
     if ARM_COSTS in details:
         arrays |= _regret(played.cost, details[ARM_COSTS])
+    if COSTS_ALONE in details:
+        arrays["arm_cost_alone"] = details.pop(COSTS_ALONE).mean(axis=1, dtype=np.float64)
     if draws.purchase:
         arrays["training_cost"] = draws.purchase.cost.mean(axis=1)
     if num_candidates:

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from gambleta_jax.batches.devices import Hardware, size_in_bytes
+from gambleta_jax.batches.host_schedules import HostSchedules
 from gambleta_jax.batches.purchases import blank_purchase, with_purchase
 from gambleta_jax.batches.replay_summaries import summarise_baselines, summarise_method
 from gambleta_jax.batches.work import Amendment, Work
@@ -17,9 +18,16 @@ from gambleta_jax.engine.compiler_tricks.staggering import rewritten, staggered
 from gambleta_jax.engine.draws import Draws, draw_orderings, with_scores
 from gambleta_jax.engine.ordering import PlayOptions, play_ordering
 from gambleta_jax.engine.setting import Prepared, Setting, within_cutoff
-from gambleta_jax.engine.trajectory import ARM_COSTS, CANDIDATE, NUM_CHECKPOINTS, TRACES, Trajectory
+from gambleta_jax.engine.trajectory import (
+    ARM_COSTS,
+    CANDIDATE,
+    COSTS_ALONE,
+    NUM_CHECKPOINTS,
+    TRACES,
+    Trajectory,
+)
 from gambleta_jax.methods import Player
-from gambleta_jax.methods.base import AnyMethod, checked_start, initial_state
+from gambleta_jax.methods.base import AnyMethod, arm_methods, checked_start, initial_state
 from gambleta_jax.numerics import Index, float_type
 from gambleta_jax.parts import as_arrays
 from gambleta_jax.protocols.baselines import drawn_runtimes
@@ -69,7 +77,8 @@ def method_work(
         compiled_as: The method's factory with traced settings, if compiled code is to call that.
         session: See ``Program``.
     """
-    player = checked_start(method, setting.blank_problem)
+    schedules = HostSchedules.of(method, setting)
+    player = checked_start(method, replace(setting.blank_problem, schedules=schedules.fixed))
     state = jax.eval_shape(lambda: initial_state(player, jax.random.key(0)))
     plays_all_arms = regret and method.single_arms is not None
     is_small = size_in_bytes(rewritten(state)) <= _SMALL_STATE
@@ -77,6 +86,8 @@ def method_work(
     kept: list[str] = list(TRACES) if traces else []
     if plays_all_arms:
         kept.append(ARM_COSTS)
+    if plays_all_arms and arm_methods(method):
+        kept.append(COSTS_ALONE)
     if method.candidates:
         kept.append(CANDIDATE)
     options = PlayOptions(
@@ -86,13 +97,15 @@ def method_work(
         loop=staggered if staggers else None,
     )
     result_bytes, playing_bytes = _sizes(setting, player, state, options)
+    playing_bytes += 2 * size_in_bytes(schedules.blank(1))
     argument = as_arrays(compiled_as or method)
     blank = setting.prepared(neighbours=False, points=False).for_method(argument)
+    blank = _with_schedules(blank, schedules.fixed)
     for needs_vmap in (False, True):
         draw, run_bytes = _drawing(
             setting, hardware, playing_bytes, size_in_bytes(state), needs_vmap
         )
-        arguments = _amended_shapes(setting, draw), np.int32(0), argument, blank
+        arguments = _amended_shapes(setting, draw, schedules), np.int32(0), argument, blank
         play = Program(play_orderings, arguments, {"options": options}, needs_vmap, session)
         if hardware.platform != "cpu" or play.fits_one_loop():
             break
@@ -100,6 +113,7 @@ def method_work(
     amendments = _drawn_on_host(setting)
     if setting.protocol.budget:
         amendments += (partial(with_purchase, setting),)
+    amendments += (schedules.amend,)
     summarise = partial(summarise_method, setting, name, len(method.candidates))
     return Work(name, draw, play, summarise, run_bytes, result_bytes, amendments), player
 
@@ -115,6 +129,9 @@ def _sizes(setting: Setting, player: Player, state: Any, options: PlayOptions) -
     if ARM_COSTS in options.traces:
         result += 8 * (2 * NUM_CHECKPOINTS + num_arms)
         playing += 20 * num_arms * num_instances
+    if COSTS_ALONE in options.traces:
+        result += 8 * num_arms
+        playing += size_in_bytes(state) + 12 * num_arms * num_instances
     if options.loop:
         playing += 2 * size_in_bytes(rewritten(state))
     if setting.protocol.budget:
@@ -127,9 +144,14 @@ def with_neighbours(work: Work, setting: Setting, hardware: Hardware) -> Work:
     assert work.play is not None
     read = work.play.arguments_read(hardware.platform)[-1].problem
     searches = read.neighbours.nearest or read.neighbours.distance
-    *first, method, _ = work.play.arguments
-    arguments = *first, method, setting.prepared(searches, read.nearby.points).for_method(method)
+    *first, method, blank = work.play.arguments
+    arrays = setting.prepared(searches, read.nearby.points).for_method(method)
+    arguments = *first, method, _with_schedules(arrays, blank.problem.schedules)
     return replace(work, play=replace(work.play, arguments=arguments))
+
+
+def _with_schedules(arrays: Prepared, schedules: tuple[Any, ...]) -> Prepared:
+    return arrays._replace(problem=replace(arrays.problem, schedules=schedules))
 
 
 def play_orderings(
@@ -160,7 +182,7 @@ def _with_restarts(setting: Setting, draws: Draws, count: int) -> Draws:
     return draws._replace(repetition=None, runtimes=runtimes)
 
 
-def _amended_shapes(setting: Setting, draw: Program) -> Draws:
+def _amended_shapes(setting: Setting, draw: Program, schedules: HostSchedules) -> Draws:
     """Return the shapes of a chunk's draws, after the host has added to them."""
     draws = draw.result_shapes()
     size = len(draw.arguments[0])
@@ -169,7 +191,7 @@ def _amended_shapes(setting: Setting, draw: Program) -> Draws:
         draws = draws._replace(repetition=None, runtimes=runtimes)
     if setting.protocol.budget:
         draws = draws._replace(purchase=blank_purchase(setting, size))
-    return draws
+    return draws._replace(schedules=schedules.blank(size))
 
 
 def _drawing(

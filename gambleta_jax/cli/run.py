@@ -13,8 +13,9 @@ from gambleta_jax.errors import InputError
 _PAPER_METHODS = ("gambleta3", "gambleta4", "gambleta-plus")
 _METHOD_HELP = (
     "A method to replay: gambleta3, gambleta4, gambleta-plus, gambleta-warm, sunny, "
-    "greedy-schedule, thompson, epsilon-greedy, informed, one allocator (see --arm), or the import "
-    "path of your own factory, such as lab.tilted. Settings "
+    "greedy-schedule, thompson, thompson-rev, epsilon-greedy, informed, given:FILE for schedules "
+    "that were made elsewhere, selector:IMPORT.PATH for an estimator to train, one allocator (see "
+    "--arm), or the import path of your own factory, such as lab.tilted. Settings "
     "follow a colon, as in gambleta3:static=true. Repeat it to compare several. Default: "
     "gambleta-warm if there is a training set; otherwise gambleta3 and gambleta-plus, and also "
     "gambleta4 on the bundled table."
@@ -33,7 +34,7 @@ _GENERATE_HELP = (
     "Replay a generated scenario in place of a table: lognormal, weibull or pareto. Settings "
     "follow a colon, as in lognormal:algorithms=4,signal=2, and can be swept."
 )
-_REGRET_HELP = "Also play every allocator of a method, and report its regret against the best."
+_REGRET_HELP = "Also play every arm of a method, and report its regret against the best."
 _ORDER_HELP = (
     "The order of the instances: random (the default), file, feature:NAME, runtime (easy first), "
     "winner or family. Each takes reverse=true, as in file:reverse=true. Ties are shuffled. Repeat "
@@ -45,7 +46,7 @@ _RESTARTS_HELP = (
 )
 _ARM_HELP = (
     "An arm of your own GambleTA: uniform, algorithm:NAME, share:W1,W2,..., quantile:ALPHA, "
-    "expected-time, contract:TIME, index, or an import path. Repeatable."
+    "expected-time, contract:TIME, index, any method (see --method), or an import path. Repeatable."
 )
 
 

@@ -36,6 +36,8 @@ class Draws(NamedTuple):
     key: UInt32[Array, "2"]  # for the method's own choices
     runtimes: Float[Array, "M K"] | None = None  # of a generated scenario
     purchase: Purchase | None = None
+    # The turns of each selector that is trained, by fold and instance; None for one that is not.
+    schedules: tuple[Any, ...] = ()
 
 
 def run_keys(numbers: Int[Array, " R"], seed: UInt32[Array, ""]) -> UInt32[Array, "R 2"]:

@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,9 +15,9 @@ from jaxtyping import Array, Float, Int
 
 from gambleta_jax.engine.draws import Draws, as_key
 from gambleta_jax.engine.setting import Prepared
-from gambleta_jax.engine.trajectory import ARM_COSTS, CANDIDATE, Trajectory, record
+from gambleta_jax.engine.trajectory import ARM_COSTS, CANDIDATE, COSTS_ALONE, Trajectory, record
 from gambleta_jax.methods import instance as running
-from gambleta_jax.methods.base import AnyMethod, Player, SingleArms, initial_state
+from gambleta_jax.methods.base import AnyMethod, Player, SingleArms, arm_methods, initial_state
 from gambleta_jax.methods.catalogue import make_method
 from gambleta_jax.methods.instance import Episode, Status, Truth, begin_episode, finish, observe
 from gambleta_jax.models import CompleteRow, Problem
@@ -51,22 +51,51 @@ class PlayOptions:
 def play_ordering(
     method: Any, arrays: Prepared, draws: Draws, *, options: PlayOptions
 ) -> Trajectory:
+    """Play one ordering, and record the traces that the options ask for."""
+    along_the_way = tuple(trace for trace in options.traces if trace != COSTS_ALONE)
+    trajectory = _play_after_training(method, arrays, draws, replace(options, traces=along_the_way))
+    if COSTS_ALONE not in options.traces:
+        return trajectory
+    costs = jnp.full_like(trajectory.details[ARM_COSTS], jnp.nan)
+    for place, arm, schedules in arm_methods(make_method(method)):
+        problem = replace(arrays.problem, schedules=arrays.problem.schedules[schedules])
+        alone = _play_after_training(
+            arm,
+            arrays._replace(problem=problem),
+            draws._replace(schedules=draws.schedules[schedules]),
+            replace(options, traces=()),
+        )
+        cost = jnp.where(alone.status <= Status.ENDLESS.value, alone.cost, jnp.nan)
+        costs = jnp.where(jnp.arange(costs.shape[1]) == place, cost[:, None], costs)
+    return trajectory._replace(details=trajectory.details | {COSTS_ALONE: costs})
+
+
+def _play_after_training(
+    method: Any, arrays: Prepared, draws: Draws, options: PlayOptions
+) -> Trajectory:
     """Play the instances after the training set: online, or else fold by fold."""
     warm = options.warm
     fold_ends = options.fold_ends
-    ordering = Ordering.start(method, arrays, draws, warm, ARM_COSTS in options.traces)
-    play = partial(options.loop or Ordering.play, ordering)
+    start = partial(Ordering.start, method, arrays, draws, warm, ARM_COSTS in options.traces)
+    ordering = start()
+    play = options.loop or Ordering.play
     size = ordering.problem.num_instances
     trajectory = Trajectory.empty(ordering.problem, ordering.player, size - warm, options.traces)
     if not fold_ends:
         state = ordering.study(0, warm, size) if warm else ordering.init()
-        return play(state, trajectory, warm, size)[1]
+        return play(ordering, state, trajectory, warm, size)[1]
 
     def play_fold(trajectory: Trajectory, fold: Int[Array, "3"]) -> tuple[Trajectory, None]:
-        return play(ordering.study(*fold), trajectory, *fold[1:])[1], None
+        of_fold = start(fold[0]) if draws.schedules else ordering
+        return play(of_fold, of_fold.study(*fold), trajectory, *fold[1:])[1], None
 
     folds = range(len(fold_ends)), (warm, *fold_ends[:-1]), fold_ends
     return lax.scan(play_fold, trajectory, jnp.array(list(map(list, folds)), jnp.int32).T)[0]
+
+
+def _in_fold(by_fold: Any, fold: Any) -> Any:
+    """Return a fold's arrays. Those with one row serve all folds."""
+    return jax.tree.map(lambda values: row(values, jnp.minimum(fold, len(values) - 1)), by_fold)
 
 
 @dataclass(frozen=True)
@@ -85,11 +114,21 @@ class Ordering:
 
     @classmethod
     def start(
-        cls, part: Any, arrays: Prepared, draws: Draws, warm: int = 0, all_arms: bool = False
+        cls,
+        part: Any,
+        arrays: Prepared,
+        draws: Draws,
+        warm: int = 0,
+        all_arms: bool = False,
+        fold: Any = 0,
     ) -> "Ordering":
-        """Set up a method, or call a user's factory of one."""
+        """Set up a method, or call a user's factory of one. Trained selectors differ by fold."""
         method = make_method(part)
         problem = arrays.whole_problem()
+        if draws.schedules:
+            pairs = zip(problem.schedules, draws.schedules, strict=True)
+            schedules = (fixed or _in_fold(trained, fold) for fixed, trained in pairs)
+            problem = replace(problem, schedules=tuple(schedules))
         lots_key = jax.random.fold_in(as_key(draws.key), 2**31 - 2)
         return cls(
             problem=problem,

@@ -18,6 +18,7 @@ from gambleta_jax.numerics.indexing import even_checkpoints
 NUM_CHECKPOINTS = 50
 TRACES = "arm", "probabilities", "winner", "spent", "steps"
 ARM_COSTS = "arm_costs"  # a trace for which every arm is played
+COSTS_ALONE = "costs_alone"  # a trace for which each method among the arms is replayed by itself
 CANDIDATE = "candidate"  # a trace of what a method has chosen on its training set
 
 
@@ -57,8 +58,10 @@ def record(
     next_mark = np.repeat(np.arange(len(marks), dtype=np.int32), np.diff(marks, prepend=0))
     seen = episode.decision._asdict() | observation._asdict() | more
     seen["steps"] = episode.run.num_steps
+    repeated = episode.run.repeated
+    spent = observation.spent if repeated is None else observation.spent + repeated
     # On an accelerator, `append` would be a kernel of its own.
-    times = lax.pad(observation.spent, observation.feature_cost, [(0, 1, 0)])
+    times = lax.pad(spent, observation.feature_cost, [(0, 1, 0)])
     return Trajectory(
         put(trajectory.cost, place, observation.cost),
         put(trajectory.status, place, _status(player, episode, observation)),

@@ -1,4 +1,4 @@
-"""A set of allocators as the arms of a game."""
+"""The arms of GambleTA, and planning with those that are allocators."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -10,11 +10,17 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, ArrayLike, Float
 
-from gambleta_jax.allocators import Allocator, Step
+from gambleta_jax.allocators import Allocator, Step, uniform
 from gambleta_jax.allocators.base import AnyAllocator, BuiltInAllocator
-from gambleta_jax.allocators.catalogue import ALLOCATOR_CATALOGUE
 from gambleta_jax.errors import InputError, is_traced
-from gambleta_jax.methods.base import Decision, SingleArms
+from gambleta_jax.methods.base import (
+    AnyMethod,
+    ArmMethod,
+    Decision,
+    Method,
+    SingleArms,
+    selectors_in,
+)
 from gambleta_jax.models import Forecast, Observation, Problem, Progress
 from gambleta_jax.numerics import Index, RunningMean, Scalar, each, row, when
 from gambleta_jax.numerics.floats import stack_settings
@@ -58,17 +64,34 @@ class _OwnPlan(NamedTuple):
 
 
 def read_arms(choices: Any) -> tuple[Any, ...]:
-    """Turn a list of allocators, their names or their factories into parts."""
+    """Turn a list of allocators or methods, their names or their factories into parts."""
+    # Methods are made of arms, and an arm may be any method, so the catalogue is imported late.
+    from gambleta_jax.methods.catalogue import read_arm
+
     if isinstance(choices, str) or not isinstance(choices, Sequence) or not choices:
-        raise InputError(f"expected a list of one or more allocators, not {choices!r}.")
-    return tuple(map(ALLOCATOR_CATALOGUE.read, choices))
+        raise InputError(f"expected a list of one or more allocators or methods, not {choices!r}.")
+    return tuple(map(read_arm, choices))
 
 
-def _made(arm: Any) -> AnyAllocator:
-    allocator = arm() if isinstance(arm, OwnFactory) else arm
-    if not isinstance(allocator, Allocator):
-        raise InputError(f"an arm's factory must return an Allocator, not {allocator!r:.80}.")
-    return allocator
+def _made(arm: Any) -> AnyAllocator | AnyMethod:
+    made: Any = arm() if isinstance(arm, OwnFactory) else arm
+    if not isinstance(made, Allocator | Method):
+        raise InputError(
+            f"an arm's factory must return an Allocator or a Method, not {made!r:.80}."
+        )
+    return made
+
+
+def methods_among(arms: Sequence[Any]) -> tuple[ArmMethod, ...]:
+    """Find the arms that are whole methods."""
+    found = []
+    first_schedule = 0
+    for place, arm in enumerate(map(_made, arms)):
+        if isinstance(arm, Method):
+            stop = first_schedule + len(selectors_in(arm))
+            found.append(ArmMethod(place=place, method=arm, schedules=slice(first_schedule, stop)))
+            first_schedule = stop
+    return tuple(found)
 
 
 def _planner(allocator: AnyAllocator) -> BuiltInAllocator | _OwnPlan:
@@ -83,11 +106,15 @@ class Arms:
 
     Under ``vmap`` every branch of a choice is evaluated, so nine quantile allocators as nine
     branches would cost nine times as much as one whose ``α`` is data.
+
+    A whole method has a stand-in here, whose plan is not used: see ``MethodArms``.
     """
 
     def __init__(self, arms: Sequence[Any]) -> None:
-        allocators = list(map(_made, arms))
-        self.names = tuple(allocator.name for allocator in allocators)
+        made = list(map(_made, arms))
+        self.names = tuple(arm.name for arm in made)
+        self.methods = methods_among(made)
+        allocators: list[Any] = [uniform() if isinstance(arm, Method) else arm for arm in made]
         self.uses_features = np.array([allocator.uses_features for allocator in allocators])
         self.openings = stack_settings([[arm.opening, arm.patience] for arm in allocators])
         self.may_open = is_traced(self.openings) or bool(self.openings.any())

@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from gambleta_jax.allocators import Step
 from gambleta_jax.errors import InputError
+from gambleta_jax.methods.turns import Turns
 from gambleta_jax.models import CompleteRow, Observation, Problem, Progress
 from gambleta_jax.numerics import Index, Scalar
 from gambleta_jax.numerics.jax_settings import lenient
@@ -27,6 +28,7 @@ class Decision(NamedTuple):
         probabilities: The chance that each arm had.
         note: The first value of what ``plan`` carries from step to step.
         opening: The time for a uniform share, before any features are computed.
+        turns: Set by ``given`` and ``selector``: a schedule to run before ``plan`` is asked.
     """
 
     briefing: Any
@@ -35,6 +37,7 @@ class Decision(NamedTuple):
     probabilities: Float[Array, " N"]
     note: Any = None
     opening: Scalar | None = None
+    turns: Turns | None = None
 
 
 class Player(NamedTuple, Generic[State]):
@@ -112,6 +115,8 @@ class BuiltInMethod(Part):
     needs_training: ClassVar[Any] = False
     single_arms: ClassVar[Any] = None
     candidates: ClassVar[Any] = ()
+    _arm_methods: ClassVar[Any] = ()
+    _selectors: ClassVar[Any] = ()
 
     def start(self, problem: Problem) -> Player:
         """Set the method up for a problem."""
@@ -127,6 +132,37 @@ class BuiltInMethod(Part):
 
 Method.register(BuiltInMethod)
 AnyMethod = Method | BuiltInMethod
+
+
+class ArmMethod(NamedTuple):
+    """A whole method among GambleTA's arms.
+
+    Attributes:
+        place: Its place among all the arms.
+        schedules: Which of GambleTA's ``problem.schedules`` are its own.
+    """
+
+    place: int
+    method: AnyMethod
+    schedules: slice
+
+
+def arm_methods(method: AnyMethod) -> tuple[ArmMethod, ...]:
+    """Return the whole methods among a method's arms."""
+    return method._arm_methods if isinstance(method, BuiltInMethod) else ()
+
+
+def selectors_in(method: AnyMethod) -> tuple[Any, ...]:
+    """Return the ``given`` and ``selector`` methods in one, in the order of their schedules."""
+    return method._selectors if isinstance(method, BuiltInMethod) else ()
+
+
+def no_schedules_error(name: str) -> InputError:
+    return InputError(
+        f"{name} follows schedules that a replay makes for the instances of its table. It works in "
+        "replay, run and studies, alone or as an arm of gambleta. It cannot work under gj.play, in "
+        "a live portfolio, or inside a Method of your own."
+    )
 
 
 class Preset(BuiltInMethod):
@@ -153,6 +189,14 @@ class Preset(BuiltInMethod):
     def candidates(self) -> tuple[str, ...]:
         return self._assembled().candidates
 
+    @property
+    def _arm_methods(self) -> tuple[ArmMethod, ...]:
+        return self._assembled()._arm_methods
+
+    @property
+    def _selectors(self) -> tuple[Any, ...]:
+        return self._assembled()._selectors
+
     def candidate_of(self, briefing: Any) -> Any:
         return self._assembled().candidate_of(briefing)
 
@@ -175,6 +219,10 @@ class _Renamed(Preset):
 @lenient()
 def checked_start(method: AnyMethod, problem: Problem) -> Player:
     """Set a method up, and check that it suits a problem with or without a training set."""
+    if selectors_in(method) and not problem.schedules:
+        raise no_schedules_error(selectors_in(method)[0].name)
+    for arm in arm_methods(method):
+        checked_start(arm.method, replace(problem, schedules=problem.schedules[arm.schedules]))
     player = method.start(problem)
     if problem.warm and player.study is None:
         raise InputError(

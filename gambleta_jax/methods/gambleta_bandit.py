@@ -1,4 +1,4 @@
-"""GambleTA: a bandit chooses a time allocator for each instance."""
+"""GambleTA: a bandit chooses a time allocator, or a whole method, for each instance."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,6 @@ import optax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from gambleta_jax.allocators import Step
-from gambleta_jax.allocators.catalogue import AllocatorChoice
 from gambleta_jax.bandits import draw_arm
 from gambleta_jax.bandits.base import (
     AnyBandit,
@@ -25,9 +24,17 @@ from gambleta_jax.bandits.catalogue import (
     make_bandit,
     needs_horizon,
 )
-from gambleta_jax.methods.arms import Arms, Choice, MeanCosts, read_arms
-from gambleta_jax.methods.base import BuiltInMethod, Decision, Player, SingleArms
+from gambleta_jax.methods.arms import Arms, Choice, MeanCosts, methods_among, read_arms
+from gambleta_jax.methods.base import (
+    ArmMethod,
+    BuiltInMethod,
+    Decision,
+    Player,
+    SingleArms,
+    selectors_in,
+)
 from gambleta_jax.methods.instance import Status, rehearse
+from gambleta_jax.methods.method_arms import MethodArms
 from gambleta_jax.models import CompleteRow, Model, Observation, Problem, Progress
 from gambleta_jax.models.base import forecast_and_trail
 from gambleta_jax.models.catalogue import MODEL_CATALOGUE, ModelChoice, make_model
@@ -76,13 +83,16 @@ class State(NamedTuple):
 
 @dataclass(frozen=True)
 class gambleta(BuiltInMethod):
-    """Algorithm 1 of Gagliolo and Schmidhuber (2008), over any allocators, bandit and model.
+    """Algorithm 1 of Gagliolo and Schmidhuber (2008), over any arms, bandit and model.
 
     The bandit's loss is the instance's cost. The model learns from every instance, whichever arm
     ran it. On a test set, where it may not learn, it plays the arm that was cheapest in training.
 
+    An arm may be a whole method. That keeps a state of its own, and learns from the instances that
+    it plays, and from all of a training set.
+
     Args:
-        allocators: The arms: allocators, their names or their factories.
+        allocators: The arms: allocators or methods, their names or their factories.
         bandit: A name, a ``Bandit``, or a factory ``(num_arms, num_trials) -> Bandit``.
         model: A name, a built-in model, or a factory ``problem -> Model``.
         name: What results call it.
@@ -90,9 +100,11 @@ class gambleta(BuiltInMethod):
     >>> from gambleta_jax import allocators
     >>> gambleta([allocators.uniform(), allocators.quantile(0.5)], "scale-free", name="mine").name
     'mine'
+    >>> gambleta(["uniform", "thompson", "gambleta-plus"], "scale-free").name
+    'gambleta'
     """
 
-    allocators: Sequence[AllocatorChoice]
+    allocators: Sequence[Any]
     bandit: BanditChoice = "exp3light-a"
     model: ModelChoice = "kaplan-meier"
     name: str = "gambleta"
@@ -105,6 +117,18 @@ class gambleta(BuiltInMethod):
     def _settings(self) -> dict[str, Any]:
         return {"allocators": self.allocators, "bandit": self.bandit, "model": self.model}
 
+    @property
+    def _arm_methods(self) -> tuple[ArmMethod, ...]:
+        return methods_among(self.allocators)
+
+    @property
+    def _selectors(self) -> tuple[Any, ...]:
+        return tuple(part for arm in self._arm_methods for part in selectors_in(arm.method))
+
+    @property
+    def needs_training(self) -> bool:
+        return any(arm.method.needs_training for arm in self._arm_methods)
+
     def _bandit_for(self, problem: Problem) -> AnyBandit:
         highest_cost = problem.penalty * problem.cutoff if problem.has_cutoff else None
         return make_bandit(self.bandit, len(self.allocators), problem.num_trials, highest_cost)
@@ -112,7 +136,9 @@ class gambleta(BuiltInMethod):
     def single_arms(self, problem: Problem) -> SingleArms:
         # No theorem covers a bandit that has been through a training set.
         bound = None if problem.warm else self._bandit_for(problem).regret_bound
-        return Arms(self.allocators).singly(problem)._replace(regret_bound=bound)
+        arms = Arms(self.allocators)
+        single = arms.singly(problem)._replace(regret_bound=bound)
+        return MethodArms(problem, arms.methods).singly(single) if arms.methods else single
 
     def start(self, problem: Problem) -> Player:
         arms = Arms(self.allocators)
@@ -161,8 +187,12 @@ class gambleta(BuiltInMethod):
             keyed=solver.keyed,
             needs_horizon=has_choice and needs_horizon(self.bandit),
         )
-        player = with_study(problem, player, learner, rehearses=has_choice or arms.may_open)
-        return player._replace(begin=partial(begin, explores=problem.learns))
+        rehearses = has_choice or arms.may_open
+        studying = partial(with_study, problem, learner=learner, rehearses=rehearses)
+        playing = studying(player)._replace(begin=partial(begin, explores=problem.learns))
+        if arms.methods:
+            return MethodArms(problem, arms.methods).around(playing, player, studying)
+        return playing
 
 
 def _idle(learner: Model) -> Model:

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from gambleta_jax.allocators import Step
 from gambleta_jax.allocators.catalogue import AllocatorChoice
 from gambleta_jax.bandits.explicit_exploration import exploration_rate
+from gambleta_jax.errors import InputError
 from gambleta_jax.methods.arms import Arms, read_arms
 from gambleta_jax.methods.base import BuiltInMethod, Decision, Player, SingleArms
 from gambleta_jax.methods.gambleta_bandit import with_study
@@ -89,6 +90,11 @@ class mixed_gambleta(BuiltInMethod):
 
     def start(self, problem: Problem) -> Player:
         arms = Arms(self.allocators)
+        if arms.methods:
+            raise InputError(
+                f"{self.name} mixes the shares of allocators, and {arms.methods[0].method.name} is "
+                "a whole method. Make it an arm of gambleta instead."
+            )
         num_arms = len(arms.names)
         num_algorithms = problem.num_algorithms
         exploration = exploration_rate(num_algorithms, num_arms, problem.num_trials)

@@ -13,8 +13,19 @@ from jaxtyping import Array, Bool, Float
 from gambleta_jax.allocators import Step
 from gambleta_jax.errors import InputError
 from gambleta_jax.methods.base import Decision, Player, SingleArms
+from gambleta_jax.methods.turns import Turn, Turns
 from gambleta_jax.models import CompleteRow, Observation, Problem, Progress
-from gambleta_jax.numerics import Index, Scalar, draw_lots, each, near_argmax, pick, total, when
+from gambleta_jax.numerics import (
+    Index,
+    Scalar,
+    draw_lots,
+    each,
+    near_argmax,
+    pick,
+    row,
+    total,
+    when,
+)
 from gambleta_jax.tables.limits import MAX_LOSS, SIGNED_ADVICE
 
 MAX_STEPS = 10_000  # on one instance; the built-in allocators take a few dozen at most
@@ -76,6 +87,7 @@ class RunState(NamedTuple):
     num_steps: Index
     has_features: Bool[Array, ""]
     feature_cost: Scalar
+    repeated: Float[Array, " K"] | None = None  # the time of a schedule's runs, but for the longest
 
 
 class Episode(NamedTuple):
@@ -90,6 +102,8 @@ class Episode(NamedTuple):
 def begin_episode(problem: Problem, decision: Decision, truth: Truth) -> Episode:
     """Carry out what a decision asks for before the first step."""
     run = start_run(problem, truth, decision.uses_features, decision.opening)
+    if decision.turns is not None:
+        run = run_turns(problem, truth, run, decision.turns)
     return Episode(decision, truth, run, decision.note)
 
 
@@ -160,6 +174,40 @@ def start_run(
     return run._replace(progress=progress, status=status, has_features=known, feature_cost=paid)
 
 
+def run_turns(problem: Problem, truth: Truth, run: RunState, turns: Turns) -> RunState:
+    """Run a schedule, until the instance ends or no turn is left."""
+    out_of_time = Status.TIMEOUT if problem.has_cutoff else Status.ENDLESS
+
+    def take_turn(place: Index, run: RunState) -> RunState:
+        kind = row(turns.kind, place)
+        time = row(turns.time, place)
+        spent, elapsed = run.progress
+        is_algorithm = kind >= 0
+        is_step = kind <= Turn.FEATURE_STEP.value
+        runs = jnp.arange(len(spent)) == kind
+        needed = jnp.where(runs, truth.runtimes, jnp.inf).min()
+        needed = jnp.where(kind == Turn.PRESOLVING_STEP.value, time, needed)
+        solved = (needed <= time) & (elapsed + needed < problem.cutoff)
+        is_late = ~solved & (elapsed + time >= problem.cutoff)
+        passed = jnp.where(solved, needed, jnp.minimum(time, problem.cutoff - elapsed))
+        status = jnp.where(is_late, out_of_time.value, run.status)
+        ran_for = jnp.where(runs, passed, 0)
+        after = RunState(
+            progress=Progress(jnp.maximum(spent, ran_for), elapsed + passed),
+            status=jnp.where(solved, Status.SOLVED.value, status),
+            winner=jnp.where(solved & is_algorithm, kind, -1),
+            num_steps=run.num_steps + is_algorithm,
+            has_features=run.has_features | ((kind <= Turn.LAST_FEATURE_STEP.value) & ~is_late),
+            feature_cost=run.feature_cost + jnp.where(is_step, passed, 0),
+            repeated=run.repeated + jnp.minimum(spent, ran_for),
+        )
+        is_due = (run.status == Status.RUNNING.value) & (is_algorithm | is_step)
+        return optax.tree.where(is_due, after, run)
+
+    start = run._replace(repeated=jnp.zeros_like(truth.runtimes))
+    return lax.fori_loop(0, jnp.shape(turns.kind)[0], take_turn, start)
+
+
 def advance(problem: Problem, truth: Truth, run: RunState, step: Step) -> RunState:
     """Run under one share until an algorithm finishes, the step ends or the cutoff comes."""
     runtimes, (spent, elapsed) = truth.runtimes, run.progress
@@ -183,8 +231,12 @@ def advance(problem: Problem, truth: Truth, run: RunState, step: Step) -> RunSta
 
     won = solved & (jnp.arange(len(spent)) == winner)
     progress = Progress(jnp.where(won, runtimes, spent + share * passed), elapsed + passed)
-    status, winner = status.astype(jnp.int32), jnp.where(solved, winner, -1)
-    return RunState(progress, status, winner, run.num_steps + 1, run.has_features, run.feature_cost)
+    return run._replace(
+        progress=progress,
+        status=status.astype(jnp.int32),
+        winner=jnp.where(solved, winner, -1),
+        num_steps=run.num_steps + 1,
+    )
 
 
 def observe(problem: Problem, instance: Index, run: RunState) -> Observation:

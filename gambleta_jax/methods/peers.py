@@ -1,11 +1,13 @@
-"""Two published online selectors, which run one algorithm for each CPU on each instance."""
+"""Published online selectors, which run one algorithm for each CPU on each instance."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.scipy.stats import norm
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from gambleta_jax.allocators import Step
@@ -19,6 +21,9 @@ from gambleta_jax.numerics.indexing import first_true
 
 _IMPUTATION_DRAWS = 20
 _ZERO_RUNTIME = 1e-4  # the authors' stand-in for a runtime of zero, which has no logarithm
+_LOG_PENALTY = math.log(10)  # the authors' score has PAR10 built in
+_LEAST_VARIANCE = 1e-12
+_FAR_TAIL = -10.0  # below it, float32 cannot hold the normal distribution function
 
 
 class State(NamedTuple):
@@ -56,6 +61,10 @@ class _Selector(BuiltInMethod):
     ) -> Scores:
         raise NotImplementedError
 
+    def _best_guess(self, problem: Problem, regressions: Regressions, context: Array) -> Array:
+        """Return the ratings on a test set, where exploring is in vain."""
+        return regressions.mean(context)
+
     def _target(self, runtime: Array) -> Array:
         """Return what the regression learns of a run that has finished."""
         raise NotImplementedError
@@ -83,7 +92,7 @@ class _Selector(BuiltInMethod):
             context = context_of(state, instance)
             scores, lots, if_stopped = self._score(problem, state.regressions, context, key)
             if not problem.learns:
-                scores = state.regressions.mean(context)
+                scores = self._best_guess(problem, state.regressions, context)
             merit = jnp.where(state.tried, -scores, jnp.inf)
             chosen = highest(merit, problem.cpus, lots * state.tried)
             picked = jax.nn.one_hot(chosen[0], num_algorithms)
@@ -162,7 +171,7 @@ class thompson(_Selector):
         spread = self.sigma * regressions.spread(context)
         noise = jax.random.normal(key, (problem.num_algorithms + _IMPUTATION_DRAWS,), jnp.float32)
         draws = mean[:, None] + spread[:, None] * noise[problem.num_algorithms :]
-        limit = jnp.log(jnp.minimum(problem.cutoff, HUGE))
+        limit = _log_cutoff(problem)
         draws = jnp.pad(draws, ((0, 0), (0, 1)), constant_values=limit)
         imputed = draws[jnp.arange(len(draws)), first_true(draws >= limit)]
         deviations = noise[: problem.num_algorithms]
@@ -170,6 +179,57 @@ class thompson(_Selector):
 
     def _target(self, runtime: Array) -> Array:
         return jnp.log(jnp.where(runtime > 0, runtime, _ZERO_RUNTIME))
+
+
+@dataclass(frozen=True)
+class thompson_rev(thompson):
+    r"""The ``thompson_rev`` of Tornede, Bengs and Hüllermeier (2022), which they put forward.
+
+    It has the regressions of ``thompson``, but learns a timeout as $\log C$, for the cutoff $C$.
+    For a drawn log runtime $\mu$, with $v = x^T A^{-1} x$ and $z = (\log C - \mu) / \sqrt v$, it
+    runs the algorithm with the least
+
+    $$\mu + \left(1 - \Phi\left(\frac{\log C - \mu}{v}\right)\right)
+    \left(\log 10C - \mu + \sqrt v \, \frac{\varphi(z)}{\Phi(z)}\right).$$
+
+    The division by $v$, and not by its root, is as in their code.
+
+    Args:
+        ridge: The precision of the prior.
+        sigma: Scales the posterior's standard deviation. The authors' σ is our ``sigma²``, and
+            their code multiplies $v$ by σ². The defaults agree.
+
+    >>> import gambleta_jax as gj
+    >>> table = gj.load_table([[1.0, 9.0]] * 8, cutoff=5)
+    >>> gj.replay(table, thompson_rev(), 1, folds=2).means["thompson-rev"]
+    1.0
+    """
+
+    name = "thompson-rev"
+
+    def _score(
+        self, problem: Problem, regressions: Regressions, context: Array, key: PRNGKeyArray
+    ) -> Scores:
+        spread = regressions.spread(context)
+        deviations = jax.random.normal(key, (problem.num_algorithms,), jnp.float32)
+        drawn = regressions.mean(context) + self.sigma * spread * deviations
+        rating = self._with_risk(problem, drawn, spread)
+        return Scores(rating, deviations, jnp.full_like(rating, _log_cutoff(problem)))
+
+    def _best_guess(self, problem: Problem, regressions: Regressions, context: Array) -> Array:
+        return self._with_risk(problem, regressions.mean(context), regressions.spread(context))
+
+    def _with_risk(self, problem: Problem, log_runtime: Array, spread: Array) -> Array:
+        """Add the chance of a timeout, times what it would cost."""
+        variance = jnp.maximum((self.sigma**2 * spread) ** 2, _LEAST_VARIANCE)
+        deviation = jnp.sqrt(variance)
+        margin = _log_cutoff(problem) - log_runtime
+        standard = margin / deviation
+        near = jnp.maximum(standard, _FAR_TAIL)
+        far = -jnp.minimum(standard, _FAR_TAIL)
+        ratio = jnp.where(standard > _FAR_TAIL, norm.pdf(near) / norm.cdf(near), far + 1 / far)
+        chance = norm.cdf(-margin / variance)
+        return log_runtime + chance * (_LOG_PENALTY + margin + deviation * ratio)
 
 
 @dataclass(frozen=True)
@@ -207,6 +267,10 @@ class epsilon_greedy(_Selector):
 
     def _target(self, runtime: Array) -> Array:
         return runtime
+
+
+def _log_cutoff(problem: Problem) -> Array:
+    return jnp.log(jnp.minimum(problem.cutoff, HUGE))
 
 
 def _timed_out(problem: Problem, observation: Observation) -> Bool[Array, ""]:

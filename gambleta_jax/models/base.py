@@ -42,6 +42,7 @@ class Problem:
         families: Each instance's family, if the protocol keeps families apart.
         distributions: Those of a generated scenario. Only ``informed`` may read them.
         cutoff_is_generous: Whether it is so far above the runtimes that it says nothing of them.
+        schedules: What the host has made for each ``given`` and ``selector``, which alone read it.
     """
 
     num_instances: int = field(metadata=_STATIC)
@@ -59,6 +60,7 @@ class Problem:
     families: Int[Array, " M"] | None = None
     distributions: Distributions | None = None
     cutoff_is_generous: bool = field(default=False, metadata=_STATIC)
+    schedules: tuple[Any, ...] = ()
 
     @property
     def has_cutoff(self) -> bool:

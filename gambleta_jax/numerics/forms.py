@@ -120,6 +120,21 @@ def least_of(
     return lax.fori_loop(0, (last - first + 2) >> 1, two_more, start)
 
 
+def if_needed(condition: Bool[Array, ""], compute: Callable[[], Value]) -> Value:
+    """Return ``compute()``, which is used only if the condition holds. If skipped, it is ones."""
+    if _mode.get() is not Mode.ONE_LOOP:
+        return compute()
+    compute = jax.jit(compute)  # traced once, for its shapes and for the loop
+    ones = jax.tree.map(_ones_like, jax.eval_shape(compute))
+    return when(condition, compute, ones)
+
+
+def _ones_like(leaf: Any) -> Array:
+    if jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key):
+        return jnp.zeros(leaf.shape, leaf.dtype)  # a key has no ones
+    return jnp.ones(leaf.shape, leaf.dtype)
+
+
 def pick(values: Float[Array, "*batch n"], index: Int[Array, " *batch"]) -> Float[Array, " *batch"]:
     """Return one value from each row, for indices known to be in range."""
     if _mode.get() is not Mode.ONE_LOOP:

@@ -232,7 +232,11 @@ def regret_table(result: ReplayResult) -> TextTable:
 
 
 def arm_table(result: ReplayResult) -> TextTable:
-    return lay_out(result.arm_costs(), ["method", "arm"], {"mean cost": ("mean_cost", number)})
+    costs = result.arm_costs()
+    columns = {"mean cost": ("mean_cost", number)}
+    if "mean_cost_alone" in costs:
+        columns["when run alone"] = "mean_cost_alone", number
+    return lay_out(costs, ["method", "arm"], columns)
 
 
 def comparison_table(result: Result) -> TextTable:

@@ -23,6 +23,7 @@ _AXES = {
     "regret": "R C",
     "regret_bound": "R C",
     "arm_cost": "R N",
+    "arm_cost_alone": "R N",
     "chosen": "candidates",
     "training_cost": "R",
     "best_loss": "R",

@@ -40,6 +40,8 @@ class Outcome:
         regret_bound: The bandit's bound for that ordering's losses, or NaN if none is proved.
         arm_cost: What each arm would have cost on an instance, on average.
             These three are there if regret was asked for, and the method has arms.
+        arm_cost_alone: With those, if some arms are whole methods: what each of them costs on an
+            instance when it is replayed by itself. NaN for an allocator.
         chosen: The part of the instances that each of a method's candidates played.
         training_cost: With a budget, the mean time that a training set took.
     """
@@ -58,6 +60,7 @@ class Outcome:
     arm_cost: Float[np.ndarray, "R N"] | None = None
     chosen: Float[np.ndarray, " candidates"] | None = None
     training_cost: Float[np.ndarray, " R"] | None = None
+    arm_cost_alone: Float[np.ndarray, "R N"] | None = None
 
     @classmethod
     def of(cls, arrays: dict[str, Any], arms: Iterable[str] = ()) -> "Outcome":
@@ -185,11 +188,23 @@ class ReplayResult:
         return intervals
 
     def arm_costs(self) -> pd.DataFrame:
-        """Return what each arm of each method would have cost, if regret was asked for."""
-        arms = {name: (self._regret(name) or {"arms": {}})["arms"] for name in self.means}
-        costs = ((name, arm, cost) for name, own in arms.items() for arm, cost in own.items())
-        rows = [{"method": name, "arm": arm, "mean_cost": cost} for name, arm, cost in costs]
-        return frame(rows, ["method", "arm", "mean_cost"])
+        """Return what each arm of each method would have cost, if regret was asked for.
+
+        An arm that is a whole method learns only when it is drawn. If there are any, the column
+        ``mean_cost_alone`` has their costs when they play every instance by themselves.
+        """
+        rows = []
+        for name in self.means:
+            regret = self._regret(name) or {"arms": {}}
+            for arm, cost in regret["arms"].items():
+                alone = regret.get("arms_alone", {}).get(arm)
+                rows.append(
+                    {"method": name, "arm": arm, "mean_cost": cost, "mean_cost_alone": alone}
+                )
+        columns = ["method", "arm", "mean_cost"]
+        if any(row["mean_cost_alone"] is not None for row in rows):
+            columns.append("mean_cost_alone")
+        return frame([{key: row[key] for key in columns} for row in rows], columns)
 
     def costs(self) -> pd.DataFrame:
         """Return the cost per instance in each ordering."""
@@ -384,13 +399,17 @@ class ReplayResult:
             f"{arm} ({place + 1})" if outcome.arms.count(arm) > 1 else arm
             for place, arm in enumerate(outcome.arms)
         ]
-        return {
+        regret = {
             "mean": mean,
             "ci95": ci95,
             "fixed_arm_regret": mean - self.num_played * float(hindsight),
             "bound": None if np.isnan(bound) else bound,
             "arms": dict(zip(arms, arm_costs.tolist(), strict=True)),
         }
+        if outcome.arm_cost_alone is not None:
+            alone = zip(arms, outcome.arm_cost_alone.mean(axis=0).tolist(), strict=True)
+            regret["arms_alone"] = {arm: cost for arm, cost in alone if not np.isnan(cost)}
+        return regret
 
     def _mean_cost(self, baseline: str) -> float | None:
         own = self.baselines.get(baseline)

@@ -13,7 +13,7 @@ from typing import Any
 
 from gambleta_jax.batches.devices import Hardware
 from gambleta_jax.batches.work import Arrays, Work, run_chunk
-from gambleta_jax.descriptions import function_of
+from gambleta_jax.descriptions import code_in
 from gambleta_jax.errors import InputError, InputWarning, require
 from gambleta_jax.numerics.jax_settings import applied, current_settings
 from gambleta_jax.own_code import Sources, install, sources_to_send
@@ -125,7 +125,8 @@ def _pack(experiment: Experiment) -> bytes:
     cloudpickle = require("cloudpickle", "dask", "a cluster")
     sources: Sources = {}
     for piece in own_parts([experiment.parts, experiment.shared_parts]):
-        sources |= sources_to_send(function_of(piece))
+        for code in code_in(piece):
+            sources |= sources_to_send(code)
     try:
         return pickle.dumps((sources, cloudpickle.dumps(experiment.works)))
     except (TypeError, pickle.PicklingError) as error:

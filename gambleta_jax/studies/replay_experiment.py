@@ -12,7 +12,7 @@ from gambleta_jax.batches.work import Arrays, Work
 from gambleta_jax.descriptions import describe, own_code_records
 from gambleta_jax.engine.setting import Setting
 from gambleta_jax.engine.trajectory import checkpoints
-from gambleta_jax.methods.base import AnyMethod
+from gambleta_jax.methods.base import AnyMethod, selectors_in
 from gambleta_jax.methods.catalogue import make_method
 from gambleta_jax.numerics import float_type
 from gambleta_jax.numerics.jax_settings import lenient
@@ -47,6 +47,7 @@ def replay_experiment(
 ) -> Experiment:
     """Describe the baselines' work, and that of each method."""
     made = {label: make_method(part) for label, part in methods.parts.items()}
+    selectors = {label: selectors_in(method) for label, method in made.items()}
     timing = Counter[str]()
     entrants = {}
 
@@ -64,7 +65,9 @@ def replay_experiment(
 
     with timed(timing, "compile_s"):
         unshared = {
-            label: part for label, part in methods.parts.items() if not is_built_in(made[label])
+            label: part
+            for label, part in methods.parts.items()
+            if not is_built_in(made[label]) and not selectors[label]  # the host needs real numbers
         }
         traced = traced_forms(unshared, build_whole, "cumulative_cost", hardware, fewest_traced)
         works = [build(label, traced.get(label), hardware) for label in made]
@@ -90,13 +93,18 @@ def replay_experiment(
     }
     shared = setting.describe() | {key: value for key, value in of_all.items() if value}
     settings = shared | {key: value for key, value in of_each.items() if value}
+    # What a selector depends on is in no compiled program, and may be hidden in a user's factory.
+    parts = {
+        label: (part, selectors[label], setting.table.steps_digest) if selectors[label] else part
+        for label, part in methods.parts.items()
+    }
     return Experiment(
         name=setting.table.name,
         works=[baseline_work(setting, hardware), *works],
         size=orderings,
         hardware=hardware,
         identity=shared | {"table": setting.table.digest, "order's function": describe(scoring)},
-        parts=methods.parts,
+        parts=parts,
         shared_parts=[scoring],
         assemble=partial(_assemble, setting, settings, {label: entrants[label] for label in made}),
         timing=timing,

@@ -58,6 +58,10 @@ def join_features(
         features=frame.to_numpy(dtype=float),
         feature_costs=pd.Series(costs, ids).reindex(table.instances, fill_value=0.0).to_numpy(),
         presolved=np.zeros(len(frame), dtype=bool),
+        step_names=(),
+        default_steps=(),
+        step_costs=None,
+        step_presolved=None,
     )
 
 

@@ -13,6 +13,7 @@ from jaxtyping import Bool, Float, Int
 from gambleta_jax.errors import InputError
 
 _BY_INSTANCE = "runtimes", "features", "feature_costs", "presolved", "folds", "capped"
+_BY_STEP = "step_costs", "step_presolved"
 _BEYOND_CAP = 5.0
 
 
@@ -43,6 +44,10 @@ class RuntimeTable:
         wrong: The pairs of an instance and an algorithm whose answer is known to be wrong.
         disputes: The answers of which nobody knows if they are right. ``load_table`` refuses a
             table that has any.
+        step_names: The feature steps of an ASlib scenario, which a schedule may name.
+        default_steps: Those of them that give ``features``, and cost ``feature_costs``.
+        step_costs: The time that each step takes. None if there are no steps.
+        step_presolved: Whether the step solved the instance. None likewise.
     """
 
     name: str
@@ -61,6 +66,10 @@ class RuntimeTable:
     capped: Float[np.ndarray, "M K"] | None = None
     wrong: tuple[tuple[str, str], ...] = ()
     disputes: tuple[Dispute, ...] = ()
+    step_names: tuple[str, ...] = ()
+    default_steps: tuple[str, ...] = ()
+    step_costs: Float[np.ndarray, "M steps"] | None = None
+    step_presolved: Bool[np.ndarray, "M steps"] | None = None
 
     def __post_init__(self) -> None:
         is_negative = self.runtimes < 0
@@ -93,6 +102,14 @@ class RuntimeTable:
             digest.update(canonical.astype("<f8").tobytes())
         return digest.hexdigest()
 
+    @property
+    def steps_digest(self) -> str:
+        """A SHA-256 hash of the feature steps, on which only a selector's schedules depend."""
+        digest = hashlib.sha256(json.dumps([self.step_names, self.default_steps]).encode())
+        for key in _BY_STEP if self.step_names else ():
+            digest.update(getattr(self, key).astype("<f8").tobytes())
+        return digest.hexdigest()
+
     def describe(self) -> dict[str, Any]:
         """Return the name, sizes and hash, as plain JSON values."""
         sizes = {"instances": len(self.instances), "algorithms": len(self.algorithms)}
@@ -110,7 +127,7 @@ class RuntimeTable:
 
     def select(self, keep: Bool[np.ndarray, " M"]) -> "RuntimeTable":
         """Return the table of the instances where ``keep`` is true."""
-        arrays = {key: getattr(self, key) for key in _BY_INSTANCE}
+        arrays = {key: getattr(self, key) for key in (*_BY_INSTANCE, *_BY_STEP)}
         rows = {key: values[keep] for key, values in arrays.items() if values is not None}
         return replace(self, instances=tuple(compress(self.instances, keep)), **rows)
 

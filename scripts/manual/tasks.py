@@ -38,7 +38,9 @@ TASKS = {
     gj.methods: {
         "Repeat the paper": "gambleta3 gambleta4",
         "Get the best results": "gambleta_plus gambleta_warm",
-        "Compare with others": "informed sunny greedy_schedule thompson epsilon_greedy",
+        "Compare with others": "informed sunny greedy_schedule thompson thompson_rev "
+        "epsilon_greedy",
+        "Replay any selector": "selector given",
         "Write your own": "gambleta mixed_gambleta Method Player Decision",
     },
 }

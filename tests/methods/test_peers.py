@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import gambleta_jax as gj
 from scripts.reference.thompson import thompson
 
 
-@pytest.mark.parametrize("method", ["thompson", "epsilon-greedy"])
+@pytest.mark.parametrize("method", ["thompson", "thompson-rev", "epsilon-greedy"])
 def test_each_algorithm_is_tried_first_and_then_one_runs_alone(small, method):
     traces = gj.replay(small, method, 8, traces=True).methods[method].traces
     assert (traces["arm"][:, :3] == [0, 1, 2]).all()
@@ -24,6 +25,32 @@ def test_thompson_agrees_with_the_plain_loop(small):
     table = small.runtimes[..., 0], small.features, small.feature_costs, small.cutoff
     plain = np.array([thompson(*table, random.permutation(60), random) for _ in range(200)])
     assert abs(ours.mean() - plain.mean()) < 4 * np.hypot(ours.sem(), plain.std() / np.sqrt(200))
+
+
+def revised_ratings(drawn, variance, limit):
+    """The score of thompson_rev, in float64 and with SciPy's tails."""
+    standard = (limit - drawn) / np.sqrt(variance)
+    ratio = np.exp(stats.norm.logpdf(standard) - stats.norm.logcdf(standard))
+    chance = stats.norm.sf(limit, drawn, variance)
+    return drawn + chance * (limit + np.log(10) - drawn + np.sqrt(variance) * ratio)
+
+
+def test_thompson_rev_has_the_authors_score_even_far_in_the_tails(small):
+    drawn, spread = np.meshgrid(np.linspace(-5, 30, 141), np.geomspace(0.01, 1.4, 20))
+    found = gj.methods.thompson_rev()._with_risk(gj.prepare(small).problem, drawn, spread)
+    expected = revised_ratings(drawn, spread**2, np.log(100))
+    np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-4)
+
+
+def test_thompson_rev_chooses_as_often_as_its_posteriors_say():
+    """A timeout is learned as the cutoff, so two instances fix the posteriors for the third."""
+    table = gj.load_table([[np.inf, 3.0]] * 3, cutoff=4)
+    traces = gj.replay(table, "thompson-rev", 8192, traces=True).methods["thompson-rev"].traces
+    variance = 1 / 1.5
+    noise = np.random.default_rng(0).normal(0, np.sqrt(variance), (200_000, 2))
+    ratings = revised_ratings(variance * np.log([4, 3]) + noise, variance, np.log(4))
+    chance = ratings.argmin(axis=1).mean()
+    assert abs(traces["arm"][:, 2].mean() - chance) < 4 * np.sqrt(chance * (1 - chance) / 8192)
 
 
 def test_greedy_choices_are_those_of_least_squares(small):

@@ -95,7 +95,9 @@ class Program:
         return _compile_fastest(device, self.signature)
 
     def __call__(self, device: Any, *first: Any) -> Any:
-        return self.compile(device)(*jax.tree.leaves((first, self.arguments[len(first) :])))[0]
+        """Fill in the first arguments. With other shapes than foreseen, it compiles anew."""
+        filled = replace(self, arguments=(*first, *self.arguments[len(first) :]))
+        return filled.compile(device)(*jax.tree.leaves(filled.arguments))[0]
 
     def result_shapes(self) -> Any:
         return trace(self.signature, Mode.BATCHED).out_info[0]

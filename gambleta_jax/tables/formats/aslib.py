@@ -1,6 +1,8 @@
 """ASlib scenarios (Bischl et al., 2016)."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -206,30 +208,73 @@ def _add_costs(
     encoding: str | None,
     log: ReadLog,
 ) -> RuntimeTable:
-    """Charge the steps, and mark the instances that one of them has solved."""
-    statuses = None
-    if (path := folder / "feature_runstatus.arff").exists():
-        statuses = read_arff(path, encoding)
-        presolved = _by_instance(
-            statuses, np.any(_has_status(statuses, steps, "presolved"), axis=1)
-        )
-        table = replace(table, presolved=presolved[0].reindex(table.instances).to_numpy() == 1)
-    if not (path := folder / "feature_costs.arff").exists():
-        return table
-    sheet = read_arff(path, encoding)
+    """Charge the steps, and mark the instances that one of them has solved.
+
+    Each step is also kept by itself, default or not, for schedules that name it.
+    """
+    statuses = _read_if_there(folder / "feature_runstatus.arff", encoding)
+    sheet = _read_if_there(folder / "feature_costs.arff", encoding)
+
+    def by_instance(source: Sheet, values: np.ndarray) -> np.ndarray:
+        return _by_instance(source, values).reindex(table.instances, fill_value=0.0).to_numpy()
+
+    def limit_of(costs: np.ndarray) -> _StepLimit:
+        return _step_limit(folder, description, costs, encoding)
+
+    defined = description.get("feature_steps")
+    others = [name for name in defined if name not in steps] if isinstance(defined, dict) else []
+    names = [*steps, *others]
+    step_costs = np.zeros((len(table.instances), len(names)))
+    if sheet is not None:
+        costs = _step_costs(sheet, statuses, steps, limit_of, log)
+        table = replace(table, feature_costs=by_instance(sheet, np.nansum(costs, axis=1))[:, 0])
+        names = list(steps)
+        columns = [costs]
+        for name in others:
+            # Most replays need no other step, so a faulty one is only left out.
+            with suppress(InputError):
+                columns.append(_step_costs(sheet, statuses, [name], limit_of, ReadLog()))
+                names.append(name)
+        step_costs = by_instance(sheet, np.nan_to_num(np.hstack(columns)))
+    step_presolved = np.zeros(step_costs.shape, bool)
+    if statuses is not None:
+        has_solved = _has_status(statuses, names, "presolved")
+        by_default = by_instance(statuses, has_solved[:, : len(steps)].any(axis=1))[:, 0]
+        table = replace(table, presolved=by_default == 1)
+        step_presolved = by_instance(statuses, has_solved) == 1
+    return replace(
+        table,
+        step_names=tuple(names),
+        default_steps=tuple(steps),
+        step_costs=step_costs,
+        step_presolved=step_presolved,
+    )
+
+
+def _read_if_there(path: Path, encoding: str | None) -> Sheet | None:
+    return read_arff(path, encoding) if path.exists() else None
+
+
+def _step_costs(
+    sheet: Sheet,
+    statuses: Sheet | None,
+    steps: list[str],
+    limit_of: Callable[[np.ndarray], "_StepLimit"],
+    log: ReadLog,
+) -> Float[np.ndarray, "rows steps"]:
+    """Read the steps' times. One that timed out without a time is charged its limit."""
     costs = read_runtimes(sheet, [sheet.column(step) for step in steps], _NUMBERS, log)
     is_unknown = np.isinf(costs)
     if statuses is not None:
         timed_out = pd.DataFrame(_has_status(statuses, steps, "timeout"), _computations(statuses))
         timed_out = timed_out.groupby(level=0).any().reindex(_computations(sheet), fill_value=False)
         is_unknown |= timed_out.to_numpy(bool) & np.isnan(costs)
-    if is_unknown.any():
-        limit = _step_limit(folder, description, costs, encoding)
-        costs = np.where(is_unknown, limit.times, costs)
-        said = f"{is_unknown.sum():,} feature steps timed out, and are charged {limit.origin}"
-        log.notes.append(f"{folder}: {said}")
-    total = _by_instance(sheet, np.nansum(costs, axis=1))[0]
-    return replace(table, feature_costs=total.reindex(table.instances, fill_value=0.0).to_numpy())
+    if not is_unknown.any():
+        return costs
+    limit = limit_of(costs)
+    said = f"{is_unknown.sum():,} feature steps timed out, and are charged {limit.origin}"
+    log.notes.append(f"{Path(sheet.source).parent}: {said}")
+    return np.where(is_unknown, limit.times, costs)
 
 
 def _has_status(sheet: Sheet, steps: list[str], status: str) -> Bool[np.ndarray, "rows steps"]:
