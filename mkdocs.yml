@@ -49,6 +49,7 @@ nav:
   - Manual:
       - docs/tables.md
       - docs/methods.md
+      - docs/selectors.md
       - docs/generated.md
       - docs/gambleta-warm.md
       - docs/gambleta-plus.md

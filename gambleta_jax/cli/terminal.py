@@ -69,6 +69,9 @@ def show_result(result: "Result", summary: "TextTable | None" = None) -> None:
     if isinstance(result, ReplayResult) and len(result.arm_costs()):
         show_table(tables.regret_table(result))
         show()
+        if "mean_cost_alone" in result.arm_costs():
+            show_table(tables.arm_table(result))
+            show()
     for line in tables.remarks(result):
         show(line)
     if sweep := sweep_keys(result.means, result.settings.get("sweep", {})).get("sweep"):

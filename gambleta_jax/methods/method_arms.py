@@ -22,7 +22,7 @@ from gambleta_jax.methods.turns import Turn, joined
 from gambleta_jax.models import CompleteRow, Observation, Problem, Progress
 from gambleta_jax.numerics import Index, row, when
 from gambleta_jax.numerics.forms import if_needed, repeat
-from gambleta_jax.numerics.states import check_same_types
+from gambleta_jax.numerics.states import check_same_types, with_cloned_keys
 from gambleta_jax.numerics.variates import fold_in
 
 _FIRST_KEY = 16  # lower numbers are folded into an instance's key for GambleTA itself
@@ -239,7 +239,8 @@ class MethodArms:
         def learn(before: Any, briefing: Briefing, note: Note, seen: Observation) -> Any:
             after = gambleta.learn(before, briefing.choice, note.gambleta, seen)
             counts = are_fitted & self._all_have_schedules(seen.instance)
-            return optax.tree.where(counts, after._replace(model=None), before._replace(model=None))
+            both = with_cloned_keys((after._replace(model=None), before._replace(model=None)))
+            return optax.tree.where(counts, *both)
 
         return gambleta._replace(begin=begin, plan=partial(self._plan, gambleta.plan), learn=learn)
 

@@ -58,6 +58,12 @@ def test_replays_lower_for_cuda_and_tpu_with_no_unordered_scatter(small, method,
     assert_portable(work.draw)
 
 
+def test_methods_as_arms_lower_for_cuda_and_tpu(small):
+    given = gj.methods.given(dict.fromkeys(small.instances, "a"))
+    method = gj.methods.gambleta(["uniform", "thompson", given], "ucb1")
+    assert_portable(work_of(small, method, Hardware("gpu"), folds=3).play)
+
+
 @pytest.mark.parametrize(
     ("losses", "bandit"),
     list(

@@ -48,9 +48,9 @@ def test_a_perfect_selector_comes_to_be_drawn_and_the_regret_against_it_is_exact
     above_oracle = outcome.cumulative_cost - result.baselines["oracle"].cumulative_cost
     np.testing.assert_allclose(outcome.regret, above_oracle, atol=0.01)
     arms = result.arm_costs().set_index("arm")
-    assert arms["mean_cost"]["uniform"] == pytest.approx(result.means["uniform"])
+    assert arms["mean_cost"]["uniform"] == pytest.approx(result.costs()["uniform"].mean())
     assert arms["mean_cost_alone"]["thompson"] == pytest.approx(result.means["thompson"])
-    assert arms["mean_cost_alone"]["perfect"] == pytest.approx(result.means["oracle"])
+    assert arms["mean_cost_alone"]["perfect"] == pytest.approx(result.costs()["oracle"].mean())
 
 
 @pytest.mark.parametrize("warm", [0, 10])

@@ -4,13 +4,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn import ensemble, tree
 
 import gambleta_jax as gj
 from gambleta_jax.descriptions import describe
 from gambleta_jax.methods import selector
 
-ensemble = pytest.importorskip("sklearn.ensemble")
-tree = pytest.importorskip("sklearn.tree")
 CALLS = []
 LAB = """
 class Fixed:
@@ -84,7 +83,8 @@ def test_a_forest_of_scikit_learn_costs_what_it_does_by_hand(folded):
 
 
 def test_a_selector_of_asf_costs_what_it_does_by_hand(folded):
-    selectors = pytest.importorskip("asf.selectors")
+    from asf import selectors  # it takes seconds
+
     model = partial(tree.DecisionTreeClassifier, random_state=0)
     expected = by_hand(folded, lambda x, y, new: model().fit(x, y.argmin(axis=1)).predict(new))
     found = costs_of(folded, selectors.MultiClassClassifier(model))

@@ -27,6 +27,14 @@ def tilted():
 
     return gj.allocators.Allocator("tilted", plan)
 """
+SELECTOR = """
+class Worst:
+    def fit(self, features, costs):
+        self.name = costs.mean().idxmax()
+
+    def predict(self, features):
+        return [self.name] * len(features)
+"""
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(
@@ -82,6 +90,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(
         own = {"tables": gj.load_table([[3, 90]]), "methods": ["lab.tilted", second]}
         remote = gj.run_study(own | {"orderings": 1}, tmp_path / "own", client=client)
         assert remote.members[0].means == {"lab.tilted": 4, "second": 90}
+        write(SELECTOR, "mine/lab_selector.py")
+        write('{"0": "0", "1": "0"}', "mine/choices.json")
+        selectors = {"trained": "selector:lab_selector.Worst", "given": "given:choices.json"}
+        folds = {"tables": gj.load_table([[3, 90]] * 2), "methods": selectors, "folds": 2}
+        remote = gj.run_study(folds | {"orderings": 1}, tmp_path / "selectors", client=client)
+        assert remote.members[0].means == {"trained": 90, "given": 3}
     results = gj.load_results(out)
     assert_same(results, local)
     assert "Dask" in results.tables["mine"].provenance["device"]
