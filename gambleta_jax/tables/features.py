@@ -20,6 +20,7 @@ from gambleta_jax.tables.refusals import doubt, flag
 from gambleta_jax.tables.table import RuntimeTable
 
 _COST = re.compile(r"feat(ure)?s?(extraction|computation)?(costs?|(run)?times?|seconds)")
+_COMPUTING = "(feat(ure)?s?|extract(ion)?|comput(e|ation)|prob(e|ing)|preprocess(ing)?)"
 
 
 def read_feature_values(
@@ -98,7 +99,7 @@ def _cost_columns(
     ]
     for name in () if found else names.values():
         word = vocabulary.header_word(name)
-        is_extraction = re.search(r"(feat(ure)?s?|extract(ion)?|computation)(time|cost)", word)
+        is_extraction = re.search(f"{_COMPUTING}(time|cost)|time(to|for|of)?{_COMPUTING}", word)
         if vocabulary.is_time(name) or word == "cost" or is_extraction:
             raise doubt(
                 f"{sheet.source}: column {name!r} may be the time that the features took",

@@ -132,7 +132,10 @@ def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, str]
             "encoding with --encoding."
         ) from None
     if "\0" in text:
-        raise InputError(f"{source}: not a text file. Save it as CSV, .xlsx or Parquet.")
+        raise InputError(
+            f"{source}: not a text file. Save it as CSV, .xlsx or Parquet. An archive must be "
+            "zip, gzip, xz or bzip2: unpack one that is tar, 7z or zstd."
+        )
     if "\x1b" in text:
         text = re.sub(r"\x1b\[[\d;]*m", "", text)  # colours, from captured terminal output
     if "\r" in text:

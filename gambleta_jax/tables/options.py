@@ -9,7 +9,10 @@ from pathlib import Path
 from gambleta_jax.errors import InputError, check_flag, check_integer, unknown
 from gambleta_jax.tables.cells.vocabulary import SECONDS_IN, seconds_in
 
-COLUMN, FILE, FOLDER = "@column", "@file", "@folder"  # names that stand in no cell
+# Names that stand in no cell.
+COLUMN = "@column"
+FILE = "@file"
+FOLDER = "@folder"
 
 
 def stem(path: Path) -> str:

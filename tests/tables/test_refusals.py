@@ -26,20 +26,26 @@ def with_memory():
 
 def nested():
     solvers = as_long().set_index("instance").groupby("solver")
-    return json.dumps({name: own.drop(columns="solver").to_dict("index") for name, own in solvers})
+    return json.dumps(
+        {name: runs.drop(columns="solver").to_dict("index") for name, runs in solvers}
+    )
 
 
 def runs_by(column):
     return {
-        name: own.drop(columns=column).to_dict("records")
-        for name, own in as_long().groupby(column, sort=False)
+        name: runs.drop(columns=column).to_dict("records")
+        for name, runs in as_long().groupby(column, sort=False)
     }
 
 
 def nested_in_groups():
-    solvers, halves = json.loads(nested()), {"small": TIMES.index[:4], "large": TIMES.index[4:]}
+    solvers = json.loads(nested())
+    halves = {"small": TIMES.index[:4], "large": TIMES.index[4:]}
     return {
-        group: {name: {own: runs[own] for own in instances} for name, runs in solvers.items()}
+        group: {
+            name: {instance: runs[instance] for instance in instances}
+            for name, runs in solvers.items()
+        }
         for group, instances in halves.items()
     }
 
@@ -67,7 +73,9 @@ KINDS = {
     "summaries above": with_summaries(above=True),
     "summaries below": with_summaries(above=False),
     "a second measure": with_memory(),
-    "a setting": as_long().assign(validate=lambda own: own["solver"] == "owl").to_csv(index=False),
+    "a setting": as_long()
+    .assign(validate=lambda runs: runs["solver"] == "owl")
+    .to_csv(index=False),
     "nested": nested(),
     "nested in groups": json.dumps(nested_in_groups()),
     "a list for each solver": json.dumps({"host": {"cores": 2}, "results": runs_by("solver")}),
@@ -145,6 +153,7 @@ MOSTLY = TIMES.mask(TIMES > 30, np.inf)
 COUNTED = with_row("r9", [5, 3, 4])
 RATIOS = with_row("vs. fox", (FINITE.sum() / FINITE["fox"].sum()).round(2))
 LABELLED = with_row("release", [1.25, 3.5, 20.5])
+COVERAGE = FINITE.rename({"maze-10": "coverage"})
 HEADED = pd.concat([with_row("Hard ones", [np.inf] * 3, FINITE[:4]), FINITE[4:]])
 MEANS = (FINITE / 9).assign(moy=lambda times: times.mean(axis=1))
 SPEEDUP = FINITE.assign(gain=(FINITE["fox"] / FINITE["owl"]).round(2))
@@ -244,6 +253,11 @@ DOUBTS = {
     "stopped early": (as_long(MOSTLY).replace(100, 30.01).to_csv(), "stopped at 30", [MOSTLY] * 2),
     "counts": (as_wide(COUNTED), "look like counts", [FINITE, COUNTED]),
     "ratios": (as_wide(RATIOS), "look like ratios", [FINITE, RATIOS]),
+    "a first row named like a summary": (
+        as_wide(COVERAGE),
+        "like a summary",
+        [FINITE[1:], COVERAGE],
+    ),
     "a row unlike all": (as_wide(LABELLED), "named unlike all", [FINITE, LABELLED]),
     "a heading": (as_wide(HEADED).replace("timeout", ""), "may be a heading", [FINITE, HEADED]),
     "no objective": (
@@ -416,7 +430,8 @@ OPTIONS = {
     params=["wide", "long", "json", "parquet", "xlsx", "frame", "array", "aslib", "collection"]
 )
 def source(request, write, tmp_path):
-    kind, runs = request.param, as_long()
+    kind = request.param
+    runs = as_long()
     if kind in ("parquet", "xlsx"):
         (runs.to_parquet if kind == "parquet" else runs.to_excel)(
             tmp_path / f"t.{kind}", index=False
@@ -496,7 +511,8 @@ def test_a_known_table_in_any_layout(
     times = pd.DataFrame(values.clip(0.1, 99).round(2), instances, solvers)
     extra = [times.apply(SUMMARIES[name]).round(2).rename(name).to_frame().T for name in summaries]
     whole = pd.concat([*extra, times] if layout == "above" else [times, *extra])
-    whole, path = whole.rename_axis("instance"), tmp_path_factory.getbasetemp() / "known.txt"
+    whole = whole.rename_axis("instance")
+    path = tmp_path_factory.getbasetemp() / "known.txt"
     if layout in ("wide", "above"):
         whole.to_csv(path, sep=delimiter)
     elif layout == "long":
@@ -507,3 +523,12 @@ def test_a_known_table_in_any_layout(
     if table is None:  # such as `min-cut`, just above a total
         table, messages = read(path, keep=[*instances, *solvers])
     assert is_right(table, times), messages
+
+
+@pytest.mark.parametrize("name", ["preprocessing_time", "time_to_compute (s)"])
+def test_a_column_that_may_be_the_cost_of_the_features_is_refused(write, name):
+    features = pd.DataFrame({"size": range(8), name: 0.5}, TIMES.index)
+    path = write(as_wide())
+    charged, free = readings(path, "time that the features took", features=features)
+    assert read(path, **charged)[0].feature_costs.tolist() == [0.5] * 8
+    assert read(path, **free)[0].feature_names == ("size", name)

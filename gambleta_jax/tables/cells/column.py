@@ -191,7 +191,8 @@ class Column:
 
     def follows(self, other: "Column") -> bool:
         """Whether rows that agree in the other column agree in this one."""
-        codes, others = self.distinct.codes, other.distinct.codes
+        codes = self.distinct.codes
+        others = other.distinct.codes
         return bool(np.array_equal(codes, codes[first_rows(others)][others]))
 
 

@@ -55,7 +55,8 @@ UNFINISHED = _words(
     "sigsegv sigkill sigabrt sigterm sigxcpu sigbus sigfpe"
 )
 MISSING = frozenset(["", "na", "nan", "null", "none", "?", "nat"])
-TRUE, FALSE = _words("true yes y t 1 1.0"), _words("false no n f 0 0.0")
+TRUE = _words("true yes y t 1 1.0")
+FALSE = _words("false no n f 0 0.0")
 # What a true flag under each header says of the run.
 FLAG_MEANS_SOLVED = dict.fromkeys(
     _words(

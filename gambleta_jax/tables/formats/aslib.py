@@ -323,9 +323,11 @@ def _step_limit(
 
 def _feature_values(sheet: Sheet, columns: list[int], log: ReadLog) -> tuple[tuple, np.ndarray]:
     """Give each value of a categorical feature a column of its own, with 1 where it holds."""
-    names, values = [], [np.zeros((len(sheet), 0))]
+    names = []
+    values = [np.zeros((len(sheet), 0))]
     for column in columns:
-        name, cells = sheet.header[column], sheet.columns[column]
+        name = sheet.header[column]
+        cells = sheet.columns[column]
         try:
             values.append(read_feature_values(sheet, [column], ".", log))
             names.append(name)

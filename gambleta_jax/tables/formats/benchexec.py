@@ -43,7 +43,9 @@ def read_xml(source: str, text: str, log: ReadLog) -> Sheet | None:
 
 def _parse(source: str, text: str) -> tuple[dict[str, str], list[_Run]]:
     """Return the root's attributes, and each run's line, attributes and columns."""
-    parser, path, root = expat.ParserCreate(), [], {}
+    parser = expat.ParserCreate()
+    path = []
+    root = {}
     runs: list[_Run] = []
 
     def enter(tag: str, attributes: dict[str, str]) -> None:
@@ -61,7 +63,8 @@ def _parse(source: str, text: str) -> tuple[dict[str, str], list[_Run]]:
     def refuse_entity(*_: object) -> None:
         raise InputError(f"{source}: the XML declares an entity, which is not expanded. Remove it.")
 
-    parser.StartElementHandler, parser.EndElementHandler = enter, lambda _: path.pop()
+    parser.StartElementHandler = enter
+    parser.EndElementHandler = lambda _: path.pop()
     parser.EntityDeclHandler = refuse_entity
     try:
         parser.Parse(text.lstrip(), True)
@@ -123,7 +126,8 @@ def _cells(task: str, properties: str, expected: str, algorithm: str, columns: d
     titles = {title.partition(" (")[0]: title for title in reversed(columns)}
     found = map(titles.get, ("cputime", "walltime"))
     times = [_with_unit(title, columns[title]) if title else "" for title in found]
-    status, category = columns.get("status"), columns.get("category", "")
+    status = columns.get("status")
+    category = columns.get("category", "")
     outcome = "solved" if status is None else _outcome(task, properties, expected, status, category)
     return [clean(task), clean(properties), algorithm, *times, outcome]
 

@@ -29,11 +29,6 @@ _TEXT_FORMATS = (
 )
 # Each takes a sheet, and says what its columns mean if they are its tool's.
 _TOOLS = *tools.TOOLS, *commands.TOOLS, *microbenchmarks.TOOLS
-_OTHER_FORMATS = {
-    b"\x28\xb5\x2f\xfd": "compressed by zstd. Unpack it, or use gzip, xz or bzip2",
-    b"7z\xbc\xaf": "a 7z archive. Unpack it",
-    b"SQLite format 3": "a database. Export the runs as CSV",
-}
 
 
 def read_sheets(files: list[Any], options: ReadOptions, log: ReadLog) -> list[Sheet]:
@@ -98,7 +93,6 @@ def _from_path(path: Path, options: ReadOptions, log: ReadLog) -> list[Sheet]:
         elif content.startswith(b"PAR1") and content.endswith(b"PAR1"):
             sheets.append(read_parquet(source, content))
         else:
-            _check_is_text(source, content)
             text, encoding = decode(content, source, options.encoding)
             del content  # a large file must not be held twice
             log.notes.append(f"{source}: decoded as {encoding}")
@@ -106,14 +100,6 @@ def _from_path(path: Path, options: ReadOptions, log: ReadLog) -> list[Sheet]:
             sheets.append(_from_text(source, text, options, log))
         limits.check_cells(str(path), sum(len(sheet) * len(sheet.header) for sheet in sheets))
     return sheets
-
-
-def _check_is_text(source: str, content: bytes) -> None:
-    for mark, problem in _OTHER_FORMATS.items():
-        if content.startswith(mark):
-            raise InputError(f"{source}: {problem}.")
-    if content[257:262] == b"ustar" and b"\0" in content[:257]:
-        raise InputError(f"{source}: a tar archive. Unpack it, and name the files in it.")
 
 
 def _from_text(source: str, text: str, options: ReadOptions, log: ReadLog) -> Sheet:

@@ -37,7 +37,8 @@ def read_delimited(source: str, text: str, options: ReadOptions, log: ReadLog) -
     log.notes.append(f"{source}: cells separated by {delimiter!r}")
     spaced = delimiter == " " and not (declared or options.delimiter)
     if spaced:
-        text, delimiter = _with_tabs(text), "\t"
+        text = _with_tabs(text)
+        delimiter = "\t"
     is_long = len(text) > _SAMPLE
     rows = text_rows(source, text, delimiter)
     sheet = _read_long_text(source, text, delimiter, options, log) if is_long else None

@@ -82,7 +82,8 @@ def _parse(text: str, delimiter: str, schema: pa.Schema, place: slice) -> pa.Tab
 
 
 def _parse_slowly(piece: str, delimiter: str, schema: pa.Schema) -> pa.Table:
-    rows, width = [cells for _, cells in text_rows("", piece, delimiter)], len(schema)
+    rows = [cells for _, cells in text_rows("", piece, delimiter)]
+    width = len(schema)
     if any(any(map(clean, cells[width:])) for cells in rows):
         raise ValueError("a row is too long")
     padded = (cells[:width] + [""] * (width - len(cells)) for cells in rows)
@@ -109,7 +110,8 @@ def _cleaned(cells: pa.Array) -> pa.Array:
 
 def _data_rows(header: list[str], columns: list[Column]) -> np.ndarray | None:
     """Mark what is neither empty, a comment nor the header again; None if a row is in doubt."""
-    first, keep = columns[0], np.ones(len(columns[0]), bool)
+    first = columns[0]
+    keep = np.ones(len(columns[0]), bool)
     odd = np.isnan(first.plain)
     odd[odd] = [text[:1] in "#-=:+" or text == header[0] for text in first.texts[odd]]
     bare = keep.copy()

@@ -125,13 +125,15 @@ def _without_statistics(sheet: Sheet) -> tuple[Column, Bool[np.ndarray, " rows"]
     names = list(sheet["name"].cells())
     counts = sheet["iterations"].cells()
     is_run = np.ones(len(names), bool)
-    stem, count = None, None
+    stem = None
+    count = None
     for row, name in enumerate(list(names)):
         bare = _STATISTIC.sub("", name)
         block = [f"{bare}_{statistic}" for statistic in ("mean", "median", "stddev")]
         is_block = names[row : row + 3] == block and len(set(counts[row : row + 3])) == 1
         if is_block or (bare != name and _ARGUMENTS.search(_SETTING.sub("", bare))):
-            stem, count = bare, counts[row]
+            stem = bare
+            count = counts[row]
         if stem is not None and name.startswith(f"{stem}_") and counts[row] == count:
             names[row] = stem
             is_run[row] = False
@@ -143,7 +145,9 @@ def _without_statistics(sheet: Sheet) -> tuple[Column, Bool[np.ndarray, " rows"]
 
 def _with_cases(sheet: Sheet, options: ReadOptions) -> Sheet:
     """A fixture's method or a capture is a part of the algorithm, unless functions share them."""
-    function, case, arguments = sheet["function"], sheet["case"], sheet["arguments"]
+    function = sheet["function"]
+    case = sheet["case"]
+    arguments = sheet["arguments"]
     are_shared = len(function.texts) > 1 and len(case.texts) < count_groups([function, case])
     are_shared = are_shared and not case.has_at_most(1) and not case.follows(function)
     is_named = options.instance_column and options.algorithm_column

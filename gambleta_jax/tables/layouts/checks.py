@@ -54,7 +54,8 @@ def check_runs(runs: Runs, cutoff: float | None, options: ReadOptions) -> None:
 
 def _check_names(runs: Runs, options: ReadOptions) -> None:
     source = runs.sheet.source
-    instances, algorithms = runs.instance.texts[:100], runs.algorithm.texts[:100]
+    instances = runs.instance.texts[:100]
+    algorithms = runs.algorithm.texts[:100]
     is_told = options.transpose is not None or options.algorithm_column
     if len(algorithms) > 1 and are_files(algorithms) > are_files(instances) and not is_told:
         raise doubt(

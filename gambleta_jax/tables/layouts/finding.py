@@ -223,7 +223,8 @@ def _check_no_running_total(sheet: Sheet, column: int, numeric: list[int]) -> No
         cells = sheet.columns[other].take(rows)
         times = cells.plain[cells.codes][1:]
         if other != column and np.mean(np.abs(steps - times) <= 0.1 * times) > 0.7:
-            total, part = sheet.header[column], sheet.header[other]
+            total = sheet.header[column]
+            part = sheet.header[other]
             raise doubt(
                 f"{sheet.source}: column {total!r} looks like the running total of {part!r}",
                 ("it is", flag("runtime-column", part)),

@@ -128,8 +128,8 @@ def summary_rows(runs: Runs, cutoff: float | None, options: ReadOptions, log: Re
             are_numbered or is_beside_proof or vocabulary.word(name) in vocabulary.STATISTICS
         )
         stands_out = stands_out and np.isfinite(values[row]).all()
-        is_footer = is_plain and (row > bottom or is_beside_proof)
-        if proved[row] or (is_at_end and (is_footer or vocabulary.is_summary(name))):
+        is_footer = is_at_end and (row > bottom or is_beside_proof)
+        if proved[row] or (is_footer and (is_plain or vocabulary.is_summary(name))):
             log.notes.append(f"{runs.sheet.source}: the row {name!r} is a summary, and is left out")
             found.append(name)
         elif is_plain or vocabulary.is_summary(name) or (is_at_end and stands_out):

@@ -27,6 +27,7 @@ _SIZE_UNIT = re.compile(r"[(\[_ ]([kmg]i?b|bytes|%)[)\]]?$", re.IGNORECASE)
 _OTHER_MEASURES = vocabulary.MEASURES - {"n", "m"} | vocabulary.SPREADS | vocabulary.EXIT_CODES
 _OTHER_MEASURES |= {"real", "user", "sys", "quality", "gap", "obj", "score", "count", "steps"}
 _ENOUGH_ROWS = 4  # for whole numbers in one column alone to mean something
+_SAMPLE = 200  # rows
 _ENOUGH_FOR_SETTINGS = 6  # likewise, for round or regular numbers
 
 
@@ -109,7 +110,8 @@ def _marked_as_times(sheet: Sheet, numeric: list[int], options: ReadOptions) -> 
         header = sheet.header[column][: vocabulary.LONGEST_WORD]
         for match in filter(None, (pattern.fullmatch(header) for pattern in _TIME_PATTERNS)):
             start, end = match.span("solver")
-            before, after = header[:start], vocabulary.time_unit(header[end:])[0]
+            before = header[:start]
+            after = vocabulary.time_unit(header[end:])[0]
             patterns[f"{before}*{after}".casefold()][column] = vocabulary.time_unit(match[1])[0]
     shared = {pattern: times for pattern, times in patterns.items() if len(times) > 1}
     if not shared:
@@ -128,7 +130,8 @@ def _marked_as_times(sheet: Sheet, numeric: list[int], options: ReadOptions) -> 
     stems = set(map(str.casefold, times.values()))
     top = max(np.nanmax(sheet.columns[column].plain, initial=0) for column in times)
     for column in (column for column in numeric if column not in times):
-        header, cells = sheet.header[column], sheet.columns[column]
+        header = sheet.header[column]
+        cells = sheet.columns[column]
         stops = any(map(vocabulary.is_unfinished, cells.words.texts)) or top in cells.plain
         is_measure = any(stem in header.casefold() for stem in stems) or not could_be_solver(header)
         if header in options.kept:
@@ -155,7 +158,8 @@ def _solvers(sheet: Sheet, numeric: list[int], options: ReadOptions) -> dict[int
     settings = _setting_columns(sheet, numeric)
     solvers = {}
     for column in numeric:
-        header, cells = sheet.header[column], sheet.columns[column]
+        header = sheet.header[column]
+        cells = sheet.columns[column]
         name = re.sub(r"^(num|number|nr|n)(of)?(?=.{4})", "", vocabulary.header_word(header))
         is_named = not {name, vocabulary.header_word(header)}.isdisjoint(vocabulary.MEASURES)
         is_whole = bool(np.all(cells.plain % 1 == 0))
@@ -263,22 +267,26 @@ def _setting_columns(sheet: Sheet, numeric: list[int]) -> set[int]:
     """Find columns that no clock wrote, as their numbers are regular where most others' are not."""
     if len(sheet) < _ENOUGH_FOR_SETTINGS or not numeric:
         return set()
-    samples = {column: sheet.columns[column].take(slice(200)) for column in numeric}
-    values = {column: np.unique(cells.plain[cells.plain > 0]) for column, cells in samples.items()}
+    rows = min(len(sheet), _SAMPLE)
+    samples = {}
+    for column in numeric:
+        cells = sheet.columns[column]
+        samples[column] = cells.plain[cells.codes[:rows]]
+    values = {column: np.unique(sample[sample > 0]) for column, sample in samples.items()}
     tick = float(np.median([_tick(numbers) for numbers in values.values()]))
     top = max(numbers.max(initial=0) for numbers in values.values())
     regular = set()
     for column, numbers in values.items():
         # A solver's column may have timeouts, or times that the clock can hardly tell apart.
-        if len(samples[column].words) or not 5 * tick < numbers.max(initial=0) < 0.9 * top:
+        if np.isnan(samples[column]).any() or not 5 * tick < numbers.max(initial=0) < 0.9 * top:
             continue
         is_round = _tick(numbers) > 5 * tick and np.any(numbers % 1)
-        are_few = 1 < len(numbers) <= min(len(samples[column]) / 2, numbers.max() / tick / 10)
+        are_few = 1 < len(numbers) <= min(rows / 2, numbers.max() / tick / 10)
         steps = np.diff(numbers)
         is_even = len(steps) >= _ENOUGH_ROWS and np.ptp(steps) < tick / 2 and steps[0] > 2 * tick
         if is_round or is_even or (are_few and tick < 1):
             regular.add(column)
-    varied = [column for column in numeric if 2 * len(values[column]) > len(samples[column])]
+    varied = [column for column in numeric if 2 * len(values[column]) > rows]
     measured = set(varied) - regular
     return regular if len(measured) >= max(len(regular), 2) else set()
 

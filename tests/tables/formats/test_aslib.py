@@ -97,7 +97,7 @@ def test_baselines_equal_the_reference(aslib, scenarios):
     if not path.exists():
         pytest.skip("no reference figures beside GAMBLETA_ASLIB_DIR")
     for name, row in pd.read_csv(path, index_col="scenario").iterrows():
-        (table,) = (own for own in scenarios if own.name == name)
+        (table,) = (scenario for scenario in scenarios if scenario.name == name)
         assert profile(table)["baselines"] == pytest.approx(
             dict(row[["oracle", "single_best", "uniform"]]), abs=1e-3
         )

@@ -95,7 +95,8 @@ def test_an_encoding_can_be_named(write):
 
 
 def test_workbooks(tmp_path):
-    book, path = openpyxl.Workbook(), tmp_path / "book.xlsx"
+    book = openpyxl.Workbook()
+    path = tmp_path / "book.xlsx"
     for row in (
         ["Results"],
         [],
@@ -211,7 +212,8 @@ def test_round_trip(tmp_path_factory, rows, delimiter, decimal, encoding, ending
             for name in cells
             for solver, time in zip("pq", cells[name], strict=True)
         ]
-    text, path = io.StringIO(), tmp_path_factory.mktemp("round") / "table.csv"
+    text = io.StringIO()
+    path = tmp_path_factory.mktemp("round") / "table.csv"
     csv.writer(text, delimiter=delimiter, lineterminator=ending).writerows(lines)
     path.write_bytes(text.getvalue().encode(encoding))
     table = gj.load_table(path, cutoff=1e16, keep=["0", *rows])

@@ -17,19 +17,19 @@ from tests.tables.examples import read, readings
 def google(name, times, **more):
     common = {"run_name": name, "iterations": 9, "cpu_time": 99.0, "time_unit": "ms"}
     runs = [
-        {"name": name, "run_type": "iteration", "repetition_index": at, "real_time": own} | more
-        for at, own in enumerate(times)
+        {"name": name, "run_type": "iteration", "repetition_index": at, "real_time": time} | more
+        for at, time in enumerate(times)
     ]
     runs += [
         {"name": f"{name}_{kind}", "run_type": "aggregate", "real_time": 7.0}
         for kind in ("mean", "stddev", "cv")
     ]
-    return [own | common for own in runs]
+    return [run | common for run in runs]
 
 
 def as_google(*runs):
     return json.dumps(
-        {"context": {"num_cpus": 4}, "benchmarks": [own for run in runs for own in run]}
+        {"context": {"num_cpus": 4}, "benchmarks": [record for run in runs for record in run]}
     )
 
 
@@ -43,7 +43,7 @@ def test_google_benchmark(write):
     table = gj.load_table(write(one, "gcc.json"), cutoff=50)
     assert (table.instances, table.algorithms) == (("8", "64"), ("BM_a", "BM_b"))
     np.testing.assert_allclose(table.runtimes * 1000, [[[1, 2], [3, 4]], [[np.inf] * 2, [5, 6]]])
-    files = [write(as_google(google("BM/8", own)), f"{len(own)}.json") for own in ([2.5], [])]
+    files = [write(as_google(google("BM/8", times)), f"{len(times)}.json") for times in ([2.5], [])]
     table = gj.load_table(files, cutoff=50)  # the second has only aggregates
     assert (table.algorithms, table.runtimes.ravel().tolist()) == (("1", "0"), [0.0025, 0.007])
 
@@ -125,12 +125,12 @@ def test_a_parameter_of_pytest_may_be_the_algorithm(write, kind, name):
 def test_pytest_benchmark(write):
     records = [
         {
-            "name": f"test_{own}[{size}]",
-            "fullname": f"b.py::test_{own}[{size}]",
+            "name": f"test_{solver}[{size}]",
+            "fullname": f"b.py::test_{solver}[{size}]",
             "params": {"mean": size},
             "stats": {"min": 0.1, "max": 99, "mean": time, "rounds": 5, "iqr": 1, "data": [1, 2]},
         }
-        for own, size, time in (("a", 4, 1.5), ("a", 8, 2.5), ("b", 4, 3.5), ("b", 8, 0.5))
+        for solver, size, time in (("a", 4, 1.5), ("a", 8, 2.5), ("b", 4, 3.5), ("b", 8, 0.5))
     ]
     table = gj.load_table(write(json.dumps({"machine_info": {}, "benchmarks": records})))
     assert (table.instances, table.algorithms) == (("4", "8"), ("b.py::test_a", "b.py::test_b"))
@@ -170,7 +170,9 @@ def zipped(files):
 def test_zip_files(wide, reads_right, write, monkeypatch):
     extras = {"README.md": "Our runs.", "__MACOSX/._r.csv": "\0", "empty/": ""}
     reads_right(zipped({"r.csv": wide.to_csv(na_rep="TO")} | extras))
-    each = {f"r/{name}.csv": own.rename("time").to_csv(na_rep="TO") for name, own in wide.items()}
+    each = {
+        f"r/{name}.csv": times.rename("time").to_csv(na_rep="TO") for name, times in wide.items()
+    }
     assert reads_right(zipped(each)).algorithms == ("fox", "owl", "yak")
     reads_right(zipped({"LICENSE": "MIT", "r.csv.gz": gzip.compress(wide.to_csv().encode())}))
     wide.to_excel(workbook := io.BytesIO())

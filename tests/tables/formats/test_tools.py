@@ -35,13 +35,13 @@ def test_starexec(long, reads_right):
 
 def test_benchexec_xml(long, reads_right, write):
     files = []
-    for name, own in long.groupby("solver"):
+    for name, solver_runs in long.groupby("solver"):
         runs = "".join(
             f'<run name="{run.instance}.yml"><column title="cputime" value="{run.time}s"/><column '
             'title="status" value="true"/>'
             f'<column title="category" value="{"correct" if run.good else "wrong"}" '
             'hidden="true"/></run>'
-            for run in own.itertuples()
+            for run in solver_runs.itertuples()
         )
         doctype = (
             '<?xml version="1.0"?>\n'

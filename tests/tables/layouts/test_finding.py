@@ -43,11 +43,11 @@ class Case:
     def measures(self, pattern="{0}_{1}", unnamed=False):
         time, spread, count = self.words(3)
         columns = {}
-        for place, (solver, own) in enumerate(self.limited.items()):
+        for place, (solver, runtimes) in enumerate(self.limited.items()):
             measured = {
-                spread: (own * 0.01).round(4),
-                time: own,
-                count: self.random.integers(3, 900, len(own)),
+                spread: (runtimes * 0.01).round(4),
+                time: runtimes,
+                count: self.random.integers(3, 900, len(runtimes)),
             }
             for measure, values in measured.items():
                 columns[measure if unnamed and not place else pattern.format(solver, measure)] = (
@@ -61,7 +61,7 @@ class Case:
     def measures_in_camel_case(self):
         self.limited.columns = self.limited.columns.str.capitalize()
         header, _, body = self.measures("{0}_{1}").partition("\n")
-        return re.sub("_(.)", lambda own: own[1].upper(), header) + "\n" + body
+        return re.sub("_(.)", lambda match: match[1].upper(), header) + "\n" + body
 
     def times_among_other_columns(self):
         others = {name: self.random.uniform(0, 9, len(self.times)) for name in self.words(2)}
@@ -84,9 +84,9 @@ class Case:
         instance, runs = self.words(2)
         return json.dumps(
             [
-                {instance: name, "solver": own.idxmin(), "time": own.min()}
-                | {runs: {key: {"time": value} for key, value in own.items()}}
-                for name, own in self.limited.iterrows()
+                {instance: name, "solver": row.idxmin(), "time": row.min()}
+                | {runs: {key: {"time": value} for key, value in row.items()}}
+                for name, row in self.limited.iterrows()
             ]
         )
 
@@ -94,9 +94,9 @@ class Case:
         winner, runs = self.words(2)
         return json.dumps(
             {
-                name: {winner: own.idxmin(), "time": own.min()}
-                | {runs: [{"name": key, "time": value} for key, value in own.items()]}
-                for name, own in self.limited.iterrows()
+                name: {winner: row.idxmin(), "time": row.min()}
+                | {runs: [{"name": key, "time": value} for key, value in row.items()]}
+                for name, row in self.limited.iterrows()
             }
         )
 
@@ -109,15 +109,16 @@ class Case:
         return self.runs.assign(time=totals).to_csv(index=False)
 
     def nested(self):
-        (time,), families = self.words(1), self.words(2)
+        (time,) = self.words(1)
+        families = self.words(2)
         halves = dict(zip(families, np.array_split(self.times.index, 2), strict=True))
         return json.dumps(
             {
                 solver: {
-                    family: {name: {time: own[name]} for name in half}
+                    family: {name: {time: runtimes[name]} for name in half}
                     for family, half in halves.items()
                 }
-                for solver, own in self.limited.items()
+                for solver, runtimes in self.limited.items()
             }
         )
 
@@ -125,9 +126,9 @@ class Case:
         instance, solver, time, runs = self.words(4)
         return json.dumps(
             [
-                {instance: name, solver: own.idxmin(), time: own.min()}
-                | {runs: [{solver: key, time: value} for key, value in own.items()]}
-                for name, own in self.limited.iterrows()
+                {instance: name, solver: row.idxmin(), time: row.min()}
+                | {runs: [{solver: key, time: value} for key, value in row.items()]}
+                for name, row in self.limited.iterrows()
             ]
         )
 
@@ -164,7 +165,7 @@ def test_lines_in_quotes_versions_and_times_at_a_cutoff_in_the_files_unit(write)
     quoted = "".join(f'"{line}"\n' for line in as_long().to_csv(index=False).splitlines())
     assert is_right(read(write(quoted))[0])
     versions = pd.concat([TIMES, TIMES * 0.9], axis=1).set_axis(
-        [f"{own}-{n}" for n in "34" for own in TIMES], axis=1
+        [f"{solver}-{n}" for n in "34" for solver in TIMES], axis=1
     )
     assert (read(write(as_wide(versions)))[0].algorithms, read(write(as_wide(versions)))[1]) == (
         tuple(versions),
@@ -205,8 +206,8 @@ def test_nested_runs_need_no_full_grid(write, levels, solvers):
     times.iloc[[0, 1, 3, 4], 1:] = np.inf
     runs = as_long(times).query("status == 'ok' or solver == 'fox'")
     nested = {
-        outer: own.set_index(levels[1])[["time", "status"]].to_dict("index")
-        for outer, own in runs.groupby(levels[0])
+        outer: group.set_index(levels[1])[["time", "status"]].to_dict("index")
+        for outer, group in runs.groupby(levels[0])
     }
     table, messages = read(write(json.dumps(nested)), missing="unfinished")
     assert is_right(table, times), messages
@@ -220,7 +221,7 @@ def test_a_bare_column_beside_its_spread_is_the_time(write):
 
 def test_repetitions_of_one_slow_run_are_no_heap_under_the_cutoff(write):
     runs = as_long(TIMES.replace(TIMES.iloc[0, 0], 98.5))
-    repeated = pd.concat([runs.assign(seed=own) for own in range(4)])
+    repeated = pd.concat([runs.assign(seed=seed) for seed in range(4)])
     assert read(write(repeated.to_csv(index=False)))[1] == []
 
 
@@ -234,6 +235,6 @@ def test_solvers_whose_names_make_a_grid_stay_solvers(write, names):
 
 
 def test_a_numbered_instance_that_takes_one_second_is_no_row_of_ratios(write):
-    times = FINITE.set_axis([f"queens-{own}" for own in range(len(FINITE))])
+    times = FINITE.set_axis([f"queens-{size}" for size in range(len(FINITE))])
     times.iloc[-1, 0] = 1.0
     assert read(write(as_wide(times)))[1] == []

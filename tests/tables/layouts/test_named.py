@@ -58,9 +58,10 @@ def test_a_named_column_stays_although_it_is_the_virtual_best(wide):
 def test_names_from_paths(wide, write, reads_right, path, name):
     files = [
         write(
-            times.rename("time").to_frame().assign(**{own: 1}).to_csv(na_rep="TO"), path.format(own)
+            times.rename("time").to_frame().assign(**{solver: 1}).to_csv(na_rep="TO"),
+            path.format(solver),
         )
-        for own, times in wide.items()
+        for solver, times in wide.items()
     ]
     for options in ({}, LONG | {"algorithm_column": name}):
         assert reads_right(files, **options).algorithms == ("fox", "owl", "yak")

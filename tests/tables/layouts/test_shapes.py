@@ -33,7 +33,8 @@ def test_a_solver_that_always_wins_or_has_a_twin_stays(wide):
 
 
 def test_summary_rows_above_and_below(wide, reads_right):
-    solved, par2 = wide.count(), wide.fillna(200).mean()
+    solved = wide.count()
+    par2 = wide.fillna(200).mean()
     reads_right(with_rows(wide, {"# solved": solved}, {"PAR-2": par2, "Timeouts": 5 - solved}))
     reads_right(
         with_rows(
@@ -120,7 +121,7 @@ def test_domain_and_problem_make_one_name(wide, long, reads_right):
     table = reads_right(pd.DataFrame(names).join(wide.reset_index(drop=True)))
     assert table.instances == ("a/p1", "a/p2", "b/p1", "b/p2", "c/p1")
     runs = long.drop(columns="instance").assign(
-        time=long["time"].where(long["good"]), **{key: own * 3 for key, own in names.items()}
+        time=long["time"].where(long["good"]), **{key: values * 3 for key, values in names.items()}
     )
     features = pd.DataFrame(names).assign(size=range(5))[::-1]
     assert reads_right(runs, features=features).features.ravel().tolist() == list(range(5))
@@ -138,8 +139,8 @@ def test_a_column_that_could_be_part_of_either_name_is_asked_about(long):
 @pytest.mark.parametrize("path", ["{}.csv.gz", "{}/results.csv"])
 def test_a_file_for_each_solver(wide, reads_right, write, path):
     files = [
-        write(own.rename("time").to_csv(na_rep="TO"), path.format(name))
-        for name, own in wide.items()
+        write(times.rename("time").to_csv(na_rep="TO"), path.format(name))
+        for name, times in wide.items()
     ]
     assert [name[-3:] for name in reads_right(files).algorithms] == ["fox", "owl", "yak"]
     with pytest.raises(gj.InputError, match="named twice"):
