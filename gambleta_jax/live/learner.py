@@ -90,16 +90,20 @@ class Setup:
         return self.method.start(self.problem(view))
 
 
-def _check(method: AnyMethod, setup: Setup, view: View) -> None:
+def _check(method: AnyMethod, setup: Setup, is_new: bool, view: View) -> None:
     """Set the method up while its settings are plain numbers, which checks them."""
     player = checked_start(method, setup.problem(view))
-    if player.needs_horizon and setup.horizon is None:
-        warnings.warn(
-            f"{method.name} sets its learning rate by the number of instances, and assumes "
-            f"{len(view.features):,} here, where a replay takes the table's. Give a horizon.",
-            InputWarning,
-            stacklevel=1,
-        )
+    if not player.needs_horizon or setup.horizon is not None:
+        return
+    reason = f"{method.name} sets its learning rate by the number of instances to come"
+    if is_new:
+        raise InputError(f"{reason}. Give it as horizon=, or with --horizon.")
+    # Release 0.5 stored such states, and what they have learned rests on this number.
+    warnings.warn(
+        f"{reason}. This state was made without it, and assumes {len(view.features):,}.",
+        InputWarning,
+        stacklevel=1,
+    )
 
 
 def _init(setup: Setup, view: View) -> tuple[Any, Any]:
@@ -144,14 +148,19 @@ class Learner:
         given: Examples,
         played: History,
         saved: list[np.ndarray] | None,
+        is_new: bool,
     ) -> None:
-        """Take the ``saved`` state if there is one that fits, and else learn the history again."""
+        """Take the ``saved`` state if there is one that fits, and else learn the history again.
+
+        Args:
+            is_new: False for a portfolio that was loaded, whose settings can no longer change.
+        """
         self.setup = setup
         self.given = given
         self._method = method
         self._session = None if is_built_in(method) else uuid.uuid4().hex
         self._start(played)
-        jax.eval_shape(partial(_check, method, self.setup), self._neighbourhood.view(None))
+        jax.eval_shape(partial(_check, method, self.setup, is_new), self._neighbourhood.view(None))
         self._restore(saved)
 
     def _start(self, played: History) -> None:

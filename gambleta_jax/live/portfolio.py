@@ -51,7 +51,7 @@ class Portfolio:
         penalty: An unsolved instance costs so many times the cutoff.
         seed: For the method's random choices, and the order of the table's instances.
         horizon: How many instances will be played. Some bandits, such as those of GambleTA3 and
-            GambleTA4, set their rate by it.
+            GambleTA4, set their rate by it, and are refused without it.
         about: Any JSON value to store with the state. One with another is not saved over it.
 
     Attributes:
@@ -115,9 +115,9 @@ class Portfolio:
         stored = Stored(
             settings=json.loads(json.dumps(settings)), given=given, played=history, learned=None
         )
-        self._restore(stored, method)
+        self._restore(stored, method, is_new=True)
 
-    def _restore(self, stored: Stored, method: MethodChoice) -> None:
+    def _restore(self, stored: Stored, method: MethodChoice, is_new: bool) -> None:
         settings = self._settings = stored.settings
         self.algorithms: tuple[str, ...] = tuple(settings["algorithms"])
         self.features: tuple[str, ...] = tuple(settings["features"])
@@ -137,7 +137,7 @@ class Portfolio:
             seed=settings["seed"],
             horizon=horizon,
         )
-        self._learner = Learner(made, setup, stored.given, stored.played, stored.learned)
+        self._learner = Learner(made, setup, stored.given, stored.played, stored.learned, is_new)
         self._open: OpenInstance | None = None
         self._request: Request | None = None
 
@@ -248,7 +248,7 @@ class Portfolio:
                 f"{folder} was made with the method {name!r}. Give it as method=, or with --method."
             )
         portfolio = cls.__new__(cls)
-        portfolio._restore(stored, method or stored.settings["method"])
+        portfolio._restore(stored, method or stored.settings["method"], is_new=False)
         return portfolio
 
     def _stored(self, learned: bool = True) -> Stored:

@@ -166,6 +166,15 @@ def test_a_crashed_solver_does_not_wreck_gambleta4():
     assert play(portfolio, table, 0) < 1.1 * before[-1]
 
 
-def test_a_missing_horizon_is_announced():
-    with pytest.warns(gj.InputWarning, match="Give a horizon"):
-        gj.Portfolio(["a", "b"], 10, method="gambleta3")
+@pytest.mark.parametrize("method", ["gambleta3", "gambleta4"])
+def test_a_missing_horizon_is_refused(method):
+    with pytest.raises(gj.InputError, match="horizon="):
+        gj.Portfolio(["a", "b"], 10, method=method)
+
+
+def test_a_state_that_was_stored_without_its_horizon_still_opens(tmp_path):
+    stored = gj.Portfolio(["a", "b"], 10, method="gambleta3", horizon=9)._stored(learned=False)
+    stored.settings["horizon"] = None
+    state_file.write_state(tmp_path, stored)
+    with pytest.warns(gj.InputWarning, match="made without it"):
+        assert gj.Portfolio.load(tmp_path).algorithms == ("a", "b")
