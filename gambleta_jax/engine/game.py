@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.interpreters import partial_eval
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, UInt32
@@ -122,6 +123,14 @@ class Game:
 
         program = jax.make_jaxpr(losses_after)(jax.random.key(0), jnp.zeros(2, jnp.int32)).jaxpr
         return partial_eval.dce_jaxpr(program, [True])[1][-1]
+
+    def sample_losses(self, trials: int) -> Float[Array, "block N"]:
+        """Return the losses of some trials from all over a game, as if nothing had been pulled."""
+        key = jax.random.key(0)
+        memory = self.start(key, key)[0].memory
+        numbers = np.linspace(0, trials - 1, BLOCK).astype(np.int32)
+        noise = self.noise(key, jnp.int32(0))
+        return jax.vmap(self._losses, (0, 0, None))(noise, numbers, memory)
 
     def _losses(self, noise: Any, trial: Index, memory: Any) -> Float[Array, " N"]:
         if self.environment.noise is None:

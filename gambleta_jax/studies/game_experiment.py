@@ -1,6 +1,7 @@
 """The work of one bandit game, and the result that is made of it."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from gambleta_jax import bandits as built_in
 from gambleta_jax.bandits.base import AnyBandit
 from gambleta_jax.bandits.catalogue import with_game_bound
+from gambleta_jax.bandits.environment import BuiltInEnvironment, are_too_close
 from gambleta_jax.batches.devices import Hardware
 from gambleta_jax.batches.game_work import GameSetting, game_work
 from gambleta_jax.batches.work import Arrays, Work
@@ -23,6 +25,7 @@ from gambleta_jax.parts import OwnFactory, is_built_in
 from gambleta_jax.results.regret_result import BanditOutcome, RegretResult
 from gambleta_jax.studies.experiment import Experiment, timed
 from gambleta_jax.studies.game_planning import PlannedGame
+from gambleta_jax.studies.losses import Losses
 from gambleta_jax.studies.own_sweeps import FEWEST_POINTS, traced_forms
 
 
@@ -31,9 +34,19 @@ def game_experiment(
     game: PlannedGame, hardware: Hardware, fewest_traced: int = FEWEST_POINTS
 ) -> Experiment:
     """Describe the work of each bandit, in float64 if float32 could not tell the arms apart."""
-    needs_float64 = getattr(game.losses.environment, "needs_float64", False)
-    with jax.enable_x64(needs_float64 or float_type() is np.float64):
+    with jax.enable_x64(float_type() is np.float64 or _needs_float64(game.losses)):
         return _experiment(game, hardware, fewest_traced)
+
+
+def _needs_float64(losses: Losses) -> bool:
+    """A built-in environment knows that. A user's is judged by a sample of its losses."""
+    if isinstance(losses.environment, BuiltInEnvironment):
+        return losses.environment.needs_float64
+    # Code that runs only in float32 is played so, and any other fault comes again in the game.
+    with jax.enable_x64(True), suppress(Exception):
+        game = Game(built_in.random(losses.arms), losses.environment, losses.arms)
+        return are_too_close(np.asarray(game.sample_losses(losses.trials)))
+    return False
 
 
 def _experiment(game: PlannedGame, hardware: Hardware, fewest_traced: int) -> Experiment:

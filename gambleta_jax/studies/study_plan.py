@@ -8,6 +8,7 @@ from typing import Any
 from gambleta_jax.descriptions import describe
 from gambleta_jax.errors import flags
 from gambleta_jax.numerics.jax_settings import applied, xla_flags
+from gambleta_jax.parts import Part, is_built_in
 from gambleta_jax.studies.experiment import Experiment, versions
 
 Plan = dict[str, Any]  # as the manifest holds it
@@ -23,7 +24,11 @@ def plan_of(experiment: Experiment) -> Plan:
     for work in experiment.works:
         if work.play is None:
             continue
-        described = {"settings": describe(experiment.parts[work.name]), "chunk": work.chunk_size}
+        part = experiment.parts[work.name]
+        described = {"settings": describe(part), "chunk": work.chunk_size}
+        if not is_built_in(part):  # a user's factory may fill built-in parts with what it has read
+            made = (argument for argument in work.play.arguments if isinstance(argument, Part))
+            described["made"] = fingerprint(describe(tuple(made)))
         if work.play.session:  # the program also shows what a user's code has read from elsewhere
             with applied(work.jax_settings):
                 described["program"] = work.play.digest(experiment.hardware.platform)

@@ -163,6 +163,10 @@ def test_close_means_and_close_losses_of_own_code_are_told_apart_or_refused():
     assert figures["mean_regret"] == pytest.approx(3000, abs=4 * np.sqrt(2 * 1000 / 64))
     own = gj.regret(lambda key, trial, _: jnp.array([4e6, 4e6 + 1]), always_second, 1, arms=2)
     assert own.means["always_second"] == 1000
+    own = gj.regret(lambda key, trial, _: jnp.array([1e8, 1e8 + 3]), always_second, 1, arms=2)
+    assert own.means["always_second"] == 3000
+    coarse = gj.regret(lambda key, trial, _: jnp.array([1.0, 2.0]), always_second, 1, arms=2)
+    assert coarse.settings["precision"] == "float32"
     with pytest.raises(gj.InputError, match="too little of their size for float32"):
         gj.play_game("random", [[1e8, 1e8 + 3]], jax.random.key(0))
 

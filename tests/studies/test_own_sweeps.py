@@ -33,6 +33,14 @@ def by_type(num_arms, num_trials, chance):
     )
 
 
+def is_certain(chance):
+    return isinstance(chance, float) and chance == 1
+
+
+def by_type_at_one_point(num_arms, num_trials, chance):
+    return biased(num_arms, num_trials, 1.0 if is_certain(chance) else 0 * chance)
+
+
 def programs(*experiments):
     works = (work for experiment in experiments for work in experiment.works if work.play)
     return len({work.play.signature for work in works})
@@ -55,6 +63,17 @@ def test_a_sweep_of_a_users_bandit_compiles_once_and_gives_each_points_result(fa
 @pytest.mark.parametrize("factory", [by_value, by_type])
 def test_a_factory_that_branches_on_a_setting_is_still_right(factory):
     assert list(experiment_of(factory).run().means.values()) == [0, 0, 6, 6]
+
+
+def test_a_branch_on_a_type_is_right_at_a_point_that_is_not_checked():
+    assert list(experiment_of(by_type_at_one_point).run().means.values()) == [0, 0, 0, 6]
+
+
+def test_a_type_test_that_the_code_does_not_show_is_caught_by_playing_a_point():
+    def hidden(num_arms, num_trials, chance, build=by_type):
+        return build(num_arms, num_trials, chance)
+
+    assert list(experiment_of(hidden).run().means.values()) == [0, 0, 6, 6]
 
 
 def test_a_sweep_of_a_users_allocator_compiles_once():

@@ -196,6 +196,26 @@ def test_a_change_in_what_own_code_reads_is_refused(tmp_path):
     assert gj.run_study(study, tmp_path, recompute="fixed").members[0].means == {"fixed": 1}
 
 
+def test_a_change_in_what_a_factory_of_built_in_parts_reads_is_refused(tmp_path):
+    read = {"weight": 1.0, "epsilon": 0.0}
+
+    def leaning():
+        return gj.allocators.fixed_share([read["weight"], 1])
+
+    def exploring(num_arms, num_trials):
+        return gj.bandits.epsilon_greedy(num_arms, num_trials, epsilon=read["epsilon"])
+
+    study = {"tables": gj.load_table([[1, 99]]), "methods": leaning, "orderings": 1}
+    study["regret"] = {"losses": [[0, 1]] * 5, "bandits": exploring, "runs": 1}
+    assert gj.run_study(study, tmp_path).members[0].means == {"leaning": 2}
+    for key, label in (("weight", "leaning"), ("epsilon", "exploring")):
+        read[key] = 0.25
+        with pytest.raises(gj.InputError, match=f"--recompute {label}"):
+            gj.run_study(study, tmp_path)
+        results = gj.run_study(study, tmp_path, recompute=label)
+    assert results.members[0].means == {"leaning": pytest.approx(5)}
+
+
 def test_progress_counts_from_what_is_stored(study, tmp_path):
     gj.run_study(study("orderings = 128"), tmp_path / "out")
     counts = []
