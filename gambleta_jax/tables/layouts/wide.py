@@ -120,7 +120,8 @@ def _marked_as_times(sheet: Sheet, numeric: list[int], options: ReadOptions) -> 
     not_solvers = vocabulary.PHASES | vocabulary.SPREADS | vocabulary.AVERAGES
     for solver in times.values():
         parts = vocabulary.parts_of(solver)
-        if len(shared) > 1 or not_solvers.intersection(parts[-1:]) - _in_names(times, parts):
+        ends_like_phase = not not_solvers.isdisjoint(parts[-1:])
+        if len(shared) > 1 or (ends_like_phase and not _is_whole_name(times, parts)):
             choices = " or ".join(flag("runtime-column", pattern) for pattern in shared)
             raise InputError(
                 f"{sheet.source}: several columns, such as {sheet.header[min(times)]!r}, may be "
@@ -133,19 +134,20 @@ def _marked_as_times(sheet: Sheet, numeric: list[int], options: ReadOptions) -> 
         header = sheet.header[column]
         cells = sheet.columns[column]
         stops = any(map(vocabulary.is_unfinished, cells.words.texts)) or top in cells.plain
-        is_measure = any(stem in header.casefold() for stem in stems) or not could_be_solver(header)
+        may_be_solver = stops and could_be_solver(header)
+        may_be_solver = may_be_solver and not any(stem in header.casefold() for stem in stems)
         if header in options.kept:
             times[column] = header
-        elif vocabulary.is_time(header) or (stops and not is_measure):
+        elif vocabulary.is_time(header) or may_be_solver:
             raise _may_be_no_solver(sheet, column, "is not named like the other times")
     return dict(sorted(times.items()))
 
 
-def _in_names(times: dict[int, str], parts: list[str]) -> set[str]:
+def _is_whole_name(times: dict[int, str], parts: list[str]) -> bool:
     """In ``tabu_search`` beside ``greedy``, the last word is a part of the name."""
     others = [vocabulary.parts_of(solver) for solver in list(times.values())[:100]]
     has_sibling = sum(other[:-1] == parts[:-1] or other == parts[:-1] for other in others) > 1
-    return set() if has_sibling or len(parts) == 1 else set(parts)
+    return len(parts) > 1 and not has_sibling
 
 
 def _solvers(sheet: Sheet, numeric: list[int], options: ReadOptions) -> dict[int, str]:
