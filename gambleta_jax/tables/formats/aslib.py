@@ -239,7 +239,7 @@ def _add_costs(
     step_presolved = np.zeros(step_costs.shape, bool)
     if statuses is not None:
         has_solved = _has_status(statuses, names, "presolved")
-        by_default = by_instance(statuses, has_solved[:, : len(steps)].any(axis=1))[:, 0]
+        by_default = by_instance(statuses, np.any(has_solved[:, : len(steps)], axis=1))[:, 0]
         table = replace(table, presolved=by_default == 1)
         step_presolved = by_instance(statuses, has_solved) == 1
     return replace(
