@@ -1,32 +1,91 @@
 """Regenerate results/bandits/README.md: how regret grows, and how loose its bounds are."""
 
-import dataclasses
-
 import numpy as np
+import pandas as pd
 
 import gambleta_jax as gj
-from gambleta_jax.reports.regret_figures import sweep_figure, sweeps
 from gambleta_jax.reports.report import save_figure
 from gambleta_jax.reports.tables import TextTable, number
 from gambleta_jax.results.files import write_csv
+from gambleta_jax.results.statistics import power_law
 from scripts.pages import RESULTS, write_page
-from scripts.results.common import Options, made_by, run_study_file
+from scripts.results.common import Difference, Options, made_by, run_study_file, write_answer
 
 RESTARTING, ANYTIME = "exp3light-a", "exp3light-a-anytime"
 GAP = 0.8  # of the swept Bernoulli games
+SIZES = "trials", "arms", "scale"
+HARD_ARMS, HARD_TRIALS, HARD_RUNS = (2, 4, 8, 16, 32), 10_000, 256
+HARD_GAPS = 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5
+# Tsallis-INF is known to have the least worst-case regret, up to a factor. Random is the control.
+HARD_BANDITS = RESTARTING, "exp3", "tsallis-inf", "random"
 
 
-def growth_table(swept: gj.Results) -> TextTable:
-    """Fit regret ∝ size^exponent to the three largest sizes along each axis."""
-    exponents: dict[str, list[str]] = {}
-    for axis, games in sweeps(swept):
-        for name, line in games.groupby("bandit", sort=False):
-            points = np.log(line.sort_values(axis)[[axis, "mean_regret"]].tail(3).to_numpy(float))
-            exponents.setdefault(name, []).append(f"{np.polyfit(*points.T, 1)[0]:.2f}")
-    return TextTable(
-        ["bandit", *(axis for axis, _ in sweeps(swept))],
-        [[name, *row] for name, row in exponents.items()],
-    )
+def series(results: gj.Results, prefix: str) -> gj.Results:
+    """Keep the games whose names start so."""
+    games = {name: game for name, game in results.games.items() if name.startswith(prefix)}
+    return gj.Results(games=games)
+
+
+def exponent_text(fit: pd.Series) -> str:
+    return f"{Difference(*fit):.2f}"
+
+
+def growth_table(results: gj.Results) -> TextTable:
+    """Fit regret ∝ size^exponent along each axis."""
+    fits = [series(results, f"by-{size}").growth(over=size) for size in SIZES]
+    rows = [[name, *(exponent_text(fit.loc[name]) for fit in fits)] for name in fits[0].index]
+    return TextTable(["bandit", *SIZES], rows)
+
+
+def hardest_games(bandit: str) -> gj.Results:
+    """For each number of arms, find the gap with the most regret, and play it on other draws."""
+    games = {}
+    for arms in HARD_ARMS:
+        tried = gj.sweep_regret(
+            "bernoulli:best=0.5",
+            bandit,
+            64,
+            seed=1,
+            arms=[arms],
+            trials=[HARD_TRIALS],
+            sweep={"gap": HARD_GAPS},
+        ).summary()
+        gap = tried["gap"][tried["mean_regret"].idxmax()]
+        losses = f"bernoulli:best=0.5,gap={gap}"
+        games[f"{arms}: {gap}"] = gj.regret(
+            losses, bandit, HARD_RUNS, arms=arms, trials=HARD_TRIALS
+        )
+    return gj.Results(games=games)
+
+
+def hard_parts(hardest: dict[str, gj.Results]) -> list[str | TextTable]:
+    """Test the claim that regret grows as the root of the number of arms."""
+    rows = []
+    for bandit, results in hardest.items():
+        cells = [
+            f"{game.means[bandit]:,.0f} ({name.partition(': ')[2]})"
+            for name, game in results.games.items()
+        ]
+        rows.append([bandit, *cells, exponent_text(results.growth(over="arms").loc[bandit])])
+    bounds = hardest[RESTARTING].summary()["bound"].to_numpy(float)
+    exponent = power_law(np.array(HARD_ARMS), bounds[None])["exponent"]
+    rows.append(["Theorem 2", *(f"{bound:,.0f}" for bound in bounds), f"{exponent:.2f}"])
+    return [
+        "## The root of the number of arms",
+        "With a fixed gap, every bandit must try each worse arm for some time, so its regret grows "
+        "in proportion to the arms. A root can show only in the worst case, whose gap depends on "
+        f"the number of arms. So for each bandit and number of arms we tried {len(HARD_GAPS)} gaps "
+        f"from {HARD_GAPS[0]} to {HARD_GAPS[-1]} above a best mean of 0.5, and played the hardest "
+        f"again on other draws, in {HARD_RUNS} runs of {HARD_TRIALS:,} trials. A cell has the "
+        "regret, and that gap. One gap that grows as the root of the arms would be no test, as "
+        "even random play would then show the root.",
+        TextTable(["bandit", *(f"{arms} arms" for arms in HARD_ARMS), "exponent (95%)"], rows),
+        "The paper's own bound does not grow as the root. Its leading term is the root of "
+        "`N (log N + N log M)`, for `N` arms and `M` trials, which is about `N` times the root of "
+        "`log M`. Exp3Light's learning rate has the same `N log M` in it, so it hardly falls as "
+        "arms are added, where that of Exp3 does. No regret can exceed that of random play by "
+        "much, which flattens the last columns.",
+    ]
 
 
 def looseness_table(swept: gj.Results) -> TextTable:
@@ -63,24 +122,10 @@ def anytime_table(results: gj.Results) -> TextTable:
     """Compare the anytime variant with Exp3Light-A, on common random numbers."""
     rows = []
     for name, result in results.games.items():
-        pair = result.compare().set_index(["first", "second"]).loc[RESTARTING, ANYTIME]
-        verdict = (
-            "anytime"
-            if pair["ci95_low"] > 0
-            else RESTARTING
-            if pair["ci95_high"] < 0
-            else "neither"
-        )
-        regret = abs(result.summary()["mean_regret"][RESTARTING])
-        rows.append(
-            [
-                name,
-                verdict,
-                f"{-pair['difference'] / regret:+.1%}",
-                f"± {(pair['ci95_high'] - pair['difference']) / regret:.1%}",
-            ]
-        )
-    return TextTable(["game", "better", "change in regret with anytime", "95% interval"], rows, 2)
+        change = Difference.of(result.compare(), ANYTIME, RESTARTING)
+        relative = change.times(1 / abs(result.means[RESTARTING]))
+        rows.append([name, change.verdict("anytime", RESTARTING, "neither"), f"{relative:+.1%}"])
+    return TextTable(["game", "better", "change in regret with anytime (95%)"], rows, 2)
 
 
 FINDINGS = """\
@@ -95,18 +140,30 @@ FINDINGS = """\
   the order of the arms plain to see."""
 
 
+def answer(summary: pd.DataFrame, hardest: gj.Results) -> str:
+    """Count the bounds that hold, and those of them that even random play would keep."""
+    bounded = summary.dropna(subset="bound")
+    random = summary["mean_regret"].xs("random", level="bandit")
+    is_trivial = bounded["bound"] > random[bounded.index.get_level_values("game")].to_numpy()
+    exponent = hardest.growth(over="arms")["exponent"][RESTARTING]
+    return (
+        f"They do in {(bounded['mean_regret'] < bounded['bound']).sum()} of {len(bounded)} cases, "
+        f"but random play would keep {is_trivial.sum()} of those bounds too. In its hardest games, "
+        f"Exp3Light-A's regret grows as the number of arms to the power {exponent:.2f}."
+    )
+
+
 def main(options: Options) -> None:
     """Run the study, and write its page, figure and table."""
     results = run_study_file("bandits", options.work)
     out = RESULTS / "bandits"
-    swept = dataclasses.replace(
-        results,
-        games={name: game for name, game in results.games.items() if name.startswith("by-")},
-    )
+    swept = series(results, "by-")
+    hardest = {bandit: hardest_games(bandit) for bandit in HARD_BANDITS}
     others = {name: game for name, game in results.games.items() if name not in swept.games}
-    summary, first = results.summary(), next(iter(results.games.values()))
-    bounded = summary.dropna(subset="bound")
-    save_figure(sweep_figure(swept), out / "growth.png")
+    summary = results.summary()
+    first = results.members[0]
+    write_answer("bandits", answer(summary, hardest[RESTARTING]))
+    save_figure(gj.plot(swept, "sweep"), out / "growth.png")
     write_csv(out / "summary.csv", summary)
     write_page(
         out / "README.md",
@@ -114,15 +171,15 @@ def main(options: Options) -> None:
         f"Regret against the best arm in hindsight, over {first.runs} runs of each game in "
         f"[the study](../../scripts/results/studies/bandits.toml). {made_by('bandits')} "
         "[The bandits and their bounds](../../docs/bandits.md#bandits) are in the manual.",
+        f"**Do the bandits keep their bounds?** {answer(summary, hardest[RESTARTING])}",
         FINDINGS,
         "## Growth",
         "![Regret against trials, arms and loss scale](growth.png)",
-        "Exponents of a power law through the three largest sizes:",
+        "The exponents of a power law through all the sizes, with 95% intervals over runs:",
         growth_table(swept),
+        *hard_parts(hardest),
         "## How loose the bounds are",
-        f"Mean regret is below its bound in {(bounded['mean_regret'] < bounded['bound']).sum()} of "
-        f"the {len(bounded)} cases that have one. A bound means something where it is below the "
-        "expected regret of uniform play.",
+        "A bound means something only where it is below the expected regret of uniform play.",
         looseness_table(swept),
         "## Every bandit in every environment",
         "Mean regret with 10 arms and 10,000 trials. `exp3:1` guesses a bound of 1.",

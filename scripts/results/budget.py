@@ -11,13 +11,23 @@ from gambleta_jax.protocols.ladder import buy_rows
 from gambleta_jax.protocols.protocol import Protocol
 from gambleta_jax.reports.report import save_figure
 from gambleta_jax.reports.style import add_legend, line_styles, log_scale, new_figure, styled
+from gambleta_jax.reports.tables import TextTable
 from gambleta_jax.results.files import write_csv
 from gambleta_jax.studies.planning import choose_methods
 from gambleta_jax.studies.replay_experiment import replay_experiment
 from scripts.pages import RESULTS, write_page
-from scripts.results.common import WARM, Options, load_scenarios, warning_parts, with_mean
+from scripts.results.common import (
+    WARM,
+    Difference,
+    Options,
+    load_scenarios,
+    standings_of,
+    with_mean,
+    write_answer,
+)
 
-OUT, ORDERINGS, PERCENTS = RESULTS / "budget", 4, (1, 3, 10, 30)
+OUT, ORDERINGS, PERCENTS = RESULTS / "budget", 2, (1, 3, 10, 30)
+EQUAL, COLD, FULL = "equal shares", "a cold start", "all runs"
 
 
 def buy_complete_rows(
@@ -40,17 +50,45 @@ def gap_closed(table: gj.RuntimeTable, way: str, percent: int) -> float:
     return float(result.summary()["gap_closed"][WARM])
 
 
+def controls_of(table: gj.RuntimeTable) -> dict[str, float]:
+    """Return the gap closed with no timing at all, and with the whole table."""
+    untimed = gj.replay(table, WARM, ORDERINGS).figures()["gap_closed"]
+    timed = gj.replay(table, WARM, ORDERINGS, folds=10).figures()["gap_closed"]
+    return {EQUAL: timed["uniform"], COLD: untimed[WARM], FULL: timed[WARM]}
+
+
+def change(first: pd.Series, second: pd.Series) -> Difference:
+    """Return the mean difference in gap closed, with its interval over scenarios."""
+    pairs = standings_of(pd.DataFrame({"first": first, "second": second})).compare()
+    return Difference.of(pairs, "first", "second")
+
+
+def answer(gaps: pd.DataFrame, controls: pd.DataFrame) -> str:
+    """Set a tenth of the time beside the controls, and capped runs beside complete rows."""
+    capped, complete = (gaps[way] for way in WAYS)
+    means = controls.mean()
+    ahead = [budget for budget in capped if change(capped[budget], complete[budget]).low > 0]
+    return (
+        f"A tenth of the full time closes {capped['10%'].mean():.2f} of the gap, and all of it "
+        f"{means[FULL]:.2f}. With no timing, learning from a cold start closes {means[COLD]:.2f}, "
+        f"and equal shares {means[EQUAL]:.2f}. Capped runs are significantly better than complete "
+        f"rows at {' and '.join(ahead) or 'no budget'}."
+    )
+
+
 @styled()
-def curve_figure(gaps: pd.DataFrame) -> Figure:
-    """Draw the mean over scenarios for both ways."""
-    figure, handles = new_figure(), {}
+def curve_figure(gaps: pd.DataFrame, controls: pd.DataFrame) -> Figure:
+    """Draw the mean over scenarios for both ways, and the levels of the controls."""
+    figure = new_figure()
     axes = figure.subplots()
+    handles = {}
     for way, style in line_styles(WAYS).items():
         (handles[way],) = axes.plot(PERCENTS, gaps[way].mean(), **style)
+    for (name, mean), dashes in zip(controls.mean().items(), (":", "-.", "--"), strict=True):
+        handles[name] = axes.axhline(mean, color="#555555", linestyle=dashes)
     log_scale(axes, "x")
     axes.set(xticks=PERCENTS, xlabel="budget (% of all runs' time)", ylabel="mean gap closed")
-    add_legend(figure, handles)
-    return figure
+    return add_legend(figure, handles)
 
 
 def main(options: Options) -> None:
@@ -65,7 +103,20 @@ def main(options: Options) -> None:
         }
     ).T
     write_csv(OUT / "gaps.csv", gaps.stack(0, future_stack=True).rename_axis(["scenario", "way"]))
-    save_figure(curve_figure(gaps), OUT / "curve.png")
+    controls = pd.DataFrame({table.name: controls_of(table) for table in tables}).T
+    capped, complete = (gaps[way] for way in WAYS)
+    changes = [
+        [
+            budget,
+            *(
+                f"{change(capped[budget], other):+.2f}"
+                for other in (complete[budget], *(controls[name] for name in controls))
+            ),
+        ]
+        for budget in capped
+    ]
+    write_answer("budget", answer(gaps, controls))
+    save_figure(curve_figure(gaps, controls), OUT / "curve.png")
     write_page(
         OUT / "README.md",
         "# Training on a budget",
@@ -74,7 +125,12 @@ def main(options: Options) -> None:
         "tuned on these scenarios, and the ladder of caps was designed on them. "
         "[The SMT study](../smt/README.md) does it with real solvers. "
         "Made by `python -m scripts.results budget`.",
+        answer(gaps, controls),
         "![Mean gap closed against the budget](curve.png)",
+        "## What capped runs gain",
+        "Their gap closed less that of each alternative, with the 95% interval over scenarios.",
+        TextTable(["budget", "complete rows", *controls], changes),
         *(part for way in WAYS for part in (f"## With {way}", with_mean(gaps[way]))),
-        *warning_parts(tables),
+        "## The controls",
+        with_mean(controls),
     )

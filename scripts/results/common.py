@@ -2,15 +2,22 @@
 
 import argparse
 import json
+import re
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import jax
 import pandas as pd
 
 import gambleta_jax as gj
 from gambleta_jax.cli.terminal import progress_bar
-from gambleta_jax.reports.tables import TextTable, two_decimals
+from gambleta_jax.reports.tables import TextTable, interval_text, two_decimals
+from gambleta_jax.results.files import write_text
+from gambleta_jax.results.overview import Standings
+from gambleta_jax.results.scores import Scores
+from gambleta_jax.results.variants import Variant
+from scripts.pages import RESULTS
 
 Options = argparse.Namespace  # those of `python -m scripts.results`
 WARM = "gambleta-warm"
@@ -67,20 +74,68 @@ def run_study_file(
     return results
 
 
+def standings_of(gaps: pd.DataFrame) -> Standings:
+    """Take gaps by scenario that come from several replays, or from files, as one study's."""
+    values = gaps.astype(float).dropna().rename_axis(columns="method")
+    scores = Scores(measure="gap_closed", values=values, left_out={})
+    return Standings(variants=[Variant(settings={}, members={})], scores=[scores], failures={})
+
+
 def with_mean(gaps: pd.DataFrame) -> TextTable:
-    """Lay out gaps by scenario, with their mean and the worst below."""
-    gaps = gaps.astype(float)
-    whole = gaps.dropna()
-    means = {"mean": gaps.mean(skipna=False)}
-    if len(whole) < len(gaps):
-        means[f"mean of the {len(whole)} that all have"] = whole.mean()
-    means["worst"] = gaps.min()
+    """Lay out gaps by scenario, with their mean, its interval and the worst below."""
     rows = [[name, *map(two_decimals, row)] for name, row in gaps.iterrows()]
-    rows += [
-        [name, *("n/a" if pd.isna(mean) else f"{mean:.3f}" for mean in own)]
-        for name, own in means.items()
-    ]
+    whole = gaps.dropna()
+    figures = standings_of(whole).aggregate().loc[gaps.columns]
+    title = "mean"
+    if len(whole) < len(gaps):
+        complete = standings_of(gaps.dropna(axis=1)).aggregate()["mean"].reindex(gaps.columns)
+        rows.append(["mean of all", *map(three_decimals, complete)])
+        title = f"mean of the {len(whole)} that all have"
+    rows.append([title, *map(three_decimals, figures["mean"])])
+    ends = figures[["ci95_low", "ci95_high"]].to_numpy()
+    rows.append(["95% over scenarios", *map(interval_text, ends)])
+    rows.append(["worst", *map(three_decimals, figures["worst"])])
     return TextTable(["scenario", *map(str, gaps.columns)], rows)
+
+
+def three_decimals(value: float) -> str:
+    return "n/a" if pd.isna(value) else f"{value:.3f}"
+
+
+class Difference(NamedTuple):
+    """One method's figure less another's, with its 95% interval."""
+
+    mean: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, pairs: pd.DataFrame, first: str, second: str) -> "Difference":
+        """Find a pair, in either order, in the result of any ``compare``."""
+        figures = pairs.set_index(["first", "second"])[["difference", "ci95_low", "ci95_high"]]
+        if (first, second) in figures.index:
+            return cls(*figures.loc[(first, second), :].astype(float))
+        return cls(*figures.loc[(second, first), :].astype(float)).times(-1)
+
+    def times(self, factor: float) -> "Difference":
+        return Difference(self.mean * factor, *sorted((self.low * factor, self.high * factor)))
+
+    def verdict(self, below: str, above: str, neither: str) -> str:
+        """Choose the words by the side of 0 on which the whole interval lies."""
+        return below if self.high < 0 else above if self.low > 0 else neither
+
+    def __format__(self, spec: str) -> str:
+        return f"{self.mean:{spec}} ({self.low:{spec}} to {self.high:{spec}})"
+
+
+def write_answer(name: str, answer: str) -> None:
+    """Put a study's answer into its row of results/README.md."""
+    page = RESULTS / "README.md"
+    row = rf"(?m)^(\| \[{name}\][^|]*\|[^|]*\| ).*$"
+    text, count = re.subn(row, lambda found: f"{found[1]}{answer} |", page.read_text("utf-8"))
+    if count != 1:
+        raise SystemExit(f"{page} has no row for {name}.")
+    write_text(page, text)
 
 
 def made_by(name: str) -> str:

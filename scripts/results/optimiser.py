@@ -19,11 +19,12 @@ from gambleta_jax.models import Forecast, TimeGrid
 from gambleta_jax.reports.tables import TextTable, percent
 from scripts.pages import RESULTS, write_page
 from scripts.reference.knapsack import least_time
-from scripts.results.common import Options, load_scenarios
+from scripts.results.common import Options, load_scenarios, write_answer
 
 GRID = TimeGrid(1e-5, 1.0, 32)  # in units of the cutoff
 CASES = 200
 SHORTLISTED = "in the allocator"
+CONTROLS = "equal shares", "the best algorithm alone"
 REPLAYED = "CSP-2010", "MAXSAT12-PMS", "SAT11-HAND", "QBF-2016"
 
 
@@ -75,14 +76,21 @@ def excesses(
         outlook = Outlook.after(forecast, spent)
         optima = [optimise_share(forecast, alpha, spent, descent=own) for own in descents.values()]
         optima.append(minimise_quantile(outlook, alpha, np.inf, 1, Descent(), shortlist=True)[0])
-        quantiles = jax.vmap(lambda share: portfolio_quantile(forecast, share, alpha, spent))(
-            jnp.stack([own.share for own in optima])
-        )
+        quantile_of = jax.vmap(lambda share: portfolio_quantile(forecast, share, alpha, spent))
+        shares = [*(optimum.share for optimum in optima), jnp.full(size, 1 / size)]
+        quantiles = jnp.append(quantile_of(jnp.stack(shares)), quantile_of(jnp.eye(size)).min())
         return quantiles, allot(Goal(outlook, hazard_for(alpha), jnp.asarray(1e30)))[1]
 
     quantiles, is_proved = map(np.asarray, jax.jit(jax.vmap(achieved))(hazards, spent, alphas))
-    excess = pd.DataFrame(quantiles / exact[:, None] - 1, columns=[*descents, SHORTLISTED])
+    excess = pd.DataFrame(
+        quantiles / exact[:, None] - 1, columns=[*descents, SHORTLISTED, *CONTROLS]
+    )
     return excess.assign(descends=~is_proved)
+
+
+def worst_text(excess: float) -> str:
+    """A control's share may never reach the quantile."""
+    return percent(excess) if excess < 100 else "over 100 times"
 
 
 def in_replays(table: gj.RuntimeTable) -> list[str]:
@@ -111,14 +119,24 @@ def main(options: Options) -> None:
         "default": Descent(),
         "always, 20 steps": Descent(20, always=True),
     }
+    near_parts = []
     for size in (2, 4, 8, 16, 24):
         excess = excesses(tables, size, CASES, descents)
         descends = excess.pop("descends").mean()
         near = [
-            f"{percent((own <= 0.02).mean())} ({percent(own.max())})" for _, own in excess.items()
+            f"{percent((column <= 0.02).mean())} ({worst_text(column.max())})"
+            for _, column in excess.items()
         ]
+        near_parts.append((excess <= 0.02).mean())
         rows.append([str(size), *near, percent(descends)])
-    header = ["algorithms", *descents, SHORTLISTED, "descent runs (default)"]
+    header = ["algorithms", *descents, SHORTLISTED, *CONTROLS, "descent runs (default)"]
+    within = pd.DataFrame(near_parts).mean()
+    write_answer(
+        "optimiser",
+        f"Within 2% in {within['default']:.0%} of the cases, and in {within['no descent']:.0%} "
+        "from its start alone. Giving all the time to the best algorithm gets there in "
+        f"{within[CONTROLS[1]]:.0%}, and equal shares in {within[CONTROLS[0]]:.0%}.",
+    )
     replayed = [in_replays(own) for own in tables if own.name in REPLAYED]
     write_page(
         RESULTS / "optimiser" / "README.md",
@@ -126,7 +144,8 @@ def main(options: Options) -> None:
         "The part of cases whose quantile is within 2% of the exact optimum, of "
         f"{CASES} for each size, and in brackets the worst excess. The first three columns are "
         "`optimise_share`. The `quantile` allocator differs from its default only by a shortlist, "
-        "whose limit of six was chosen on these cases. "
+        "whose limit of six was chosen on these cases. The next two are controls that need no "
+        "optimiser. "
         "A case is some algorithms of an ASlib scenario, with "
         "their empirical distributions over 20 to 400 instances, and α from 0.1 to 0.9; half are "
         "conditioned on time spent. Made by `python -m scripts.results optimiser`.",

@@ -1,144 +1,257 @@
 """Regenerate results/orders: what the order of the instances does, and what a bandit is worth."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 import gambleta_jax as gj
+from gambleta_jax.reports import style as look
 from gambleta_jax.reports.report import save_figure
-from gambleta_jax.reports.style import add_legend, line_styles, new_panels, styled
-from gambleta_jax.reports.tables import TextTable
+from gambleta_jax.reports.tables import TextTable, two_decimals
 from gambleta_jax.results.files import write_csv
-from gambleta_jax.results.statistics import mean_and_margin
+from gambleta_jax.results.variants import variants_of
 from scripts.pages import RESULTS, write_page
-from scripts.results.common import Options, load_scenarios, made_by, warning_parts
+from scripts.results.common import Difference, Options, load_scenarios, made_by, write_answer
 from scripts.results.worst_order import worst_order_section
 
-OUT, PAPER = RESULTS / "orders", "GambleTA3"
-ORDERS = ["random", "file", "runtime", "runtime:reverse=true", "winner", "winner:reverse=true"]
-STOCHASTIC, CONTROL = ("with ε-greedy", "with UCB"), "with a random arm"
-ORDERINGS, SCENARIO_ORDERINGS = 64, 16
-Samples = dict[str, pd.DataFrame]  # by order: a row for each ordering, a column for each method
+OUT = RESULTS / "orders"
+HARDEST_FIRST = "runtime:reverse=true"
+ORDERS = ["random", "file", "runtime", HARDEST_FIRST, "winner", "winner:reverse=true"]
+PAPER, MIXTURE = "GambleTA3", "GambleTA4"
+STOCHASTIC = "with ε-greedy", "with UCB"
+RANDOM_ARM = "with a random arm"
+COLUMNS = PAPER, *STOCHASTIC, RANDOM_ARM, MIXTURE, "gambleta-plus", "uniform"
+RIVALS = *STOCHASTIC, RANDOM_ARM, "uniform"
+# The scenarios differ far more than the orderings of one do, so each needs only a few.
+ORDERINGS, SCENARIO_ORDERINGS = 32, 4
 
 
-def samples(source: gj.RuntimeTable | gj.Scenario, orderings: int, measure: str) -> Samples:
+class Part(NamedTuple):
+    """What was measured on one kind of data. The frames are by order.
+
+    Attributes:
+        figures: Each method's ``mean`` of the measure, and the ``low`` and ``high`` end.
+        leads: How much better GambleTA3 is than each rival, with the ends.
+        settling: For each bandit, the part of the instances that its most played arm got.
+    """
+
+    measure: str
+    figures: pd.DataFrame
+    leads: pd.DataFrame
+    settling: pd.DataFrame
+
+
+def replay_orders(source: gj.RuntimeTable | gj.Scenario, orderings: int) -> gj.Results:
     """Replay each order. UCB is told the scale of the costs, as the deviation of equal shares'."""
     scale = gj.replay(source, "uniform", 1).baselines["uniform"].instance_cost.std()
     methods = {
         PAPER: "gambleta3",
         STOCHASTIC[0]: "gambleta3:bandit=epsilon-greedy",
         STOCHASTIC[1]: f"gambleta3:bandit=gaussian-ucb:sigma={scale:.3g}",
-        CONTROL: "gambleta3:bandit=random",
-        "GambleTA4": "gambleta4",
+        RANDOM_ARM: "gambleta3:bandit=random",
+        MIXTURE: "gambleta4",
         "gambleta-plus": "gambleta-plus",
     }
-    found = {}
-    for result in gj.sweep_replay(source, methods, orderings, order=ORDERS).members:
-        costs = result.costs()
-        oracle, best = costs["oracle"].mean(), costs["single_best"].mean()
-        zero, unit = (oracle, oracle) if measure == "overhead" else (best, oracle - best)
-        found[result.settings["order"]] = (costs[list(methods)] - zero) / unit
-    return found
+    return gj.sweep_replay(source, methods, orderings, order=ORDERS, traces=True)
 
 
-def table_of(found: Samples) -> TextTable:
-    """Lay out the means with their margins."""
-    rows = [
-        [order, *map("{:.3f} ± {:.3f}".format, *mean_and_margin(own.to_numpy()))]
-        for order, own in found.items()
-    ]
-    return TextTable(["order", *found["random"]], rows)
+def on_one_table(results: gj.Results) -> Part:
+    """Measure the overhead, with intervals over orderings."""
+    figures = {}
+    leads = {}
+    for result in results.members:
+        order = result.settings["order"]
+        summary = result.summary()
+        pairs = result.compare()
+        for name in COLUMNS:
+            ends = result.over_orderings(name)["overhead"]
+            figures[order, name] = summary["overhead"][name], *ends
+        for rival in RIVALS:
+            lead = Difference.of(pairs, rival, PAPER)
+            leads[order, rival] = lead.times(1 / summary["mean_cost"]["oracle"])
+    return Part("overhead", _frame(figures), _frame(leads), settling(results))
 
 
-def verdicts(parts: dict[str, tuple[str, Samples]]) -> pd.DataFrame:
-    """Return how much better Exp3Light-A is than each other bandit, on the same orderings."""
-    rows = {}
-    for title, (measure, found) in parts.items():
-        for order, own in found.items():
-            for rival in (*STOCHASTIC, CONTROL):
-                lead = (own[PAPER] - own[rival]) * (-1 if measure == "overhead" else 1)
-                rows[title, order, rival] = mean_and_margin(lead.to_numpy())
-    return pd.DataFrame(rows, ["lead", "margin"]).T.rename_axis(["data", "order", "rival"])
+def across_scenarios(results: gj.Results) -> Part:
+    """Measure the gap closed, with intervals over scenarios."""
+    figures = results.aggregate()[["mean", "ci95_low", "ci95_high"]]
+    leads = {
+        (order, rival): Difference.of(pairs, PAPER, rival)
+        for order, pairs in results.compare().groupby("order", sort=False)
+        for rival in RIVALS
+    }
+    means = {(order, name): figures.loc[order, name] for order in ORDERS for name in COLUMNS}
+    return Part("gap closed", _frame(means), _frame(leads), settling(results))
+
+
+def _frame(rows: dict) -> pd.DataFrame:
+    index = pd.MultiIndex.from_tuples(rows, names=["order", "method"])
+    return pd.DataFrame(list(map(list, rows.values())), index, ["mean", "low", "high"], float)
+
+
+def settling(results: gj.Results) -> pd.DataFrame:
+    """Return the part of the instances that each bandit's most played arm got, by order."""
+    parts = {}
+    for name, result in results.tables.items():
+        for bandit in (PAPER, *STOCHASTIC, RANDOM_ARM):
+            drawn = result.methods[bandit].traces["arm"]
+            most = np.mean([np.bincount(arms).max() / len(arms) for arms in drawn])
+            parts[result.settings["order"], name, bandit] = most
+    return pd.Series(parts).groupby(level=[0, 2], sort=False).mean().unstack(sort=False)
 
 
 def answer(leads: pd.DataFrame) -> str:
-    """Count the cases in which either kind of bandit is ahead by more than the margin."""
-    wins, losses = (leads["lead"] * sign > leads["margin"] for sign in (1, -1))
-    beaten = wins.unstack("rival", sort=False)
-    both, every = beaten[list(STOCHASTIC)].all(axis=1), beaten.all(axis=1)
-    counts = "; ".join(
-        f"{own}, it wins {wins[:, :, own].sum()} and loses {losses[:, :, own].sum()}"
-        for own in beaten
-    ).replace("with ", "against ")
-    named = "; ".join(f"{data[0].lower()}{data[1:]}, `{order}`" for data, order in both.index[both])
-    verdict = "Sometimes" if every.sum() > 1 else "Hardly" if both.any() else "No"
+    """Count the cases in which GambleTA3 is ahead, or behind, by more than the margin."""
+    wins = (leads["low"] > 0).unstack("method", sort=False)
+    losses = (leads["high"] < 0).unstack("method", sort=False)
+    both = wins[list(STOCHASTIC)].all(axis=1)
+    learned = both & wins[RANDOM_ARM] & wins["uniform"]
+    verdict = "Often" if learned.mean() > 0.5 else "Sometimes" if learned.sum() > 1 else "Hardly"
     return (
-        f"**Does the adversarial bandit pay for itself?** {verdict}. Of the {len(both)} cases "
-        f"below, these are Exp3Light-A's significant wins and losses: {counts}. It beats both "
-        f"stochastic bandits in {both.sum()} ({named or 'none'}). In {every.sum()} of those it "
-        "also beats the random arm. In the rest, it only avoids their mistake of settling on one "
-        "arm, which needs no learning. These are paired 95% intervals, with no correction for the "
-        "number of comparisons."
+        f"{verdict}. Of {len(both)} cases, it beats both stochastic bandits in {both.sum()}, and "
+        f"in {learned.sum()} of those also a random arm and equal shares. It loses to a "
+        f"stochastic bandit in {losses[list(STOCHASTIC)].any(axis=1).sum()}, and to equal shares "
+        f"in {losses['uniform'].sum()}."
     )
 
 
-@styled()
-def figure_of(parts: dict[str, tuple[str, Samples]]) -> Figure:
+def settling_account(parts: dict[str, Part]) -> str:
+    """Say whether settling on one arm marks the cases in which a stochastic bandit loses."""
+    cases = pd.DataFrame(
+        {
+            "loses": part.leads["low"][order, bandit] > 0,
+            "settling": part.settling[bandit][order],
+            "paper": part.settling[PAPER][order],
+            "random_is_as_good": part.leads["low"][order, RANDOM_ARM] <= 0,
+        }
+        for part in parts.values()
+        for order in ORDERS
+        for bandit in STOCHASTIC
+    )
+    lost = cases[cases["loses"]]
+    others = cases[~cases["loses"]]
+    if lost.empty or others.empty:
+        return f"A stochastic bandit loses to Exp3Light-A in {len(lost)} of {len(cases)} cases."
+    return (
+        f"A stochastic bandit loses to Exp3Light-A in {len(lost)} of {len(cases)} cases. Its most "
+        f"played arm then gets {lost['settling'].mean():.0%} of the instances, against "
+        f"{lost['paper'].mean():.0%} for Exp3Light-A's. Where it does not lose, that arm gets "
+        f"{others['settling'].mean():.0%}. Settling on one arm accounts for the losses only as far "
+        f"as this figure is lower than the first. In {lost['random_is_as_good'].sum()} of the "
+        "losses, Exp3Light-A is not significantly better than a random arm, which neither learns "
+        "nor settles."
+    )
+
+
+def mixture_table(results: gj.Results) -> TextTable:
+    """Measure, for each order, how far GambleTA4 gets from equal shares."""
+    rows = []
+    for variant in variants_of(results.tables):
+        moved = []
+        alike = 0
+        for result in variant.members.values():
+            spent = result.methods[MIXTURE].traces["spent"]
+            shares = spent / np.maximum(spent.sum(axis=2, keepdims=True), 1e-30)
+            distance = np.abs(shares - 1 / shares.shape[2]).sum(axis=2) / 2
+            moved.append(np.mean(distance[spent.any(axis=2)] > 0.01))
+            gaps = result.figures()["gap_closed"]
+            alike += abs(gaps[MIXTURE] - gaps["uniform"]) < 0.01
+        lead = Difference.of(gj.Results(variant.members).compare(), MIXTURE, "uniform")
+        row = [f"{np.mean(moved):.0%}", f"{sum(part < 0.01 for part in moved)}", f"{lead:+.3f}"]
+        rows.append([variant.settings["order"], *row, str(alike)])
+    header = [
+        "order",
+        "instances with unequal shares",
+        "scenarios where that is under 1%",
+        "gap closed, less that of equal shares",
+        "scenarios where that is within 0.01",
+    ]
+    return TextTable(header, rows)
+
+
+def table_of(figures: pd.DataFrame) -> TextTable:
+    """Lay out the means with their intervals."""
+    rows = [
+        [order, *(f"{Difference(*figures.loc[order, name]):.2f}" for name in COLUMNS)]
+        for order in ORDERS
+    ]
+    return TextTable(["order", *COLUMNS], rows)
+
+
+@look.styled()
+def figure_of(parts: dict[str, Part]) -> Figure:
     """Draw a panel for each kind of data, with a row for each order."""
-    (figure, panels), handles = new_panels(len(parts), height=3.0), {}
-    for axes, (title, (measure, found)) in zip(panels, parts.items(), strict=True):
-        for place, (name, style) in enumerate(line_styles(found["random"]).items()):
-            mean, margin = np.transpose(
-                [mean_and_margin(own[name].to_numpy()) for own in found.values()]
-            )
-            rows = np.arange(len(ORDERS)) + 0.12 * (place - 2.5)
-            handles[name] = axes.errorbar(mean, rows, xerr=margin, linestyle="", **style)[0]
-        axes.set(title=title, xlabel=measure, ylim=(len(ORDERS) - 0.5, -0.5))
-        axes.set_yticks(range(len(ORDERS)), ORDERS if axes is panels[0] else [""] * len(ORDERS))
-    add_legend(figure, handles)
-    return figure
+    figure, panels = look.new_panels(len(parts), height=3.6)
+    handles = {}
+    for axes, (title, part) in zip(panels, parts.items(), strict=True):
+        for place, (name, style) in enumerate(look.line_styles(COLUMNS).items()):
+            mean, low, high = part.figures.xs(name, level="method").to_numpy().T
+            rows = np.arange(len(ORDERS)) + 0.11 * (place - 3)
+            axes.hlines(rows, low, high, color=style["color"], linewidth=0.7)
+            (handles[name],) = axes.plot(mean, rows, **{"marker": "x"} | style | {"linestyle": ""})
+        look.name_rows(axes, ORDERS if axes is panels[0] else [""] * len(ORDERS))
+        axes.set(title=title, xlabel=part.measure)
+    return look.add_legend(figure, handles)
 
 
 def main(options: Options) -> None:
     """Replay, and write the page."""
-    tables, drifting = load_scenarios(options.aslib), gj.generate(signal=2, cutoff=1000, drift=1)
-    each = {own.name: samples(own, SCENARIO_ORDERINGS, "gap closed") for own in tables}
-    mean = {order: sum(own[order] for own in each.values()) / len(each) for order in ORDERS}
+    tables = load_scenarios(options.aslib)
+    drifting = gj.generate(signal=2, cutoff=1000, drift=1)
+    scenarios = gj.Results()
+    for table in tables:
+        scenarios.tables.update(replay_orders(table, SCENARIO_ORDERINGS).tables)
     parts = {
-        "The bundled table": ("overhead", samples(gj.load_table(), ORDERINGS, "overhead")),
-        f"{len(tables)} ASlib scenarios": ("gap closed", mean),
-        "A drifting scenario": ("overhead", samples(drifting, ORDERINGS, "overhead")),
+        "The bundled table": on_one_table(replay_orders(gj.load_table(), ORDERINGS)),
+        f"{len(tables)} ASlib scenarios": across_scenarios(scenarios),
+        "A drifting scenario": on_one_table(replay_orders(drifting, ORDERINGS)),
     }
-    gaps = pd.DataFrame(
-        {(name, order): own[order].mean() for name, own in each.items() for order in ORDERS}
-    ).T
-    write_csv(OUT / "scenarios.csv", gaps.rename_axis(["scenario", "order"]).round(4))
-    write_csv(OUT / "leads.csv", leads := verdicts(parts))
+    leads = pd.concat({title: part.leads for title, part in parts.items()}, names=["data"])
+    gaps = {name: result.figures()["gap_closed"] for name, result in scenarios.tables.items()}
+    write_csv(OUT / "scenarios.csv", pd.DataFrame(gaps).T.rename_axis("scenario").round(4))
+    write_csv(OUT / "leads.csv", leads)
     save_figure(figure_of(parts), OUT / "orders.png")
-    worst = gaps.groupby(level=1, sort=False).min()
+    worst = scenarios.aggregate()["worst"]
+    worst_rows = [
+        [order, *(two_decimals(worst[order, name]) for name in COLUMNS)] for order in ORDERS
+    ]
+    settling_rows = [
+        [title, order, *(f"{share:.0%}" for share in shares)]
+        for title, part in parts.items()
+        for order, shares in part.settling.iterrows()
+    ]
+    write_answer("orders", answer(leads))
     write_page(
         OUT / "README.md",
         "# Orders that are not random",
         "The paper chose an adversarial bandit because instances may come in any order. Here "
-        "GambleTA3 is set beside the same method with two stochastic bandits, and with a random "
-        "arm as a control. UCB is told the standard deviation of the costs under equal shares. No "
-        "bandit was tuned; `gambleta-plus` was, in random orders, on eight of the scenarios. There "
-        f"are {ORDERINGS} orderings, or {SCENARIO_ORDERINGS} of each ASlib scenario, and the "
-        f"margins are 95% over orderings. {made_by('orders')}",
-        answer(leads),
+        "GambleTA3 is set beside the same method with two stochastic bandits. The controls are a "
+        "random arm, and equal shares (`uniform`), to which no order matters. UCB is told the "
+        "standard deviation of the costs under equal shares. No bandit was tuned; `gambleta-plus` "
+        f"was, on some of the scenarios. The 95% intervals are over {ORDERINGS} orderings or, for "
+        f"ASlib, over the scenarios, with {SCENARIO_ORDERINGS} orderings of each. "
+        f"{made_by('orders')}",
+        f"**Does the adversarial bandit pay for itself?** {answer(leads)} A case is an order on "
+        "one kind of data. These are [paired intervals](leads.csv), with no correction for their "
+        "number.",
         "![Each method under each order](orders.png)",
         "`runtime` puts easy instances first, and `winner` groups them by their fastest solver. "
         f"The drifting scenario is `{drifting.name}`, whose drift shows in the order `file`.",
         *(
-            own
-            for title, (measure, found) in parts.items()
-            for own in (f"## {title}: {measure}", table_of(found))
+            block
+            for title, part in parts.items()
+            for block in (f"## {title}: {part.measure}", table_of(part.figures))
         ),
         "## The worst ASlib scenario: gap closed",
-        TextTable(
-            ["order", *worst],
-            [[name, *map("{:.2f}".format, row)] for name, row in worst.iterrows()],
-        ),
+        TextTable(["order", *COLUMNS], worst_rows),
         *worst_order_section(tables),
-        *warning_parts(tables),
+        "## Does GambleTA4 leave equal shares?",
+        "On ASlib. An instance's shares count as unequal if over 1% of its solver time would have "
+        "to move to make them equal. GambleTA4 pays for the features, and equal shares do not.",
+        mixture_table(scenarios),
+        "## Do the stochastic bandits lose by settling on one arm?",
+        settling_account(parts),
+        TextTable(["data", "order", PAPER, *STOCHASTIC, RANDOM_ARM], settling_rows, 2),
     )

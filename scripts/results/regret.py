@@ -8,16 +8,22 @@ import numpy as np
 import pandas as pd
 
 import gambleta_jax as gj
-from gambleta_jax.reports.replay_figures import regret_figure
 from gambleta_jax.reports.report import save_figure
 from gambleta_jax.reports.tables import TextTable, percent
 from gambleta_jax.results.files import write_csv
-from gambleta_jax.results.statistics import mean_and_margin
 from scripts.pages import RESULTS, write_page
-from scripts.results.common import Options, load_scenarios, made_by, warning_parts, with_mean
+from scripts.results.common import (
+    Difference,
+    Options,
+    load_scenarios,
+    made_by,
+    standings_of,
+    with_mean,
+    write_answer,
+)
 
 OUT, PAPER = RESULTS / "regret", "exp3light-a"
-ORDERINGS, RIVAL_ORDERINGS, SCENARIO_ORDERINGS = 1024, 256, 64
+ORDERINGS, RIVAL_ORDERINGS, SCENARIO_ORDERINGS = 256, 128, 16
 # None of these needs a bound on the losses.
 BANDITS = PAPER, "exp3light-a-anytime", "scale-free", "epsilon-greedy", "random"
 ALONE, CONTROL = "the best arm alone", "with a random arm"
@@ -75,11 +81,12 @@ def unit_part(table: gj.RuntimeTable, own: dict[str, Any]) -> str:
     in_steps = own["slack in the table's unit"]
     return (
         "**How loose is the bound?** With the largest cost as the unit of time, which leaves no "
-        f"choice of unit, the bound is {own['slack']:,.0f} times the regret. So it holds, but says "
-        "nothing about a table of this size. In any smaller unit Theorem 2 is looser, because it "
-        "counts the doublings of Exp3Light-A's guess from 1, and has a further factor of the root "
-        f"of the largest loss. In steps it is {in_steps / 1e6:.0f} million times the regret, and "
-        f"in units of 2²⁰ steps {figures['regret_bound'] / figures['regret']:,.0f} times."
+        f"choice of unit, the bound is {own['slack']:,.0f} times the regret. It bounds the regret "
+        "against a fixed arm, which is less still, and so says nothing about a table of this "
+        "size. In any smaller unit Theorem 2 is looser, because it counts the doublings of "
+        "Exp3Light-A's guess from 1, and has a further factor of the root of the largest loss. "
+        f"In steps it is {in_steps / 1e6:.0f} million times the regret, and in units of 2²⁰ steps "
+        f"{figures['regret_bound'] / figures['regret']:,.0f} times."
     )
 
 
@@ -87,19 +94,12 @@ def comparator_part(table: gj.RuntimeTable) -> str:
     """Show that regrets and costs need not agree."""
     methods = {"ε-greedy": "gambleta3:bandit=epsilon-greedy", PAPER: "gambleta3"}
     result = gj.replay(table, methods, RIVAL_ORDERINGS, regret=True)
-    regret, cost = (
-        "{:+,.0f} ± {:,.0f}".format(
-            own["difference"] * unit, (own["ci95_high"] - own["difference"]) * unit
-        )
-        for own, unit in (
-            (result.compare("regret").iloc[0], 1e-6),
-            (result.compare().iloc[0], result.num_played / 1e6),
-        )
-    )
+    regret = Difference.of(result.compare("regret"), *methods).times(1e-6)
+    cost = Difference.of(result.compare(), *methods).times(result.num_played / 1e6)
     return (
         "**Compare bandits by cost, and not by regret.** Each trains its own model, and so is "
         "measured against its own best arm. With ε-greedy in place of Exp3Light-A, the regret "
-        f"changes by {regret} million steps, and the total cost by {cost} million."
+        f"changes by {regret:+,.0f} million steps, and the total cost by {cost:+,.0f} million."
     )
 
 
@@ -111,18 +111,14 @@ def paper_parts(
         size_and_growth(table, result),
         result.as_dict()["methods"]["gambleta3"]["regret"],
     )
-    costs, overheads = rivals.costs(), rivals.summary()["overhead"].astype(float)
-    rows, verdicts = [], {}
-    for name in rivals.methods:
-        mean, margin = mean_and_margin(
-            (costs[name] - costs[PAPER]).to_numpy() / costs["oracle"].mean()
-        )
-        verdicts[name] = (
-            "better" if mean < -margin else "worse" if mean > margin else "no different"
-        )
-        rows.append(
-            [name, percent(overheads[name]), f"{mean:+.1%} ± {margin:.1%}" if name != PAPER else ""]
-        )
+    overheads = rivals.summary()["overhead"].astype(float)
+    oracle = rivals.summary()["mean_cost"]["oracle"]
+    rows = [[PAPER, percent(overheads[PAPER]), ""]]
+    verdicts = {}
+    for name in (*BANDITS[1:], ALONE):
+        change = Difference.of(rivals.compare(), name, PAPER).times(1 / oracle)
+        verdicts[name] = change.verdict("better", "worse", "no different")
+        rows.append([name, percent(overheads[name]), f"{change:+.1%}"])
     better = [f"`{name}`" for name in BANDITS[1:] if verdicts[name] == "better"]
     return [
         "## On the paper's table",
@@ -147,9 +143,21 @@ def paper_parts(
     ]
 
 
-def scenario_parts(tables: list[gj.RuntimeTable]) -> list[str | TextTable]:
-    """Answer them on real scenarios."""
-    sizes, gaps = {}, {}
+def answer(own: dict[str, Any], over_random: Difference) -> str:
+    """Set the regret beside its bound, and the bandit beside a random arm."""
+    verdict = over_random.verdict("a loss", "a gain", "no significant gain")
+    return (
+        f"On the paper's table it is {own['part']:.0%} of the cost, and the bound is "
+        f"{own['slack']:,.0f} times as large. It grows to the power {own['exponent']}, and with a "
+        f"random arm {own['control']}. On ASlib, the bandit changes the gap closed by "
+        f"{over_random:+.3f} from a random arm's, which is {verdict}."
+    )
+
+
+def scenario_parts(tables: list[gj.RuntimeTable]) -> tuple[list[str | TextTable], Difference]:
+    """Answer them on real scenarios. Also return the bandit's lead over a random arm."""
+    sizes = {}
+    gaps = {}
     for table in tables:
         result = measure(table, SCENARIO_ORDERINGS)
         rivals = with_rivals(table, result, SCENARIO_ORDERINGS)
@@ -161,8 +169,12 @@ def scenario_parts(tables: list[gj.RuntimeTable]) -> list[str | TextTable]:
         [name, percent(own["part"]), own["exponent"], own["control"], f"{own['slack']:,.0f}×"]
         for name, own in size.iterrows()
     ]
-    means, best = gap.mean(), gap[list(BANDITS)].mean().idxmax()
-    return [
+    standings = standings_of(gap)
+    pairs = standings.compare()
+    changes = [
+        [name, f"{Difference.of(pairs, name, PAPER):+.3f}"] for name in (*BANDITS[1:], ALONE)
+    ]
+    parts: list[str | TextTable] = [
         f"## On {len(tables)} ASlib scenarios",
         f"Each has {SCENARIO_ORDERINGS} orderings, and costs are PAR10. No bandit was tuned. The "
         f"regret is {size['part'].median():.0%} of the cost on the median scenario, and "
@@ -180,19 +192,21 @@ def scenario_parts(tables: list[gj.RuntimeTable]) -> list[str | TextTable]:
             ],
             rows,
         ),
-        f"The best of the bandits is `{best}`, which closes {means[best]:.2f} of the gap on "
-        f"average. Exp3Light-A closes {means[PAPER]:.2f}, a random choice {means['random']:.2f}, "
-        f"and the best arm in hindsight, played alone, {means[ALONE]:.2f}.",
+        "The gap closed with each bandit, and by the arm that is best in hindsight when it plays "
+        "alone:",
         with_mean(gap),
-        *warning_parts(tables),
+        TextTable(["bandit", "change from Exp3Light-A (95% over scenarios)"], changes),
     ]
+    return parts, Difference.of(pairs, PAPER, "random")
 
 
 def main(options: Options) -> None:
     """Measure, and write the page."""
     tables, table = load_scenarios(options.aslib), gj.load_table()
     result = measure(table, ORDERINGS)
-    save_figure(regret_figure(result), OUT / "gambleta.png")
+    on_scenarios, over_random = scenario_parts(tables)
+    write_answer("regret", answer(size_and_growth(table, result), over_random))
+    save_figure(gj.plot(result, "regret"), OUT / "gambleta.png")
     write_page(
         OUT / "README.md",
         "# GambleTA's regret",
@@ -201,5 +215,5 @@ def main(options: Options) -> None:
         f"{made_by('regret')} "
         "[The bandits on synthetic losses](../bandits/README.md) have a page of their own.",
         *paper_parts(table, result, with_rivals(table, result, RIVAL_ORDERINGS)),
-        *scenario_parts(tables),
+        *on_scenarios,
     )

@@ -8,22 +8,28 @@ import pandas as pd
 
 import gambleta_jax as gj
 from gambleta_jax.reports import tables
-from gambleta_jax.reports.overview_tables import gap_table, gaps_closed
-from gambleta_jax.reports.replay_figures import gap_figure
+from gambleta_jax.reports.overview_tables import (
+    aggregate_table,
+    comparison_table,
+    gap_table,
+    gaps_closed,
+)
 from gambleta_jax.reports.report import save_figure
 from gambleta_jax.reports.tables import TextTable, two_decimals
 from gambleta_jax.results.files import write_csv
-from gambleta_jax.results.statistics import mean_and_margin
 from scripts.pages import RESULTS, write_page
 from scripts.results.aslib import offline, tuning
 from scripts.results.aslib.warm import true_cutoff, warm_parts
 from scripts.results.common import (
+    WARM,
+    Difference,
     Options,
     load_scenarios,
     made_by,
     run_study_file,
     scenario_folders,
     warning_parts,
+    write_answer,
 )
 
 PLUS = "gambleta-plus"
@@ -40,37 +46,41 @@ TUNED_ON = (
 AUTHORS_COLUMNS = {"thompson": "bj_e_thompson", "epsilon-greedy": "degroote_linear"}
 
 
-def mean_gaps(results: gj.Results) -> pd.DataFrame:
-    """Return each method's gap closed in each ordering, averaged over the scenarios."""
-    gaps = []
-    for result in results.tables.values():
-        costs = result.costs()
-        oracle, single_best = costs.pop("oracle").mean(), costs.pop("single_best").mean()
-        gaps.append((single_best - costs) / (single_best - oracle))
-    return sum(gaps) / len(gaps)
+def standings_parts(results: gj.Results) -> list[str | TextTable]:
+    """Lay out the statistics across the scenarios."""
+    (overview,) = results.overviews()
+    tests = comparison_table(overview.standings)
+    with_plus = tests._replace(rows=[row for row in tests.rows if PLUS in row[:2]])
+    return [aggregate_table(overview.standings), with_plus, *overview.notes()]
 
 
-def paired_table(results: gj.Results) -> TextTable:
-    """Set every method beside gambleta-plus, on the same orderings."""
-    gaps, ranks, rows = mean_gaps(results), results.ranks(), []
-    for name in next(iter(results.tables.values())).methods:
-        mean, margin = mean_and_margin(gaps[name].to_numpy())
-        change, change_margin = mean_and_margin((gaps[name] - gaps[PLUS]).to_numpy())
-        figures = [
-            f"{mean:.3f} ± {margin:.3f}",
-            "" if name == PLUS else f"{change:+.3f} ± {change_margin:.3f}",
-        ]
-        rows.append(
-            [
-                name,
-                *figures,
-                two_decimals(ranks["worst_gap_closed"][name]),
-                str(ranks["beats_single_best"][name]),
-            ]
+def ablation_table(results: gj.Results) -> TextTable:
+    """Set every variant beside gambleta-plus. Only these pairs are of interest."""
+    gaps = gaps_closed(results).drop(columns="uniform")
+    figures = results.aggregate()
+    rows = []
+    for name in gaps:
+        rows.append([name, *(f"{figures[key][name]:.3f}" for key in ("mean", "worst")), ""])
+        if name != PLUS:
+            rows[-1][-1] = f"{Difference.of(results.compare(), name, PLUS):+.3f}"
+    return TextTable(["method", "mean gap closed", "worst", "change (95% over scenarios)"], rows)
+
+
+def answer(cold: gj.Results, folds: gj.Results) -> str:
+    """Set our methods beside the controls, and beside the best of the other methods."""
+    sentences = []
+    for results, ours, start in ((folds, WARM, "In ten folds"), (cold, PLUS, "From a cold start")):
+        means = results.aggregate()["mean"]
+        others = means.drop([ours, "single_best", "uniform", "without its choice"], errors="ignore")
+        leads = (
+            f"{Difference.of(results.compare(), ours, rival):+.2f} over `{rival}`"
+            for rival in (others.idxmax(), "uniform")
         )
-    return TextTable(
-        ["method", "mean gap closed", f"against {PLUS}", "worst", "beats single best"], rows
-    )
+        sentences.append(
+            f"{start}, `{ours}` closes {means[ours]:.2f} of the gap, and at worst "
+            f"{results.aggregate()['worst'][ours]:.2f}. Its lead is {' and '.join(leads)}."
+        )
+    return f"{' '.join(sentences)} Both were tuned on these scenarios."
 
 
 def scenario_table(results: gj.Results) -> TextTable:
@@ -116,7 +126,9 @@ def main(options: Options) -> None:
     scenarios = scenario_folders(options.aslib)
     out = RESULTS / "aslib"
     results = run_study_file("aslib", options.work, scenarios)
-    first = next(iter(results.tables.values()))
+    first = results.members[0]
+    folds = run_study_file("aslib-folds", options.work, scenarios)
+    write_answer("aslib", answer(results, folds))
     parts: list[str | TextTable] = [
         "# The ASlib benchmark",
         "Gap closed is 0 for the single best solver and 1 for the oracle. "
@@ -125,11 +137,12 @@ def main(options: Options) -> None:
         "Costs are PAR10, "
         f"with those of the features. {made_by('aslib')}",
         *warning_parts(load_scenarios(options.aslib)),
-        *warm_parts(options.work, scenarios, options.further, options.published, out),
+        *warm_parts(folds, options.work, scenarios, options.further, options.published, out),
         "## From a cold start",
-        f"{len(scenarios)} scenarios, {first.orderings} orderings each. Intervals are 95%, "
-        "over orderings.",
-        paired_table(results),
+        f"{len(scenarios)} scenarios, {first.orderings} orderings each. The tests are corrected "
+        "over all pairs, of which those with `gambleta-plus` are shown.",
+        *standings_parts(results),
+        "![Mean ranks, and the methods that the tests cannot tell apart](ranks.png)",
         true_cutoff(
             results,
             options.work and options.work / "cold-600",
@@ -153,7 +166,7 @@ def main(options: Options) -> None:
             gap_table(further),
         ]
     ablation = run_study_file("ablation", options.work, scenarios)
-    parts += ["### Ablation", "Each row takes one part away.", paired_table(ablation)]
+    parts += ["### Ablation", "Each row takes one part away.", ablation_table(ablation)]
     if options.reference:
         parts += [
             "### The peers against their authors' code",
@@ -162,7 +175,8 @@ def main(options: Options) -> None:
             peer_table(results, pd.read_csv(options.reference, index_col="scenario")),
         ]
     write_page(out / "README.md", *parts)
-    save_figure(gap_figure(results), out / "gap-closed.png")
+    for name in ("gap-closed", "ranks"):
+        save_figure(gj.plot(results, name), out / f"{name}.png")
     write_csv(out / "summary.csv", results.summary())
     write_csv(
         out / "comparisons.csv",

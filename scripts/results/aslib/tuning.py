@@ -21,8 +21,9 @@ from gambleta_jax.methods.warm import TunedWarm
 from gambleta_jax.models.rows import Kernel
 from gambleta_jax.protocols.protocol import Protocol
 from gambleta_jax.results.files import write_csv
+from gambleta_jax.results.tuning import best_elsewhere
 from scripts.pages import RESULTS
-from scripts.results.common import FAMILIES, Options, load_scenarios
+from scripts.results.common import FAMILIES, Options, load_scenarios, standings_of
 
 SEED = 1  # the published results use 0
 CHOSEN = "as released"
@@ -82,18 +83,17 @@ def gaps(variants: dict[str, Hyperparameters], case: tuple[gj.RuntimeTable, str]
 
 def held_out(table: pd.DataFrame) -> pd.Series:
     """Score each scenario with the variant that the others choose, over all protocols alike."""
-    scores = []
-    for scenario in table.index.unique("scenario"):
-        others = table.drop(scenario, level="scenario").groupby(level="protocol").mean()
-        scores.append(table.loc[[scenario], others.mean().idxmax()])
+    losses = -table.groupby(level="scenario").mean()
+    scores = [table.loc[[name], best_elsewhere(losses, name)] for name in losses.index]
     return pd.concat(scores).groupby(level="protocol").mean()
 
 
 def summary(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the mean gaps by protocol, and the mean change with its standard error."""
-    change = table.sub(table[CHOSEN], axis=0).groupby(level="scenario").mean()
+    """Return the mean gaps by protocol, and the mean change with its margin over scenarios."""
+    changes = table.sub(table[CHOSEN], axis=0).groupby(level="scenario").mean()
+    change = standings_of(changes).aggregate().astype(float)
     means = table.groupby(level="protocol").mean().T
-    return means.assign(change=change.mean(), error=change.sem())
+    return means.assign(change=change["mean"], margin=change["ci95_high"] - change["mean"])
 
 
 def main(options: Options) -> None:

@@ -6,14 +6,14 @@ import pandas as pd
 
 import gambleta_jax as gj
 from gambleta_jax.reports import tables
-from gambleta_jax.reports.overview_tables import gaps_closed
+from gambleta_jax.reports.overview_tables import comparison_table, gaps_closed
 from gambleta_jax.reports.report import save_figure
 from gambleta_jax.reports.sweep_figure import warm_figure
 from gambleta_jax.reports.tables import TextTable
 from gambleta_jax.results.files import write_csv
 from scripts.results.aslib.offline import MOST_FOR_PAIRWISE
 from scripts.results.aslib.tuning import held_out, summary
-from scripts.results.common import FAMILIES, WARM, run_study_file, with_mean
+from scripts.results.common import FAMILIES, WARM, run_study_file, standings_of, with_mean
 
 SHORTER_CUTOFF = "QBF-2016", 600
 
@@ -25,6 +25,14 @@ def fold_table(folds: gj.Results, offline: pd.DataFrame, published: Path | None)
     if published:
         gaps["Run2Survive"] = pd.read_csv(published, index_col="scenario")["run2survive_published"]
     return with_interval(folds, gaps)
+
+
+def lead_table(folds: gj.Results, offline: pd.DataFrame) -> TextTable:
+    """Test gambleta-warm against each peer, and against equal shares."""
+    selectors = offline.pivot(index="table", columns="selector", values="gap_closed")
+    tests = comparison_table(standings_of(gaps_closed(folds).join(selectors).dropna(axis=1)))
+    note = f"{tests.note} The correction is over all pairs, also those that are not shown."
+    return tests._replace(rows=[row for row in tests.rows if row[0] == WARM], note=note)
 
 
 def with_interval(folds: gj.Results, gaps: pd.DataFrame) -> TextTable:
@@ -51,7 +59,7 @@ def tuning_parts(out: Path) -> list[str | TextTable]:
         "Mean gap closed with one hyperparameter changed, "
         'with another seed and fewer orderings. "Two features" is ten folds with only a '
         "scenario's first two. The change is over all five columns, with its "
-        "standard error over scenarios. The last row scores each scenario with the row that is "
+        "95% margin over scenarios. The last row scores each scenario with the row that is "
         "best on the others. It is still optimistic, as the design and these candidates were "
         "found on the same scenarios.",
         TextTable(["", *figures.columns], rows),
@@ -89,6 +97,7 @@ def by_rows(sweep: gj.Results) -> pd.DataFrame:
 
 
 def warm_parts(
+    folds: gj.Results,
     work: Path | None,
     scenarios: list[Path],
     further: list[Path] | None,
@@ -96,7 +105,7 @@ def warm_parts(
     out: Path,
 ) -> list[str | TextTable]:
     """Run the studies, write their figure and tables, and return the page's parts."""
-    folds, sweep = (run_study_file(name, work, scenarios) for name in ("aslib-folds", "aslib-warm"))
+    sweep = run_study_file("aslib-warm", work, scenarios)
     named = [own for own in scenarios if own.name in FAMILIES]
     families = run_study_file("aslib-folds", work and work / "families", named, by_family=True)
     write_csv(out / "families.csv", families.summary())
@@ -124,6 +133,8 @@ def warm_parts(
         "Run2Survive's figures are as published by Tornede et al. "
         "(ACML 2020), whose protocol may differ.",
         fold_table(folds, offline, published),
+        f"`{WARM}` against each of the others that ran on every scenario:",
+        lead_table(folds, offline),
         true_cutoff(folds, work and work / "folds-600", scenarios),
     ]
     if further:
