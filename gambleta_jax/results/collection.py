@@ -9,7 +9,7 @@ import pandas as pd
 
 from gambleta_jax.errors import InputError, InputWarning
 from gambleta_jax.results import tuning
-from gambleta_jax.results.growth import growth_over
+from gambleta_jax.results.growth import as_one_sweep, growth_over
 from gambleta_jax.results.overview import Overview, Standings, overview_of
 from gambleta_jax.results.regret_result import RegretResult
 from gambleta_jax.results.replay_result import ReplayResult
@@ -158,7 +158,7 @@ class Results:
         """
         members = self._of_kind("regret")
         if over is not None:
-            return growth_over(members, over)
+            return growth_over(as_one_sweep(members, over), over)
         fits = {name: result.growth() for name, result in members.items()}
         return _stack(fits, "game" if self.games else "table")
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from jaxtyping import Float
 from gambleta_jax.errors import InputError, unknown
 from gambleta_jax.results.replay_result import ReplayResult
 from gambleta_jax.results.statistics import frame, power_law
-from gambleta_jax.results.variants import Result, hashable, scenario_of, variants_of
+from gambleta_jax.results.variants import Result, hashable, scenario_of, setting_of, variants_of
 
 
 class _Point(NamedTuple):
@@ -21,6 +22,22 @@ class _Point(NamedTuple):
     name: str
     settings: dict[str, Any]
     regrets: Float[np.ndarray, " R"]
+
+
+def as_one_sweep(members: Mapping[str, Result], setting: str) -> Mapping[str, Result]:
+    """Take results that were put together by hand, one for each value, as a sweep of a setting.
+
+    They may differ in more than that, such as in a gap that is hard for each number of arms.
+    """
+    values = {name: setting_of(result, setting) for name, result in members.items()}
+    is_swept = any("swept" in result.settings for result in members.values())
+    if is_swept or len(set(values.values())) < len(members):
+        return members
+    sweep = {}
+    for name, result in members.items():
+        swept = {"of": setting, "settings": {setting: values[name]}}
+        sweep[name] = replace(result, settings=result.settings | {"swept": swept})
+    return sweep
 
 
 def growth_over(members: Mapping[str, Result], setting: str) -> pd.DataFrame:
@@ -50,18 +67,14 @@ def growth_over(members: Mapping[str, Result], setting: str) -> pd.DataFrame:
 
 
 def _points(members: Mapping[str, Result]) -> list[_Point]:
-    variants = variants_of(members)
-    # Results that a user has put together by hand, one for each size, have no common name.
-    names = [scenario_of(name, result) for name, result in members.items()]
-    is_one_series = len(variants) == len(set(names)) == len(members)
     points = []
-    for variant in variants:
+    for variant in variants_of(members):
         for name, result in variant.members.items():
             for label, regrets in result.regrets().items():
                 swept = result.settings.get("sweep", {}).get(label, {"of": label, "settings": {}})
                 settings = {key: hashable(value) for key, value in swept["settings"].items()}
                 point = _Point(
-                    scenario="" if is_one_series else scenario_of(name, result),
+                    scenario=scenario_of(name, result),
                     name=swept["of"],
                     settings=variant.settings | settings,
                     regrets=regrets.to_numpy(float),

@@ -83,7 +83,7 @@ def _with_choices(result: Result, choices: dict[str, str]) -> Result:
 def _keeping(result: Result, kept: dict[str, str]) -> Result:
     """Keep some outcomes, each under a new name, and forget that there was a sweep."""
     settings = {key: value for key, value in result.settings.items() if key != "sweep"}
-    for key in settings.keys() & {"candidates", "chunk_sizes", "own_parts"}:
+    for key in settings.keys() & {"candidates", "chunk_sizes"}:
         by_label = settings[key]
         settings[key] = {name: by_label[label] for name, label in kept.items() if label in by_label}
     outcomes = {name: _outcomes(result)[label] for name, label in kept.items()}

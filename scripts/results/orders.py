@@ -117,7 +117,7 @@ def answer(leads: pd.DataFrame) -> str:
     )
 
 
-def settling_account(parts: dict[str, Part]) -> str:
+def settling_account(parts: dict[str, Part], bandit: str) -> str:
     """Say whether settling on one arm marks the cases in which a stochastic bandit loses."""
     cases = pd.DataFrame(
         {
@@ -128,20 +128,23 @@ def settling_account(parts: dict[str, Part]) -> str:
         }
         for part in parts.values()
         for order in ORDERS
-        for bandit in STOCHASTIC
     )
     lost = cases[cases["loses"]]
-    others = cases[~cases["loses"]]
-    if lost.empty or others.empty:
-        return f"A stochastic bandit loses to Exp3Light-A in {len(lost)} of {len(cases)} cases."
+    text = f"GambleTA3 {bandit} loses to Exp3Light-A in {len(lost)} of {len(cases)} cases."
+    if lost.empty:
+        return text
+    settling = lost["settling"].mean()
+    if settling <= lost["paper"].mean():
+        verdict = "So it does not lose by settling"
+    elif settling <= cases["settling"].mean() + 0.05:
+        verdict = "So it settles, but hardly more where it loses than elsewhere"
+    else:
+        verdict = "So its losses go with settling"
     return (
-        f"A stochastic bandit loses to Exp3Light-A in {len(lost)} of {len(cases)} cases. Its most "
-        f"played arm then gets {lost['settling'].mean():.0%} of the instances, against "
-        f"{lost['paper'].mean():.0%} for Exp3Light-A's. Where it does not lose, that arm gets "
-        f"{others['settling'].mean():.0%}. Settling on one arm accounts for the losses only as far "
-        f"as this figure is lower than the first. In {lost['random_is_as_good'].sum()} of the "
-        "losses, Exp3Light-A is not significantly better than a random arm, which neither learns "
-        "nor settles."
+        f"{text} Its most played arm gets {settling:.0%} of the instances in those, and "
+        f"{cases['settling'].mean():.0%} over all cases. Exp3Light-A's gets "
+        f"{lost['paper'].mean():.0%} in those. {verdict}. In {lost['random_is_as_good'].sum()} of "
+        "the losses, Exp3Light-A is not significantly better than a random arm."
     )
 
 
@@ -252,6 +255,7 @@ def main(options: Options) -> None:
         "to move to make them equal. GambleTA4 pays for the features, and equal shares do not.",
         mixture_table(scenarios),
         "## Do the stochastic bandits lose by settling on one arm?",
-        settling_account(parts),
+        *(settling_account(parts, bandit) for bandit in STOCHASTIC),
+        "The part of the instances that the most played arm of an ordering gets:",
         TextTable(["data", "order", PAPER, *STOCHASTIC, RANDOM_ARM], settling_rows, 2),
     )

@@ -66,6 +66,17 @@ def test_a_report_of_tables_and_a_sweep(tmp_path, monkeypatch):
     assert (tmp_path / "report/ranks.tex").exists()
 
 
+def test_a_report_names_a_users_own_code(tmp_path, monkeypatch):
+    def tilted(weight=3):
+        return gj.allocators.fixed_share([weight, 1])
+
+    monkeypatch.setattr("gambleta_jax.reports.report.result_figures", lambda _: {})
+    result = gj.replay(gj.load_table([[1, 9], [9, 2]]), tilted, 1)
+    gj.save_results(result, tmp_path)
+    text = Tags(gj.write_report(tmp_path).read_text("utf-8")).text
+    assert all(str(value) in text for value in result.settings["parts"]["tilted"].values())
+
+
 def test_markdown_and_latex_escapes():
     table = TextTable(["single_best", "n"], [["[a]|\\$_%", "± 1"]])
     assert table.markdown().splitlines()[::2] == [

@@ -240,8 +240,20 @@ def test_the_interval_of_that_growth_covers(runs):
         for arms, count in zip((2, 8, 32), runs, strict=True):
             regret = arms**0.5 * (luck[:count] + random.normal(0, 0.1, (count, 1)))
             outcome = dataclasses.replace(template.bandits["random"], regret=regret)
-            changes = {"game": template.game | {"arms": arms}, "bandits": {"random": outcome}}
+            changes = {
+                "game": template.game | {"arms": arms, "losses": f"hard for {arms}"},
+                "bandits": {"random": outcome},
+            }
             games[str(arms)] = dataclasses.replace(template, **changes)
         fit = gj.Results(games=games).growth(over="arms").iloc[0]
         covered.append(fit["ci95_low"] < 0.5 < fit["ci95_high"])
     assert np.mean(covered) == pytest.approx(0.95, abs=3 * (0.05 * 0.95 / 500) ** 0.5)
+
+
+def test_a_sweep_of_the_rules_on_a_mapping_of_tables_has_statistics_for_each_value():
+    random = np.random.default_rng(0)
+    tables = {name: gj.load_table(random.lognormal(size=(9, 3)), cutoff=50) for name in "ab"}
+    results = gj.sweep_replay(tables, "uniform", 1, sweep={"cutoff": [5, 20]})
+    found = results.aggregate()
+    assert (found.index.names, found["tables"].tolist()) == (["cutoff", "method"], [2] * 4)
+    assert gj.plot(results, "sweep").axes[0].get_xlabel() == "cutoff"

@@ -19,7 +19,7 @@ from gambleta_jax.reports.tables import TextTable, two_decimals
 from gambleta_jax.results.files import write_csv
 from scripts.pages import RESULTS, write_page
 from scripts.results.aslib import offline, tuning
-from scripts.results.aslib.warm import true_cutoff, warm_parts
+from scripts.results.aslib.warm import beside_offline, true_cutoff, warm_parts
 from scripts.results.common import (
     WARM,
     Difference,
@@ -28,6 +28,7 @@ from scripts.results.common import (
     made_by,
     run_study_file,
     scenario_folders,
+    standings_of,
     warning_parts,
     write_answer,
 )
@@ -66,21 +67,22 @@ def ablation_table(results: gj.Results) -> TextTable:
     return TextTable(["method", "mean gap closed", "worst", "change (95% over scenarios)"], rows)
 
 
-def answer(cold: gj.Results, folds: gj.Results) -> str:
-    """Set our methods beside the controls, and beside the best of the other methods."""
+def answer(cold: pd.DataFrame, folds: pd.DataFrame) -> str:
+    """Set our methods' gaps beside those of equal shares, and of the best of the other methods."""
     sentences = []
-    for results, ours, start in ((folds, WARM, "In ten folds"), (cold, PLUS, "From a cold start")):
-        means = results.aggregate()["mean"]
-        others = means.drop([ours, "single_best", "uniform", "without its choice"], errors="ignore")
+    for gaps, ours, start in ((folds, WARM, "In ten folds"), (cold, PLUS, "From a cold start")):
+        standings = standings_of(gaps)
+        figures = standings.aggregate()
+        others = figures["mean"].drop([ours, "uniform", "without its choice"], errors="ignore")
         leads = (
-            f"{Difference.of(results.compare(), ours, rival):+.2f} over `{rival}`"
+            f"{Difference.of(standings.compare(), ours, rival):+.2f} over `{rival}`"
             for rival in (others.idxmax(), "uniform")
         )
         sentences.append(
-            f"{start}, `{ours}` closes {means[ours]:.2f} of the gap, and at worst "
-            f"{results.aggregate()['worst'][ours]:.2f}. Its lead is {' and '.join(leads)}."
+            f"{start}, `{ours}` closes {figures['mean'][ours]:.2f} of the gap, and at worst "
+            f"{figures['worst'][ours]:.2f}. Its lead is {' and '.join(leads)}."
         )
-    return f"{' '.join(sentences)} Both were tuned on these scenarios."
+    return f"{' '.join(sentences)} These are the scenarios that both were tuned on."
 
 
 def scenario_table(results: gj.Results) -> TextTable:
@@ -128,7 +130,10 @@ def main(options: Options) -> None:
     results = run_study_file("aslib", options.work, scenarios)
     first = results.members[0]
     folds = run_study_file("aslib-folds", options.work, scenarios)
-    write_answer("aslib", answer(results, folds))
+    write_answer(
+        "aslib",
+        answer(gaps_closed(results), beside_offline(folds, pd.read_csv(out / "offline.csv"))),
+    )
     parts: list[str | TextTable] = [
         "# The ASlib benchmark",
         "Gap closed is 0 for the single best solver and 1 for the oracle. "

@@ -27,10 +27,15 @@ def fold_table(folds: gj.Results, offline: pd.DataFrame, published: Path | None)
     return with_interval(folds, gaps)
 
 
+def beside_offline(folds: gj.Results, offline: pd.DataFrame) -> pd.DataFrame:
+    """Return the gaps of the methods, and of the offline selectors that ran on every scenario."""
+    selectors = offline.pivot(index="table", columns="selector", values="gap_closed")
+    return gaps_closed(folds).join(selectors).dropna(axis=1)
+
+
 def lead_table(folds: gj.Results, offline: pd.DataFrame) -> TextTable:
     """Test gambleta-warm against each peer, and against equal shares."""
-    selectors = offline.pivot(index="table", columns="selector", values="gap_closed")
-    tests = comparison_table(standings_of(gaps_closed(folds).join(selectors).dropna(axis=1)))
+    tests = comparison_table(standings_of(beside_offline(folds, offline)))
     note = f"{tests.note} The correction is over all pairs, also those that are not shown."
     return tests._replace(rows=[row for row in tests.rows if row[0] == WARM], note=note)
 
