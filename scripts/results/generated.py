@@ -77,7 +77,7 @@ def main(_: Options) -> None:
     write_answer(
         "generated",
         f"A method that knows the true distributions avoids {span(learned_parts(costs))} of it "
-        f"(median {np.median(whole):.0%}). Not all of that goes away with learning: in the last "
+        f"(median {np.median(whole):.0%}). With the start paid for, in the last "
         f"fifth of the instances, the median is {np.median(late):.0%}.",
     )
     save_figure(gj.learn_model(gj.generate(algorithms=3)).plot(), OUT / "model.png")
