@@ -16,8 +16,8 @@ GAP = 0.8  # of the swept Bernoulli games
 SIZES = "trials", "arms", "scale"
 HARD_ARMS, HARD_TRIALS, HARD_RUNS = (2, 4, 8, 16, 32), 10_000, 256
 HARD_GAPS = 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5
-# Tsallis-INF is known to have the least worst-case regret, up to a factor. Random is the control.
-HARD_BANDITS = RESTARTING, "exp3", "tsallis-inf", "random"
+REFERENCE = "tsallis-inf"  # its worst case is the least possible, up to a factor
+HARD_BANDITS = RESTARTING, REFERENCE, "random"
 
 
 def series(results: gj.Results, prefix: str) -> gj.Results:
@@ -67,6 +67,16 @@ def hard_parts(hardest: dict[str, gj.Results]) -> list[str | TextTable]:
             for name, game in results.games.items()
         ]
         rows.append([bandit, *cells, exponent_text(results.growth(over="arms").loc[bandit])])
+    exponents = {
+        name: games.growth(over="arms")["exponent"][name] for name, games in hardest.items()
+    }
+    verdict = "So games of this size can show a root."
+    if exponents[REFERENCE] > 0.75:
+        verdict = (
+            "So games of this size do not show the root even where it is proved, and an exponent "
+            "near 1 is no evidence against it. A regret can grow faster than its bound for as long "
+            "as it stays below, and it starts from 0 at one arm."
+        )
     bounds = hardest[RESTARTING].summary()["bound"].to_numpy(float)
     exponent = power_law(np.array(HARD_ARMS), bounds[None])["exponent"]
     rows.append(["Theorem 2", *(f"{bound:,.0f}" for bound in bounds), f"{exponent:.2f}"])
@@ -80,11 +90,14 @@ def hard_parts(hardest: dict[str, gj.Results]) -> list[str | TextTable]:
         "regret, and that gap. One gap that grows as the root of the arms would be no test, as "
         "even random play would then show the root.",
         TextTable(["bandit", *(f"{arms} arms" for arms in HARD_ARMS), "exponent (95%)"], rows),
-        "The paper's own bound does not grow as the root. Its leading term is the root of "
-        "`N (log N + N log M)`, for `N` arms and `M` trials, which is about `N` times the root of "
-        "`log M`. Exp3Light's learning rate has the same `N log M` in it, so it hardly falls as "
-        "arms are added, where that of Exp3 does. No regret can exceed that of random play by "
-        "much, which flattens the last columns.",
+        f"**The paper's own bound does not grow as the root,** but to the power {exponent:.2f}. "
+        "Its leading term is the root of `N (log N + N log M)`, for `N` arms and `M` trials, "
+        "which is about `N` times the root of `log M`. So its theorems do not support the root "
+        "that its text claims.",
+        f"The control is `{REFERENCE}`, whose regret is proved to stay below a multiple of the "
+        f"root. Its exponent is {exponents[REFERENCE]:.2f}, and that of Exp3Light-A "
+        f"{exponents[RESTARTING]:.2f}. {verdict} Random play has the same regret for any large "
+        "number of arms, and a bandit that comes near it flattens too.",
     ]
 
 
@@ -140,16 +153,19 @@ FINDINGS = """\
   the order of the arms plain to see."""
 
 
-def answer(summary: pd.DataFrame, hardest: gj.Results) -> str:
+def answer(summary: pd.DataFrame, hardest: dict[str, gj.Results]) -> str:
     """Count the bounds that hold, and those of them that even random play would keep."""
     bounded = summary.dropna(subset="bound")
     random = summary["mean_regret"].xs("random", level="bandit")
     is_trivial = bounded["bound"] > random[bounded.index.get_level_values("game")].to_numpy()
-    exponent = hardest.growth(over="arms")["exponent"][RESTARTING]
+    paper, reference = (
+        hardest[name].growth(over="arms")["exponent"][name] for name in (RESTARTING, REFERENCE)
+    )
     return (
         f"They do in {(bounded['mean_regret'] < bounded['bound']).sum()} of {len(bounded)} cases, "
         f"but random play would keep {is_trivial.sum()} of those bounds too. In its hardest games, "
-        f"Exp3Light-A's regret grows as the number of arms to the power {exponent:.2f}."
+        f"Exp3Light-A's regret grows as the number of arms to the power {paper:.2f}, and that of "
+        f"Tsallis-INF, whose bound is a root, to the power {reference:.2f}."
     )
 
 
@@ -162,7 +178,7 @@ def main(options: Options) -> None:
     others = {name: game for name, game in results.games.items() if name not in swept.games}
     summary = results.summary()
     first = results.members[0]
-    write_answer("bandits", answer(summary, hardest[RESTARTING]))
+    write_answer("bandits", answer(summary, hardest))
     save_figure(gj.plot(swept, "sweep"), out / "growth.png")
     write_csv(out / "summary.csv", summary)
     write_page(
@@ -171,7 +187,7 @@ def main(options: Options) -> None:
         f"Regret against the best arm in hindsight, over {first.runs} runs of each game in "
         f"[the study](../../scripts/results/studies/bandits.toml). {made_by('bandits')} "
         "[The bandits and their bounds](../../docs/bandits.md#bandits) are in the manual.",
-        f"**Do the bandits keep their bounds?** {answer(summary, hardest[RESTARTING])}",
+        f"**Do the bandits keep their bounds?** {answer(summary, hardest)}",
         FINDINGS,
         "## Growth",
         "![Regret against trials, arms and loss scale](growth.png)",
