@@ -79,8 +79,8 @@ class Part:
 
 def _leaf_fields(kind: type[Part]) -> tuple[str, ...]:
     """A field is static if its annotation allows nothing but whole numbers, flags and text."""
-
-    return tuple(entry.name for entry in fields(kind) if not _is_static(entry.type))
+    annotations: dict[str, Any] = {entry.name: entry.type for entry in fields(kind)}
+    return tuple(name for name, annotation in annotations.items() if not _is_static(annotation))
 
 
 @cache

@@ -66,7 +66,7 @@ def what_keeps_the_plain_form():
     spread = jax.shard_map(
         jax.vmap(cost), mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False
     )
-    same(run(spread, KEYS), EXACT[0])
+    same(run(spread, KEYS, is_fast=vmap_primitive.SURVIVES_SHARD_MAP), EXACT[0])
     for platform in ("cuda", "cpu"):
         exported = jax.export.export(jax.jit(jax.vmap(cost)), platforms=[platform])(KEYS)
         assert "small_call" not in exported.mlir_module()
