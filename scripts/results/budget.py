@@ -22,6 +22,7 @@ from scripts.results.common import (
     Options,
     load_scenarios,
     standings_of,
+    warning_parts,
     with_mean,
     write_answer,
 )
@@ -133,4 +134,5 @@ def main(options: Options) -> None:
         *(part for way in WAYS for part in (f"## With {way}", with_mean(gaps[way]))),
         "## The controls",
         with_mean(controls),
+        *warning_parts(tables),
     )

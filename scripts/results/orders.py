@@ -13,7 +13,14 @@ from gambleta_jax.reports.tables import TextTable, two_decimals
 from gambleta_jax.results.files import write_csv
 from gambleta_jax.results.variants import variants_of
 from scripts.pages import RESULTS, write_page
-from scripts.results.common import Difference, Options, load_scenarios, made_by, write_answer
+from scripts.results.common import (
+    Difference,
+    Options,
+    load_scenarios,
+    made_by,
+    warning_parts,
+    write_answer,
+)
 from scripts.results.worst_order import worst_order_section
 
 OUT = RESULTS / "orders"
@@ -258,4 +265,5 @@ def main(options: Options) -> None:
         *(settling_account(parts, bandit) for bandit in STOCHASTIC),
         "The part of the instances that the most played arm of an ordering gets:",
         TextTable(["data", "order", PAPER, *STOCHASTIC, RANDOM_ARM], settling_rows, 2),
+        *warning_parts(tables),
     )

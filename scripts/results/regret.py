@@ -18,6 +18,7 @@ from scripts.results.common import (
     load_scenarios,
     made_by,
     standings_of,
+    warning_parts,
     with_mean,
     write_answer,
 )
@@ -196,6 +197,7 @@ def scenario_parts(tables: list[gj.RuntimeTable]) -> tuple[list[str | TextTable]
         "alone:",
         with_mean(gap),
         TextTable(["bandit", "change from Exp3Light-A (95% over scenarios)"], changes),
+        *warning_parts(tables),
     ]
     return parts, Difference.of(pairs, PAPER, "random")
 
