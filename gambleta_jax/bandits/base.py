@@ -128,6 +128,14 @@ def state_shapes(bandit: AnyBandit) -> Any:
     return jax.eval_shape(lambda: first_state(bandit, jax.random.key(0)))
 
 
+def proved_bound(
+    bandit: AnyBandit, num_trials: int
+) -> Callable[[float, float], float | None] | None:
+    """Return a bandit's ``regret_bound``, unless it was made for a shorter game than this one."""
+    is_overrun = isinstance(bandit, BuiltInBandit) and bandit.num_trials < num_trials
+    return None if is_overrun else bandit.regret_bound
+
+
 def refuse_derivative(bandit: AnyBandit) -> None:
     """Raise an error if a derivative is taken by one of a bandit's settings."""
 

@@ -15,6 +15,7 @@ from gambleta_jax.bandits.base import (
     AnyBandit,
     check_arms,
     on_lowest,
+    proved_bound,
     refuse_derivative,
     value_of_arm,
 )
@@ -135,7 +136,8 @@ class gambleta(BuiltInMethod):
 
     def single_arms(self, problem: Problem) -> SingleArms:
         # No theorem covers a bandit that has been through a training set.
-        bound = None if problem.warm else self._bandit_for(problem).regret_bound
+        bandit = self._bandit_for(problem)
+        bound = None if problem.warm else proved_bound(bandit, problem.num_trials)
         arms = Arms(self.allocators)
         single = arms.singly(problem)._replace(regret_bound=bound)
         return MethodArms(problem, arms.methods).singly(single) if arms.methods else single

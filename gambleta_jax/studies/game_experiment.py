@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from gambleta_jax import bandits as built_in
-from gambleta_jax.bandits.base import AnyBandit
+from gambleta_jax.bandits.base import AnyBandit, proved_bound
 from gambleta_jax.bandits.catalogue import with_game_bound
 from gambleta_jax.bandits.environment import BuiltInEnvironment, are_too_close
 from gambleta_jax.batches.devices import Hardware
@@ -143,9 +143,9 @@ def _assemble(
     outcomes = {}
     for (label, bandit), played in zip(bandits.items(), arrays, strict=True):
         bound = None
-        if is_proved and bandit.regret_bound:
+        if is_proved and (theorem := proved_bound(bandit, losses.trials)):
             # The bounds are concave in the best arm's loss, so they hold for its mean.
-            bound = bandit.regret_bound(largest, float(played["best_loss"].mean(dtype=np.float64)))
+            bound = theorem(largest, float(played["best_loss"].mean(dtype=np.float64)))
         outcomes[label] = BanditOutcome(bound=None if bound is None else float(bound), **played)
     described = game.describe() | {"loss_bound": largest}
     if constant := losses.environment.lai_robbins:

@@ -43,7 +43,9 @@ def learn_forecasts(setting: Setting, method: AnyMethod) -> Callable[[Point], Fo
         raise InputError(f"{method.name} learns no runtime distributions. Try gambleta3.")
     blank = Trajectory.empty(arrays.problem, ordering.player, size, ())
     state, played = jax.jit(lambda: ordering.play(ordering.init(), blank, 0, size))()
-    for place in np.flatnonzero(played.status > Status.TIMEOUT.value)[:1]:
+    faults = np.asarray(played.status > Status.TIMEOUT.value)
+    if faults.any():
+        place = faults.argmax()
         where = f"instance {setting.table.instances[ordering.draws.order[place]]!r}"
         raise fault_error(int(played.status[place]), method.name, where)
     return lambda features: predict(state, *_holding(arrays.problem, setting.sites, features))[0]

@@ -4,6 +4,7 @@ from collections import Counter
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from gambleta_jax.batches.devices import Hardware
@@ -19,6 +20,7 @@ from gambleta_jax.numerics.jax_settings import lenient
 from gambleta_jax.parts import OwnFactory, is_built_in
 from gambleta_jax.protocols.baselines import solved_by
 from gambleta_jax.protocols.contributions import contributions
+from gambleta_jax.protocols.orders import checked_scores
 from gambleta_jax.protocols.splits import shown_families
 from gambleta_jax.results.files import with_prefix
 from gambleta_jax.results.replay_result import BASELINES, Outcome, ReplayResult
@@ -98,17 +100,28 @@ def replay_experiment(
         label: (part, selectors[label], setting.table.steps_digest) if selectors[label] else part
         for label, part in methods.parts.items()
     }
+    inputs = {
+        "table": setting.table.digest,
+        "order's function": _describe_order(scoring, len(setting.table.instances)),
+    }
     return Experiment(
         name=setting.table.name,
         works=[baseline_work(setting, hardware), *works],
         size=orderings,
         hardware=hardware,
-        identity=shared | {"table": setting.table.digest, "order's function": describe(scoring)},
+        identity=shared | inputs,
         parts=parts,
         shared_parts=[scoring],
         assemble=partial(_assemble, setting, settings, {label: entrants[label] for label in made}),
         timing=timing,
     )
+
+
+def _describe_order(scoring: OwnFactory | None, num_instances: int) -> Any:
+    """The scores for one key also show what a user's function has read from elsewhere."""
+    if scoring is None:
+        return None
+    return describe((scoring, checked_scores(scoring(jax.random.key(0)), num_instances)))
 
 
 def _bound_of(method: AnyMethod, setting: Setting) -> Any:

@@ -171,6 +171,17 @@ def test_close_means_and_close_losses_of_own_code_are_told_apart_or_refused():
         gj.play_game("random", [[1e8, 1e8 + 3]], jax.random.key(0))
 
 
+def test_a_bandit_that_was_made_for_a_shorter_game_has_no_bound():
+    bandits = {"short": gj.bandits.exp3(2, 5), "whole": gj.bandits.exp3(2, 200)}
+    played = gj.regret([[0, 1]] * 200, bandits, 2).bandits
+    assert played["short"].bound is None
+    assert played["whole"].bound == pytest.approx(2 * np.sqrt((np.e - 1) * 400 * np.log(2)))
+    problem = gj.prepare(gj.load_table([[1, 9]] * 200, cutoff=10)).problem
+    for label, bandit in bandits.items():
+        method = gj.methods.gambleta(["algorithm:0", "algorithm:1"], bandit)
+        assert (method.single_arms(problem).regret_bound is None) == (label == "short")
+
+
 def test_a_factory_and_a_value_get_the_games_bound_as_a_name_does():
     def wrapped(num_arms, num_trials, loss_bound=1.0):
         made = gj.bandits.exp3(num_arms, num_trials, loss_bound)

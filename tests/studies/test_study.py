@@ -2,6 +2,7 @@ import errno
 import os
 import signal
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -214,6 +215,26 @@ def test_a_change_in_what_a_factory_of_built_in_parts_reads_is_refused(tmp_path)
             gj.run_study(study, tmp_path)
         results = gj.run_study(study, tmp_path, recompute=label)
     assert results.members[0].means == {"leaning": pytest.approx(5)}
+
+
+def test_a_change_in_what_an_order_or_code_with_a_callback_reads_is_refused(tmp_path):
+    read = {"scores": [0.0, 1.0], "loss": 1.0}
+
+    def losses(key, trial, history):
+        jax.debug.callback(lambda _: None, trial)
+        return jnp.array([0, read["loss"]])
+
+    study = {"tables": gj.load_table([[1, 9], [9, 1]]), "methods": "uniform", "orderings": 1}
+    study["order"] = lambda key: read["scores"]
+    study["regret"] = {"env": losses, "arms": 2, "trials": 2, "bandits": "random", "runs": 1}
+    assert gj.run_study(study, tmp_path).complete
+    assert gj.run_study(study, tmp_path).complete
+    read["loss"] = 2.0
+    with pytest.raises(gj.InputError, match="--recompute random"):
+        gj.run_study(study, tmp_path)
+    read["scores"] = [1.0, 0.0]
+    with pytest.raises(gj.InputError, match="order's function has changed"):
+        gj.run_study(study, tmp_path)
 
 
 def test_progress_counts_from_what_is_stored(study, tmp_path):

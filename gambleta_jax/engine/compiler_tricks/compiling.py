@@ -106,10 +106,10 @@ class Program:
         """Whether all its operations can go into one compiled loop."""
         return _trace_as_one_loop(self.signature) is not None
 
-    def digest(self, platform: str) -> str | None:
-        """Hash the traced program, with all that its code has read. A callback has no such hash."""
+    def digest(self, platform: str) -> str:
+        """Hash the traced program, with all that its code has read outside of callbacks."""
         text = _traced_for(self.signature, platform).lower().as_text()
-        return None if "callback" in text else hashlib.sha256(text.encode()).hexdigest()[:16]
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     def arguments_read(self, platform: str) -> tuple[Any, ...]:
         """Say for each array of the arguments whether the results depend on it."""
