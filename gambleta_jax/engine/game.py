@@ -128,7 +128,7 @@ class Game:
         """Return the losses of some trials from all over a game, as if nothing had been pulled."""
         key = jax.random.key(0)
         memory = self.start(key, key)[0].memory
-        numbers = np.linspace(0, trials - 1, BLOCK).astype(np.int32)
+        numbers = jnp.asarray(np.linspace(0, trials - 1, BLOCK).astype(np.int32))
         noise = self.noise(key, jnp.int32(0))
         return jax.vmap(self._losses, (0, 0, None))(noise, numbers, memory)
 
