@@ -3,9 +3,10 @@
 import hashlib
 import random
 import threading
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -24,8 +25,11 @@ from gambleta_jax.protocols.baselines import drawn_runtimes
 
 _USUAL_TURNS = 2  # the features and one algorithm; longer schedules are compiled when they come
 _KEPT_BYTES = 2**26  # of predictions, for training sets that come again
+_BYTES_PER_ENTRY = 1024  # for its key and its Python objects
 # One fit runs at a time, as it has the process's random generators to itself.
 _fitting = threading.RLock()
+# By replay, and then by estimator and training set. Methods that hold one estimator share its fits.
+_kept: weakref.WeakKeyDictionary[Setting, dict[Any, Any]] = weakref.WeakKeyDictionary()
 
 
 class _Split(NamedTuple):
@@ -48,7 +52,7 @@ class _Split(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SelectorTraining:
-    """Fits a selector on the training sets of a replay, and keeps what it has predicted.
+    """Fits a selector on the training sets of a replay.
 
     Attributes:
         place: The selector's place among the method's schedules.
@@ -60,7 +64,6 @@ class SelectorTraining:
     method: selector
     place: int
     is_arm: bool
-    _kept: dict[bytes, Any] = field(default_factory=dict)
 
     def blank(self, num_orderings: int) -> Any:
         """Make room for so many orderings. Folds share one array unless they overlap."""
@@ -107,13 +110,14 @@ class SelectorTraining:
 
     def _predicted(self, split: _Split) -> Any:
         """Return the turns for the instances that are asked about, from an earlier fit if any."""
-        key = b"".join(hashlib.sha256(values.tobytes()).digest() for values in split)
+        key = self.method.estimator, *(hashlib.sha256(part.tobytes()).digest() for part in split)
         with _fitting:
-            if key in self._kept:
-                return self._kept[key]
+            kept = _kept.setdefault(self.setting, {})
+            if key in kept:
+                return kept[key]
             turns = self._fit_and_predict(split)
-            if len(self._kept) * 2 * turns.time.nbytes < _KEPT_BYTES:
-                self._kept[key] = turns
+            if len(kept) * (_BYTES_PER_ENTRY + 2 * turns.time.nbytes) < _KEPT_BYTES:
+                kept[key] = turns
             return turns
 
     def _fit_and_predict(self, split: _Split) -> Any:

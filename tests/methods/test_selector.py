@@ -116,7 +116,8 @@ def test_a_fresh_copy_is_fitted_once_for_each_training_set_and_sees_no_test_inst
 
 
 def test_as_an_arm_it_sees_no_test_instance_either(small, calls):
-    gj.replay(small, gj.methods.gambleta(["uniform", selector(Spy())]), 2, test=["3", "7"])
+    method = gj.methods.gambleta(["uniform", selector(Spy())], "scale-free")
+    gj.replay(small, method, 2, test=["3", "7"], sweep={"rate": [0.5, 1.0]})  # these share the fits
     assert sorted(len(costs) for _, costs, _ in calls) == [29, 29, 58]
     for _, costs, asked in calls:
         assert not {"3", "7", *asked.index} & set(costs.index)
