@@ -13,6 +13,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -192,7 +193,12 @@ def _files(folder: Path, top_name: str) -> list[Path]:
     return sorted((folder / top_name).rglob("*.py"))
 
 
-def _imports(source: bytes) -> Iterator[str]:
+@lru_cache(maxsize=1024)  # each method of a sweep asks about the same files
+def _imports(source: bytes) -> tuple[str, ...]:
+    return tuple(_imported_names(source))
+
+
+def _imported_names(source: bytes) -> Iterator[str]:
     with suppress(SyntaxError, ValueError):  # importing the file says what is wrong with it
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import):
