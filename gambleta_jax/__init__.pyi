@@ -12,9 +12,11 @@ from .engine.pure import raise_for_status as raise_for_status
 from .engine.restarts import add_restarts as add_restarts
 from .engine.scenario import Scenario as Scenario
 from .engine.scenario import generate as generate
+from .engine.setting import Prepared as Prepared
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .live.portfolio import Portfolio as Portfolio
+from .live.portfolio import Request as Request
 from .reports.figures import plot as plot
 from .reports.learned_model import LearnedModel as LearnedModel
 from .reports.learned_model import learn_model as learn_model

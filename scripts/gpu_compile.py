@@ -39,7 +39,8 @@ _FREE = {"parameter", "constant", "get-tuple-element", "tuple", "bitcast", "add-
 _INSTRUCTION = re.compile(r"^ +(?:ROOT )?%\S+ = (?:\(.*?\)|\S+) ([\w-]+)\((.*)$", re.MULTILINE)
 
 
-_WAIT, _SMALLEST_GRAPH = np.array([0, 0, 1]), 5  # XLA's xla_gpu_graph_min_graph_size
+_WAIT = np.array([0, 0, 1])
+_SMALLEST_GRAPH = 5  # XLA's xla_gpu_graph_min_graph_size
 
 
 def _launched(kernels: int) -> np.ndarray:
@@ -57,7 +58,8 @@ class Module:
 
     def count(self, turns: float, name: str | None = None) -> np.ndarray:
         """Count kernels, the host's launches and its waits; an open loop has so many turns."""
-        total, in_a_row = np.zeros(3), 0
+        total = np.zeros(3)
+        in_a_row = 0
         for operation, rest in self.bodies[name or self.entry]:
             inner = functools.partial(self._count_called, turns, rest)
             if known := re.search(r'known_trip_count":\{"n":"(\d+)"', rest):
@@ -67,9 +69,11 @@ class Module:
             elif operation == "call":
                 total += inner("to_apply")
             elif operation not in _FREE and not operation.endswith("-done"):
-                total, in_a_row = total + _WAIT * (operation == "conditional"), in_a_row + 1
+                total = total + _WAIT * (operation == "conditional")
+                in_a_row = in_a_row + 1
             if operation in ("while", "conditional"):
-                total, in_a_row = total + _launched(in_a_row), 0
+                total = total + _launched(in_a_row)
+                in_a_row = 0
         return total + _launched(in_a_row)
 
     def _count_called(self, turns: float, rest: str, key: str) -> np.ndarray:
@@ -77,7 +81,7 @@ class Module:
 
     def unordered(self) -> int:
         """Count the scatters that may write to one cell in any order."""
-        operations = (own for body in self.bodies.values() for own in body)
+        operations = (operation for body in self.bodies.values() for operation in body)
         return sum(
             operation == "scatter" and "unique_indices=true" not in rest
             for operation, rest in operations
@@ -121,7 +125,8 @@ def main() -> None:
     device = topologies.get_topology_desc(
         "gpu", "cuda", target_config=config, topology="1x1x1"
     ).devices[0]
-    rows, gpu = [], Hardware("gpu")
+    rows = []
+    gpu = Hardware("gpu")
 
     for table in map(gj.load_table, {None: None, options.scenario: None}):
         for name in options.only or METHODS:

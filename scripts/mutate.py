@@ -110,7 +110,8 @@ class _Watcher:
     """A pytest plugin that runs some tests first, and notes which one fails or never ends."""
 
     def __init__(self, first: list[str], seconds: int) -> None:
-        self.first, self.seconds = first, seconds
+        self.first = first
+        self.seconds = seconds
 
     def pytest_collection_modifyitems(self, items: list[Any]) -> None:
         items.sort(key=lambda item: item.nodeid not in self.first)
@@ -125,7 +126,8 @@ class _Watcher:
 def _test(copy: Path, files: list[str], first: list[str], seconds: int) -> None:
     os.chdir(copy)
     sys.path.insert(0, str(copy))
-    os.environ["PYTHONPATH"], sys.dont_write_bytecode = str(copy), True
+    os.environ["PYTHONPATH"] = str(copy)
+    sys.dont_write_bytecode = True
     # Most programs are the same as with the last mutant.
     jax.config.update("jax_compilation_cache_dir", str(copy.with_name("cache")))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
@@ -169,10 +171,11 @@ def main() -> None:
     options = parser.parse_args()
     multiprocessing.set_start_method("forkserver")
     multiprocessing.set_forkserver_preload(_PRELOADED)
-    paths = [own for name in PACKAGES for own in sorted(ROOT.glob(f"gambleta_jax/{name}/*.py"))]
+    paths = [file for name in PACKAGES for file in sorted(ROOT.glob(f"gambleta_jax/{name}/*.py"))]
     every = [mutant for path in paths for mutant in mutants(path.relative_to(ROOT))]
     sample = dict(enumerate(random.Random(options.seed).sample(every, options.count)))
-    catchers, tried = collections.defaultdict(list), options.only or list(sample)
+    catchers = collections.defaultdict(list)
+    tried = options.only or list(sample)
     with tempfile.TemporaryDirectory() as scratch:
         copy = Path(scratch, "copy")
         shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "build"))

@@ -17,7 +17,8 @@ BUILD = RESULTS.parent / "build"
 
 def environment(name: str, *packages: str) -> Path:
     """Install a rival's packages apart from ours, once, and return their Python."""
-    python, stamp = BUILD / name / "bin" / "python", BUILD / name / "installed"
+    python = BUILD / name / "bin" / "python"
+    stamp = BUILD / name / "installed"
     if not stamp.exists():
         subprocess.run([sys.executable, "-m", "venv", BUILD / name], check=True)
         subprocess.run(

@@ -86,9 +86,9 @@ def survivors(tmp_path):
 
     def find():
         return [
-            own
-            for own in psutil.process_iter(["cmdline"])
-            if (words := own.info["cmdline"])
+            process
+            for process in psutil.process_iter(["cmdline"])
+            if (words := process.info["cmdline"])
             and (words[0] == "bash" or {"solver.py", "wrapper.py"} & set(words))
             and str(tmp_path) in " ".join(words)
         ]

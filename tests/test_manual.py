@@ -35,7 +35,7 @@ def has_examples(page):
 def test_examples_run(page, tmp_path, monkeypatch, command, write, quick_figures):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    if missing := [own for own in PROGRAMS.get(page.name, ()) if not shutil.which(own)]:
+    if missing := [program for program in PROGRAMS.get(page.name, ()) if not shutil.which(program)]:
         pytest.skip(f"{missing[0]} is not installed")
     namespace = {}
     for kind, info, text in examples(page):

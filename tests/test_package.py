@@ -1,6 +1,8 @@
 import ast
 import doctest
 import importlib
+import inspect
+import re
 from pathlib import Path
 
 import gambleta_jax as gj
@@ -85,3 +87,40 @@ def test_every_public_function_has_an_example():
     members = [getattr(module, name) for module in modules for name in module.__all__]
     factories = [member for member in members if callable(member) and member.__name__.islower()]
     assert [factory for factory in factories if ">>>" not in factory.__doc__] == []
+
+
+def public_callables():
+    """Yield each exported function and class, and each class's public methods, with its name."""
+    for module in (gj, gj.allocators, gj.bandits, gj.methods, gj.models):
+        for name in module.__all__:
+            member = getattr(module, name)
+            if inspect.isfunction(member) or inspect.isclass(member):
+                yield name, member
+            is_type = inspect.isclass(member) and not name.islower()
+            if not is_type:
+                continue
+            # A field's default may be a function, and is explained as a field.
+            for attribute in vars(member).keys() - getattr(member, "__annotations__", {}).keys():
+                method = getattr(member, attribute, None)
+                if (
+                    inspect.isfunction(method) or inspect.ismethod(method)
+                ) and not attribute.startswith("_"):
+                    yield f"{name}.{attribute}", method
+
+
+def test_every_public_argument_field_and_return_value_is_explained():
+    unexplained = []
+    for name, member in public_callables():
+        if inspect.isclass(member) and issubclass(member, Exception):
+            continue
+        text = member.__doc__ or ""
+        entries = re.findall(r"(?m)^ +([*\w, ]+):", text)
+        explained = set(re.findall(r"\w+", " ".join(entries)))
+        signature = inspect.signature(member)
+        for argument in signature.parameters.keys() - explained - {"self"}:
+            if not argument.startswith("_"):
+                unexplained.append(f"{name}({argument})")
+        returns = not inspect.isclass(member) and signature.return_annotation is not None
+        if returns and "Return" not in text:
+            unexplained.append(f"{name} ->")
+    assert unexplained == []

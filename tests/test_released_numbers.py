@@ -43,17 +43,24 @@ REPLAYS = {
     "epsilon-greedy": {},
 }
 WITHOUT_CUTOFF = "gambleta-warm:steps=6", "gambleta-plus:bins=16"  # and with few distinct features
-GAMES = dict(zip(BANDITS, itertools.cycle(own for own in ENVIRONMENTS if own != "gaussian")))
+GAMES = dict(
+    zip(
+        BANDITS,
+        itertools.cycle(environment for environment in ENVIRONMENTS if environment != "gaussian"),
+    )
+)
 GAMES |= {"epsilon-greedy:decay=2": "gaussian", "tsallis-inf:reduced_variance=true": "bernoulli"}
 pytestmark = pytest.mark.usefixtures("float64")
 
 
 def check(name, *figures):
-    numbers = np.concatenate([np.ravel(np.asarray(own, float)) for own in figures])
+    numbers = np.concatenate([np.ravel(np.asarray(figure, float)) for figure in figures])
     stored = json.loads(STORED.read_text())
     if os.environ.get("GAMBLETA_NEW_NUMBERS"):
-        stored[name] = [float(f"{own:.7g}") for own in numbers[np.isfinite(numbers)]]
-        lines = (f"{json.dumps(key)}: {json.dumps(own)}" for key, own in sorted(stored.items()))
+        stored[name] = [float(f"{figure:.7g}") for figure in numbers[np.isfinite(numbers)]]
+        lines = (
+            f"{json.dumps(key)}: {json.dumps(figure)}" for key, figure in sorted(stored.items())
+        )
         STORED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
     # Random draws are made in float32, and their last digit depends on the machine.
     # The paper's descent may also start on a corner, where JAX's version picks the slope.
@@ -68,10 +75,16 @@ def test_methods(small, method):
         table = gj.generate(instances=60, algorithms=3, signal=0.3).table
         table = dataclasses.replace(table, features=table.features.round())
     result = gj.replay(table, {"own": method}, 3, **REPLAYS[method])
-    own = result.methods["own"]
+    outcome = result.methods["own"]
     curves = result.curves().query("method == 'own'").drop(columns="method")
     summary = result.summary().loc["own"].to_numpy(float, na_value=np.nan)
-    check(method, summary, curves.mean(), own.solver_time.sum(axis=0), own.arm_probabilities[-1])
+    check(
+        method,
+        summary,
+        curves.mean(),
+        outcome.solver_time.sum(axis=0),
+        outcome.arm_probabilities[-1],
+    )
 
 
 @pytest.mark.parametrize("bandit", GAMES)
@@ -84,7 +97,7 @@ def test_bandits(bandit):
 def test_export(small):
     planner = PlanMaker(Setting(small, Rules(cpus=2)), np.arange(60) < 50)
     steps = [step for plan in planner.plans([(0, 0), (7, 3), (20, 6)]) for step in plan]
-    weights = [own["weight"] for own in planner.portfolio["features"]]
+    weights = [feature["weight"] for feature in planner.portfolio["features"]]
     shares, ends = ([step[key] for step in steps] for key in ("share", "until"))
     check(
         "export",
@@ -113,21 +126,23 @@ def test_candidates(family_size):
 
 
 def numbers_in(content):
-    return [own for own in jax.tree.leaves(content) if not isinstance(own, str)]
+    return [leaf for leaf in jax.tree.leaves(content) if not isinstance(leaf, str)]
 
 
 def test_protocols():
     runtimes = np.random.default_rng(0).lognormal(2, 2, (60, 4, 2))
     table = gj.load_table(runtimes, cutoff=64)
-    for own in (table, gj.load_table(runtimes[:9, :2])):
-        figures = baselines.profile(own), contributions.contributions(own, 10)
-        check(f"profile of {len(own.instances)}", numbers_in(figures))
+    for profiled in (table, gj.load_table(runtimes[:9, :2])):
+        figures = baselines.profile(profiled), contributions.contributions(profiled, 10)
+        check(f"profile of {len(profiled.instances)}", numbers_in(figures))
     rows, cost = ladder.buy_rows(table.runtimes[..., 0], np.full(60, 0.25), 64, 900)
     bought = np.where(np.isfinite(rows), rows, 0)
     check("ladder", cost, bought.sum(axis=0), np.count_nonzero(bought, axis=0))
 
 
 def test_results():
-    for own in gj.load_results(STORED.parent / "results" / "version-4").members:
-        each = own.costs() if isinstance(own, gj.ReplayResult) else own.regrets()
-        check(f"stored {own.name}", numbers_in(own.as_dict()), list(own.means.values()), each)
+    for member in gj.load_results(STORED.parent / "results" / "version-4").members:
+        each = member.costs() if isinstance(member, gj.ReplayResult) else member.regrets()
+        check(
+            f"stored {member.name}", numbers_in(member.as_dict()), list(member.means.values()), each
+        )

@@ -63,21 +63,21 @@ def changed(table, exempt):
 def assert_alike(first, second):
     """Blurring by more than float32's rounding keeps equal values from looking ordered."""
     random, blur = np.random.default_rng(0), 1e-4 * np.abs(first).mean()
-    samples = [np.asarray(own) + random.normal(0, blur, len(own)) for own in (first, second)]
+    samples = [np.asarray(costs) + random.normal(0, blur, len(costs)) for costs in (first, second)]
     assert stats.ks_2samp(*samples).pvalue > 1e-4
     assert stats.ttest_ind(*samples).pvalue > 1e-4
 
 
 @pytest.mark.parametrize(
-    "name", [own for own in METHODS | ALLOCATORS if not own.startswith(("bj", "informed"))]
+    "name", [name for name in METHODS | ALLOCATORS if not name.startswith(("bj", "informed"))]
 )
 def test_methods(name):
     table = awkward_table()
     other, unit = changed(table, RIGHTLY_DEPENDS.get(name, ()))
     rules = {"warm": 30} if name in ("sunny", "greedy-schedule", "gambleta-warm") else {}
     first, second = (
-        gj.replay(own, {"own": method}, 64, seed, **rules).costs()["own"]
-        for seed, (own, method) in enumerate(
+        gj.replay(variant, {"own": method}, 64, seed, **rules).costs()["own"]
+        for seed, (variant, method) in enumerate(
             zip((table, other), SETTINGS.get(name, (name, name)), strict=True)
         )
     )

@@ -97,7 +97,8 @@ def _best_slices(
     forecast: Forecast, progress: Progress, left: Scalar, lag: Scalar
 ) -> tuple[Float[Array, " K"], Float[Array, " K"]]:
     """Return each algorithm's index, and the length of the slice that has it."""
-    grid, spent = forecast.grid, progress.spent
+    grid = forecast.grid
+    spent = progress.spent
     # A hair past the present, so that no slice is only the rounding left over from the last one.
     start = spent[:, None] * 1.0001
     ends = jnp.clip(grid.edges[1:] - start, 0, jnp.minimum(left, HUGE))

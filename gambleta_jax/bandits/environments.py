@@ -19,7 +19,8 @@ from gambleta_jax.numerics.floats import checked_numbers
 from gambleta_jax.numerics.variates import normal_quantile
 from gambleta_jax.tables.limits import MAX_LOSS
 
-_BEST, _GAP = 0.3, 0.2  # the best arm's mean unless another is given, and how far the others lag
+_BEST = 0.3  # the best arm's mean, unless another is given
+_GAP = 0.2  # how far the others lag
 
 
 @dataclass(frozen=True, eq=False)

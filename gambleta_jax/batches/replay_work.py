@@ -33,10 +33,13 @@ from gambleta_jax.parts import as_arrays
 from gambleta_jax.protocols.baselines import drawn_runtimes
 
 # An accelerator's time goes to launching kernels, so its chunks are as wide as their states allow.
-_ACCELERATOR_RUNS, _ACCELERATOR_STATES = 16_384, 3 * 2**28
+_ACCELERATOR_RUNS = 16_384
+_ACCELERATOR_STATES = 3 * 2**28
 # On a CPU, a long table has few orderings in a chunk, so that all cores get their share. Under
 # `vmap` it cannot, as each kernel needs many to be worth starting.
-_CPU_RUNS, _FEW_CPU_RUNS, _LONG_TABLE = 64, 16, 256
+_CPU_RUNS = 64
+_FEW_CPU_RUNS = 16
+_LONG_TABLE = 256
 # In folds the kernels go through all training instances, so large states need few orderings.
 _FOLD_STATES = 2**19
 _BYTES_PER_INSTANCE = 48  # for the order, the costs and their float64 copies
@@ -99,7 +102,7 @@ def method_work(
     result_bytes, playing_bytes = _sizes(setting, player, state, options)
     playing_bytes += 2 * size_in_bytes(schedules.blank(1))
     argument = as_arrays(compiled_as or method)
-    blank = setting.prepared(neighbours=False, points=False).for_method(argument)
+    blank = setting.prepared(neighbours=False, points=False)._for_method(argument)
     blank = _with_schedules(blank, schedules.fixed)
     for needs_vmap in (False, True):
         draw, run_bytes = _drawing(
@@ -145,7 +148,7 @@ def with_neighbours(work: Work, setting: Setting, hardware: Hardware) -> Work:
     read = work.play.arguments_read(hardware.platform)[-1].problem
     searches = read.neighbours.nearest or read.neighbours.distance
     *first, method, blank = work.play.arguments
-    arrays = setting.prepared(searches, read.nearby.points).for_method(method)
+    arrays = setting.prepared(searches, read.nearby.points)._for_method(method)
     arguments = *first, method, _with_schedules(arrays, blank.problem.schedules)
     return replace(work, play=replace(work.play, arguments=arguments))
 

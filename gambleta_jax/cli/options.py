@@ -10,7 +10,10 @@ from typer import Argument, Option
 
 Command = TypeVar("Command", bound=Callable[..., None])
 # The headings under which --help groups the flags.
-RULES, READING, OUTPUT, HARDWARE = "Rules", "Reading a file", "Output", "Hardware"
+RULES = "Rules"
+READING = "Reading a file"
+OUTPUT = "Output"
+HARDWARE = "Hardware"
 
 
 def flag(group: str, text: str, *names: str) -> Any:
@@ -28,10 +31,10 @@ def sharing(*groups: dict[str, Any]) -> Callable[[Command], Command]:
 
     def decorate(command: Command) -> Command:
         flags = {name: kind for group in groups for name, kind in group.items()}
-        *own, _shared = inspect.signature(command).parameters.values()
+        *parameters, _shared = inspect.signature(command).parameters.values()
         keyword = partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY, default=None)
         added = [keyword(name, annotation=kind) for name, kind in flags.items()]
-        command.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        command.__signature__ = inspect.Signature([*parameters, *added])  # type: ignore[attr-defined]
         command.__annotations__ |= flags
         return command
 

@@ -64,7 +64,7 @@ def _is_rerun(manifest: dict[str, Any] | None, recipe: dict[str, str], digests: 
     if manifest is None or manifest.get("recipe") != recipe:
         return False
     entries = manifest["entries"]
-    inputs = [(own.get("table") or own["game"])["sha256"] for own in entries]
-    stored = list(zip(inputs, (own["settings"].get("split") for own in entries), strict=True))
-    sources = {own["provenance"]["versions"].get("source") for own in entries}
+    inputs = [(entry.get("table") or entry["game"])["sha256"] for entry in entries]
+    stored = list(zip(inputs, (entry["settings"].get("split") for entry in entries), strict=True))
+    sources = {entry["provenance"]["versions"].get("source") for entry in entries}
     return stored == list(digests) and sources == {SOURCE}

@@ -89,11 +89,11 @@ def regret(
             results = play_planned(games, hardware, progress)
         if json:
             show_json((results if len(games) > 1 else results.members[0]).as_dict())
-        for result in () if json else results.games.values():
-            show_result(result)
-            if len(result.bandits) > 1 and len(games) == 1:
-                show_table(comparison_table(result))
-                show()
-        if not json:
+        else:
+            for result in results.games.values():
+                show_result(result)
+                if len(result.bandits) > 1 and len(games) == 1:
+                    show_table(comparison_table(result))
+                    show()
             show_overviews(results)
         save(results)

@@ -126,17 +126,19 @@ def run(
         source, chosen, replay_options, COLD_METHODS if is_own else _PAPER_METHODS
     )
     hardware = Hardware(**options.given(shared, options.DEVICE_FLAGS))
-    settings = [own.setting(hardware) for own in planned]
+    settings = [replay.setting(hardware) for replay in planned]
     if folds and families is None and (hint := families_hint(settings[0].table, folds)):
         say(f"note: {hint}")
-    digests = [(own.table.digest, own.describe()["split"]) for own in settings]
+    digests = [(setting.table.digest, setting.describe()["split"]) for setting in settings]
     with output_folder(out, overwrite, context.obj, digests) as save:
         with progress_bar() as progress:
             pairs = zip(planned, settings, strict=True)
             experiments = [
                 replay.experiment(hardware, setting=setting) for replay, setting in pairs
             ]
-            results = Results({own.name: own.run(progress) for own in experiments})
+            results = Results(
+                {experiment.name: experiment.run(progress) for experiment in experiments}
+            )
         departs = (
             is_own
             or reading
@@ -166,10 +168,10 @@ def _show(results: Any, json: bool, as_published: bool) -> None:
 
     if json:
         show_json((results if len(results.tables) > 1 else results.members[0]).as_dict())
-    for result in () if json else results.members:
+        return
+    for result in results.members:
         show_result(result, beside_paper(summary_table(result)) if as_published else None)
-    if not json:
-        show_overviews(results)
+    show_overviews(results)
 
 
 def _methods(names: list[str], arms: list[str], bandit: str | None) -> list[Any]:
@@ -177,5 +179,5 @@ def _methods(names: list[str], arms: list[str], bandit: str | None) -> list[Any]
 
     if bandit is not None and not arms:
         raise InputError("--bandit needs --arm. For a built-in method, use gambleta3:bandit=NAME.")
-    own = [NamedArms("gambleta", tuple(arms), bandit or "exp3light-a")] if arms else []
-    return [*names, *own]
+    of_arms = [NamedArms("gambleta", tuple(arms), bandit or "exp3light-a")] if arms else []
+    return [*names, *of_arms]

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 
 RESUMABLE = "Finished work is stored, and the same command goes on from there."
-_SHORTEST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0  # seconds between lines of progress in a log
+# Seconds between lines of progress in a log.
+_SHORTEST_PAUSE = 1.0
+_LONGEST_PAUSE = 60.0
 _UNLIMITED_WIDTH = 10**9
 
 
@@ -127,7 +129,9 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
 
 
 def _plain(text: str) -> str:
-    return "".join(own if own.isprintable() else " " if own.isspace() else "\ufffd" for own in text)
+    return "".join(
+        char if char.isprintable() else " " if char.isspace() else "\ufffd" for char in text
+    )
 
 
 class _Terminated(BaseException):

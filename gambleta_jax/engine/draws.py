@@ -86,8 +86,8 @@ def _permutation(key: PRNGKeyArray, size: int) -> Int[Array, " size"]:
         return jax.random.permutation(key, size)
     order = places = jnp.arange(size, dtype=jnp.uint32)
     for _ in range(math.ceil(3 * math.log(size) / math.log(2**32 - 1))):
-        key, own = jax.random.split(key)
-        bits = jax.random.bits(own, (size,), jnp.uint32)
+        key, round_key = jax.random.split(key)
+        bits = jax.random.bits(round_key, (size,), jnp.uint32)
         by_low = jnp.sort(bits << 16 | places) & 0xFFFF
         order = order[by_low[jnp.sort(bits[by_low] >> 16 << 16 | places) & 0xFFFF]]
     return order
@@ -123,9 +123,9 @@ def score_key(key: UInt32[Array, "2"]) -> PRNGKeyArray:
 def with_scores(scores_of: Callable[[PRNGKeyArray], Any], draws: Draws, count: int) -> Draws:
     """Sort the first ``count`` orderings by a user's scores: on the host, which can check them."""
     order = np.array(draws.order)
-    for own, key in zip(order[:count], np.asarray(draws.key), strict=False):
-        scores = checked_scores(scores_of(score_key(key)), len(own))
-        own[:] = own[np.argsort(scores[own], kind="stable")]
+    for rows, key in zip(order[:count], np.asarray(draws.key), strict=False):
+        scores = checked_scores(scores_of(score_key(key)), len(rows))
+        rows[:] = rows[np.argsort(scores[rows], kind="stable")]
     return draws._replace(order=order)  # type: ignore[arg-type]
 
 

@@ -124,7 +124,7 @@ class Ordering:
     ) -> "Ordering":
         """Set up a method, or call a user's factory of one. Trained selectors differ by fold."""
         method = make_method(part)
-        problem = arrays.whole_problem()
+        problem = arrays._whole_problem()
         if draws.schedules:
             pairs = zip(problem.schedules, draws.schedules, strict=True)
             schedules = (fixed or _in_fold(trained, fold) for fixed, trained in pairs)
@@ -170,7 +170,8 @@ class Ordering:
     ) -> tuple[Any, Trajectory]:
         """Let the method learn from an instance that has ended, and record it."""
         observation = observe(self.problem, row(self.draws.order, position), episode.run)
-        place, more = position - self.warm, {}
+        place = position - self.warm
+        more = {}
         if self.single:
             arms = self.problem, self.player, self.single
             more[ARM_COSTS] = running.cost_of_each_arm(*arms, state, episode)

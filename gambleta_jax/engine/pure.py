@@ -182,7 +182,7 @@ def _checked_play(
             raise InputError(f"order must be {size:,} whole numbers, not {jax.typeof(order)}.")
     checked_start(made, arrays.problem)
     options = PlayOptions(warm=int(warm), traces=("arm", *traces))
-    return _call(_play, [made], arrays.for_method(made), threefry_key(key), order, options=options)
+    return _call(_play, [made], arrays._for_method(made), threefry_key(key), order, options=options)
 
 
 def _call(function: Callable, parts: list[Any], *arguments: Any, **static: Any) -> Any:

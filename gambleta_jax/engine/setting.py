@@ -29,23 +29,32 @@ _CACTUS_POINTS = 100
 
 
 class Prepared(NamedTuple):
-    """A table as a pytree of arrays, from ``prepare``. What it holds is not public."""
+    """A table as a pytree of arrays, from ``prepare``. Pass it on; its fields may change.
 
-    problem: Problem  # methods are given this, and never the rest
+    Attributes:
+        problem: What methods are given. They never see the rest.
+        runtimes: For each instance, algorithm and repetition.
+        feature_costs: The time that each instance's features take.
+        presolved: Whether computing the features solves the instance.
+        repetitions: How many each run has, or the distributions that runtimes are drawn from.
+        cutoff: Set only where it was taken out of the problem.
+    """
+
+    problem: Problem
     runtimes: Float[Array, "M K P"]
     feature_costs: Float[Array, " M"]
     presolved: Bool[Array, " M"]
     repetitions: Int[Array, "M K"] | Distributions | None
-    cutoff: Float[ArrayLike, ""] | None = None  # if set, it was taken out of the problem
+    cutoff: Float[ArrayLike, ""] | None = None
 
-    def for_method(self, method: Any) -> "Prepared":
+    def _for_method(self, method: Any) -> "Prepared":
         """Make the cutoff data, so that another compiles nothing. Own code may need a number."""
         if not is_built_in(method) or not self.problem.has_cutoff:
             return self
         problem = _with_cutoff(self.problem, None)
         return self._replace(problem=problem, cutoff=np.asarray(self.problem.cutoff, float_type()))
 
-    def whole_problem(self) -> Problem:
+    def _whole_problem(self) -> Problem:
         """Undo that, inside compiled code."""
         if self.cutoff is None:
             return self.problem

@@ -33,11 +33,13 @@ class Trajectory(NamedTuple):
 
     @classmethod
     def empty(cls, problem: Problem, player: Player, size: int, traces: Iterable[str]) -> Self:
-        arms, algorithms = len(player.arms), problem.num_algorithms
+        arms = len(player.arms)
+        algorithms = problem.num_algorithms
         widths = {"probabilities": arms, ARM_COSTS: arms, "spent": algorithms}
-        details = {own: jnp.zeros(size, jnp.int32) for own in traces}
-        details |= {own: jnp.zeros((size, widths[own])) for own in details if own in widths}
-        times, chances = CompensatedSum.zeros((algorithms + 1,)), (len(checkpoints(size)), arms)
+        details = {trace: jnp.zeros(size, jnp.int32) for trace in traces}
+        details |= {trace: jnp.zeros((size, widths[trace])) for trace in details if trace in widths}
+        times = CompensatedSum.zeros((algorithms + 1,))
+        chances = (len(checkpoints(size)), arms)
         return cls(jnp.zeros(size), jnp.zeros(size, jnp.int8), times, jnp.zeros(chances), details)
 
 

@@ -104,7 +104,11 @@ class Method(OwnPart):
     candidate_of: Callable[[Any], Any] = lambda briefing: 0
 
     def named(self, name: str) -> "Method":
-        """Return the same method under another name."""
+        """Return the same method under another name.
+
+        Args:
+            name: What results are to call it.
+        """
         return replace(self, name=name)
 
 
@@ -126,7 +130,11 @@ class BuiltInMethod(Part):
         return 0
 
     def named(self, name: str) -> "BuiltInMethod":
-        """Return the same method under another name."""
+        """Return the same method under another name.
+
+        Args:
+            name: What results are to call it.
+        """
         return _Renamed(self, name)
 
 

@@ -19,7 +19,8 @@ from gambleta_jax.models.rows import runtimes_of
 from gambleta_jax.numerics import HUGE, Index, Scalar, each, quotient, row
 
 # These bound the work. A candidate is judged by its first share, after a short descent.
-_MOST_PLAYED, _QUICK_STEPS = 128, 8
+_MOST_PLAYED = 128
+_QUICK_STEPS = 8
 _FOLDS = 5  # for the candidates without features, which need only one share for each
 
 
@@ -66,10 +67,10 @@ def compare_candidates(
     by_fold = each(lambda fold: blind_shares(family % _FOLDS != fold), jnp.arange(_FOLDS), _FOLDS)
 
     def costs_on(place: Index) -> Float[Array, " candidates"]:
-        own = row(family, place)
-        distance = jnp.where(rows.known & (family != own), rows.distances(place), HUGE)
+        its_family = row(family, place)
+        distance = jnp.where(rows.known & (family != its_family), rows.distances(place), HUGE)
         near = each(lambda candidate: share(candidate, distance), jnp.arange(2), 2)
-        shares = jnp.concatenate([near, row(by_fold, own % _FOLDS)])
+        shares = jnp.concatenate([near, row(by_fold, its_family % _FOLDS)])
         times = jnp.min(lax.dynamic_index_in_dim(runtimes, place, 1, False) / shares, axis=1)
         return _cost(problem, times + rows.feature_cost * jnp.array([1, 1, 0, 0]))
 
@@ -102,8 +103,8 @@ def _ranks(values: Float[Array, " n"]) -> Int[Array, " n"]:
     places = jnp.arange(len(values))
 
     def rank_of(place: Index) -> Index:
-        own = row(values, place)
-        return jnp.sum((values > own) | ((values == own) & (places < place)), dtype=jnp.int32)
+        value = row(values, place)
+        return jnp.sum((values > value) | ((values == value) & (places < place)), dtype=jnp.int32)
 
     return each(rank_of, places, len(places))
 
@@ -115,12 +116,13 @@ def _sample(
 
     They are taken at even steps in the order of their stakes, so their own order does not matter.
     """
-    size, places = min(_MOST_PLAYED, len(stakes)), jnp.arange(len(stakes), dtype=jnp.int32)
+    size = min(_MOST_PLAYED, len(stakes))
+    places = jnp.arange(len(stakes), dtype=jnp.int32)
     chances = stakes
     for _ in range(4):  # what a row that is certain cannot use goes to the others
         chances = jnp.minimum(quotient(size * chances, chances.sum()), 1)
     chances = jnp.where(jnp.sum(stakes > 0) <= size, stakes > 0, chances)
-    ends = each(lambda own: jnp.sum(chances * (ranks <= own)), ranks, len(ranks))
+    ends = each(lambda rank: jnp.sum(chances * (ranks <= rank)), ranks, len(ranks))
     steps = jnp.arange(size)[:, None] + 0.5
     chosen = jnp.where((ends - chances <= steps) & (steps < ends), places, -1).max(axis=1)
     return jnp.maximum(chosen, 0), jnp.where(chosen >= 0, 1 / chances[chosen], 0)

@@ -62,7 +62,8 @@ class ArmCosts(NamedTuple):
     def add(self, arm: Index, cost: Scalar) -> "ArmCosts":
         """Add an instance by Welford's rule, in a form whose squares cannot overflow."""
         means = self.means.add(cost, jnp.arange(len(self.means.seen)) == arm)
-        count, change = value_of_arm(means.seen, arm), cost - value_of_arm(self.means.value, arm)
+        count = value_of_arm(means.seen, arm)
+        change = cost - value_of_arm(self.means.value, arm)
         return ArmCosts(means, jnp.hypot(self.deviation, change * jnp.sqrt(1 - 1 / count)))
 
     def best(self, probabilities: Float[Array, " N"]) -> Float[Array, " N"]:
@@ -215,7 +216,8 @@ def with_study(problem: Problem, player: Player, learner: Model, rehearses: bool
         return player
 
     def study(state: Any, example: CompleteRow, key: PRNGKeyArray) -> Any:
-        model, state_without = state.model, state._replace(model=None)
+        model = state.model
+        state_without = state._replace(model=None)
         if rehearses:
             played, status = rehearse(problem, player, state, example, key)
             ended = status <= Status.TIMEOUT.value

@@ -104,7 +104,8 @@ class mixed_gambleta(BuiltInMethod):
             trust = jax.nn.softmax(-state.gaps.value)
             forecast, trail = forecast_and_trail(problem, learner, state.model, instance, key)
             mixture = Mixture(trust, forecast)
-            no_advice, no_time = jnp.zeros((num_arms, num_algorithms)), jnp.zeros(num_algorithms)
+            no_advice = jnp.zeros((num_arms, num_algorithms))
+            no_time = jnp.zeros(num_algorithms)
             note = Advice(no_advice, no_advice, no_time, no_time, trail)
             pays = jnp.asarray(arms.uses_features.any())
             return Decision(mixture, pays, jnp.int32(-1), trust, note)
@@ -140,7 +141,8 @@ def _reward(problem: Problem, observation: Observation) -> Scalar:
 
 def _credit(note: Advice, observation: Observation) -> Float[Array, " N"]:
     """Return each allocator's mean share for the winner, over the mixture's."""
-    winner, runtime = observation.winner, observation.spent[observation.winner]
+    winner = observation.winner
+    runtime = observation.spent[observation.winner]
     averaged = note.advised_by(observation.spent)[:, winner] / jnp.maximum(runtime, TINY)
     at_once = note.advice[:, winner] / jnp.maximum(note.share[winner], TINY)
     return jnp.where(runtime > 0, averaged, at_once)

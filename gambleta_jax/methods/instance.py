@@ -157,7 +157,8 @@ def start_run(
 ) -> RunState:
     """Play the opening, if any. Then compute the features if they are wanted and still needed."""
     progress = Progress(jnp.zeros_like(truth.runtimes), jnp.zeros(()))
-    running, no_winner = jnp.int32(Status.RUNNING.value), jnp.int32(-1)
+    running = jnp.int32(Status.RUNNING.value)
+    no_winner = jnp.int32(-1)
     run = RunState(progress, running, no_winner, jnp.int32(0), jnp.array(False), jnp.zeros(()))
     if opening is not None:
         uniform = jnp.full(problem.num_algorithms, problem.cpus / problem.num_algorithms)
@@ -210,8 +211,10 @@ def run_turns(problem: Problem, truth: Truth, run: RunState, turns: Turns) -> Ru
 
 def advance(problem: Problem, truth: Truth, run: RunState, step: Step) -> RunState:
     """Run under one share until an algorithm finishes, the step ends or the cutoff comes."""
-    runtimes, (spent, elapsed) = truth.runtimes, run.progress
-    share, duration = jnp.asarray(step.share, spent.dtype), jnp.asarray(step.duration, spent.dtype)
+    runtimes = truth.runtimes
+    (spent, elapsed) = run.progress
+    share = jnp.asarray(step.share, spent.dtype)
+    duration = jnp.asarray(step.duration, spent.dtype)
     can_end = (share > 0) & (runtimes < jnp.inf)  # a quotient with `inf` has no derivative
     waits = jnp.where(can_end, jnp.maximum(runtimes - spent, 0) / share, jnp.inf)
     wait = waits.min()
@@ -240,7 +243,8 @@ def advance(problem: Problem, truth: Truth, run: RunState, step: Step) -> RunSta
 
 
 def observe(problem: Problem, instance: Index, run: RunState) -> Observation:
-    spent, cost = run.progress.spent, _cost(problem, run)
+    spent = run.progress.spent
+    cost = _cost(problem, run)
     return Observation(instance, spent, run.winner, cost, run.has_features, run.feature_cost)
 
 

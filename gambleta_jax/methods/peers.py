@@ -103,7 +103,8 @@ class _Selector(BuiltInMethod):
             return Step(jax.nn.one_hot(selection.chosen, num_algorithms).sum(axis=0)), None
 
         def learn(state: State, selection: Selection, _: None, observation: Observation) -> State:
-            regressions, timed_out = state.regressions, _timed_out(problem, observation)
+            regressions = state.regressions
+            timed_out = _timed_out(problem, observation)
             for algorithm, if_stopped in zip(selection.chosen, selection.if_stopped, strict=True):
                 won = algorithm == observation.winner
                 # A run that something else cut short teaches nothing: a zero context is a no-op.

@@ -73,7 +73,8 @@ def plan_on_rows(
     steps: int,
 ) -> Step:
     """Find the best share for these rows, given the time that was spent in vain."""
-    is_single, weighted = basis.candidate == SINGLE_BEST, basis.weighted
+    is_single = basis.candidate == SINGLE_BEST
+    weighted = basis.weighted
     blank = jnp.zeros(problem.num_algorithms)
     share = when(~is_single, lambda: joint_share(problem, weighted, progress, tuned, steps), blank)
     share = when(is_single, lambda: single_best(problem, weighted, tuned), share)
@@ -107,7 +108,8 @@ def joint_share(
 ) -> Float[Array, " K"]:
     """Do what ``optimise_joint_share`` does, on speeds that are ready."""
     speeds, weights, shortening = weighted
-    limit, surcharge = time_left(problem, progress), jnp.zeros(())
+    limit = time_left(problem, progress)
+    surcharge = jnp.zeros(())
     if problem.cutoff_is_in_reach:
         surcharge = jnp.minimum((problem.penalty - 1) * problem.cutoff / limit, 1e12)
     else:
@@ -151,7 +153,8 @@ def _duration(
     tuned: Hyperparameters,
 ) -> Scalar:
     """The usual time is a geometric mean over the rows. With no rows, there is nothing to plan."""
-    longest, weight = jnp.minimum(time_left(problem, progress), HUGE), weighted.weights.sum()
+    longest = jnp.minimum(time_left(problem, progress), HUGE)
+    weight = weighted.weights.sum()
     waits = jnp.minimum(_waits(problem, weighted, share, tuned), longest)
     slowest = jnp.where(weighted.weights > 0, waits, 0).max()
     waits = jnp.maximum(waits, _SHORTEST_WAIT * slowest + TINY)

@@ -36,7 +36,8 @@ class Schedule(NamedTuple):
 
     def step(self, problem: Problem, progress: Progress) -> Step:
         """Run the first algorithms that have a turn left. The rest share any spare CPUs."""
-        size, places = problem.num_algorithms, jnp.arange(len(self.until))
+        size = problem.num_algorithms
+        places = jnp.arange(len(self.until))
         is_own = self.algorithm == jnp.arange(size)[:, None]
         is_due = is_own & (progress.spent[:, None] < _NEARLY * self.until)
         first_turn = jnp.where(is_due, places, len(places)).min(axis=1)

@@ -63,7 +63,9 @@ class greedy_schedule(BuiltInMethod):
             turns = greedy_turns(state.rows.runtimes[:, order], problem.cutoff * problem.cpus)
             return state._replace(schedule=turns._replace(algorithm=order[turns.algorithm]))
 
-        return Player(("schedule",), init, begin, plan, lambda own, *_: own, study=study, fit=fit)
+        return Player(
+            ("schedule",), init, begin, plan, lambda unchanged, *_: unchanged, study=study, fit=fit
+        )
 
 
 def greedy_turns(runtimes: Float[Array, "n K"], budget: float) -> Schedule:
@@ -79,7 +81,8 @@ def greedy_turns(runtimes: Float[Array, "n K"], budget: float) -> Schedule:
         count, spent, unsolved, schedule = carried
         gains = jnp.cumsum(unsolved[order], axis=1, dtype=jnp.int32)
         best = jnp.argmax(gains / jnp.maximum(rising - spent[:, None], 1e10 * TINY))
-        algorithm, until = best // len(runtimes), rising.ravel()[best]
+        algorithm = best // len(runtimes)
+        until = rising.ravel()[best]
         # Turns of one algorithm in a row are joined.
         count -= (count > 0) & (schedule.algorithm[count - 1] == algorithm)
         ends = put(schedule.until, count, until * _SLACK + TINY)

@@ -98,8 +98,8 @@ class sunny(BuiltInMethod):
             return parts._replace(until=parts.until * time).step(problem, progress), time
 
         def study(state: State, example: CompleteRow, key: PRNGKeyArray) -> State:
-            own = row(problem.features, example.instance)
-            ends = jnp.fmin(state.low, own), jnp.fmax(state.high, own)
+            features = row(problem.features, example.instance)
+            ends = jnp.fmin(state.low, features), jnp.fmax(state.high, features)
             solved = state.solved + (example.runtimes < limit)
             time = state.time + jnp.minimum(example.runtimes / limit, 1)
             return State(state.rows.add(example), *ends, solved, time)
@@ -168,8 +168,8 @@ def _smallest_cover(solves: Bool[Array, "k K"], time: Float[Array, " K"]) -> Boo
     # An algorithm's rows are the bits of some words, so that a set's rows are a few `or`s.
     bits = jnp.pad(solves.T, ((0, 1), (0, -len(solves) % 32))).reshape(size + 1, -1, 32)
     words = jnp.sum(bits.astype(jnp.uint32) << jnp.arange(32, dtype=jnp.uint32), 2, jnp.uint32)
-    unions = (jnp.bitwise_or.reduce(take(own, members), axis=0) for own in words.T)
-    covered = sum(lax.population_count(own).astype(jnp.int32) for own in unions)
+    unions = (jnp.bitwise_or.reduce(take(word, members), axis=0) for word in words.T)
+    covered = sum(lax.population_count(union).astype(jnp.int32) for union in unions)
     score = covered * (size + 1) - np.sum(members < size, axis=0)
     best = _best(score, take(jnp.append(time, 0), members).sum(axis=0))
 
@@ -185,10 +185,10 @@ def _smallest_cover(solves: Bool[Array, "k K"], time: Float[Array, " K"]) -> Boo
 
 def _small_subsets(size: int) -> Int[np.ndarray, "largest subsets"]:
     """List all subsets up to the largest size that can be listed whole, padded with ``size``."""
-    counts = itertools.accumulate(math.comb(size, own) for own in range(1, min(size, 12) + 1))
+    counts = itertools.accumulate(math.comb(size, length) for length in range(1, min(size, 12) + 1))
     largest = max(sum(count <= _MOST_SUBSETS for count in counts), 1)
-    subsets = (itertools.combinations(range(size), own) for own in range(1, largest + 1))
-    padded = [(*own, *[size] * (largest - len(own))) for own in itertools.chain(*subsets)]
+    subsets = (itertools.combinations(range(size), length) for length in range(1, largest + 1))
+    padded = [(*subset, *[size] * (largest - len(subset))) for subset in itertools.chain(*subsets)]
     return np.array(padded, np.int32).T
 
 

@@ -26,7 +26,8 @@ _NOISE: dict[str, tuple[Callable[..., np.ndarray], Callable[[float], float]]] = 
         lambda normal: -special.log_ndtr(-normal),
     ),
 }
-TIME_NODES, _SHARED_NODES = 48, 24
+TIME_NODES = 48
+_SHARED_NODES = 24
 _REACH = 6.0  # standard deviations; it also makes the mean of any Pareto runtime finite
 _RUNS_AT_ONCE = 2048
 
@@ -60,11 +61,12 @@ class Distributions:
     correlation: Any
 
     def draw(self, key: PRNGKeyArray) -> Float[Array, "M K"]:
-        own = jax.random.normal(key, self.location.shape, jnp.float32)
-        shared, others = own.mean(axis=1, keepdims=True), own.shape[1] - 1
+        normal = jax.random.normal(key, self.location.shape, jnp.float32)
+        shared = normal.mean(axis=1, keepdims=True)
+        others = normal.shape[1] - 1
         # Scaling the mean and the deviations from it apart allows negative correlations too.
         tied = jnp.sqrt(jnp.maximum(1 + others * self.correlation, 0)) * shared
-        return self.from_normal(tied + jnp.sqrt(1 - self.correlation) * (own - shared))
+        return self.from_normal(tied + jnp.sqrt(1 - self.correlation) * (normal - shared))
 
     def from_normal(self, normal: Float[Array, "*#shape"]) -> Float[Array, "*shape"]:
         """Return the runtimes that have the quantiles of these standard normal values."""
@@ -83,16 +85,18 @@ def expected_costs(
     """Return each instance's mean cost if each chosen algorithm has a CPU of its own."""
     location = np.asarray(truth.location)[:, chosen].astype(float)
     parts = np.array_split(location, 1 + location.size // _RUNS_AT_ONCE)
-    return np.concatenate([_costs(truth, own, cutoff, penalty) for own in parts])
+    return np.concatenate([_costs(truth, part, cutoff, penalty) for part in parts])
 
 
 def _costs(
     truth: Distributions, location: Float[np.ndarray, "m C"], cutoff: float, penalty: float
 ) -> Float[np.ndarray, " m"]:
     """Integrate the chance that none has finished, over the noise of the likeliest algorithm."""
-    spread, (_, at_quantile) = float(truth.spread), _NOISE[truth.kind]
+    spread = float(truth.spread)
+    (_, at_quantile) = _NOISE[truth.kind]
     first = location.min(axis=1, keepdims=True)
-    behind, at_cutoff = (location - first) / spread, (math.log(cutoff) - first) / spread
+    behind = (location - first) / spread
+    at_cutoff = (math.log(cutoff) - first) / spread
     low, high = (np.minimum(at_quantile(end), at_cutoff) for end in (-_REACH, _REACH + spread))
     nodes, weights = roots_legendre(TIME_NODES)
     noise = low + (high - low) * (nodes + 1) / 2
@@ -110,10 +114,14 @@ def _survival(
 
     With an imaginary factor, that holds for a negative correlation too (Steck and Owen, 1962).
     """
-    each, tied = _NOISE[truth.kind][0](noise - behind.T[..., None]), float(truth.correlation)
+    each = _NOISE[truth.kind][0](noise - behind.T[..., None])
+    tied = float(truth.correlation)
     if len(each) == 1 or tied in (0, 1):
         return each.min(axis=0) if tied == 1 else each.prod(axis=0)
-    normal, (nodes, weights) = ndtri(each).clip(-30, 30), roots_hermitenorm(_SHARED_NODES)
-    given = (ndtr((normal - np.emath.sqrt(tied) * own) / math.sqrt(1 - tied)) for own in nodes)
-    weighted = (weight * own.prod(axis=0).real for weight, own in zip(weights, given, strict=True))
+    normal = ndtri(each).clip(-30, 30)
+    (nodes, weights) = roots_hermitenorm(_SHARED_NODES)
+    given = (ndtr((normal - np.emath.sqrt(tied) * node) / math.sqrt(1 - tied)) for node in nodes)
+    weighted = (
+        weight * chances.prod(axis=0).real for weight, chances in zip(weights, given, strict=True)
+    )
     return sum(weighted) / weights.sum()

@@ -26,7 +26,13 @@ def grid_over(span: tuple[float, float], bins: int) -> "TimeGrid":
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class TimeGrid:
-    """``bins`` intervals: one from 0 to ``low``, then equal ratios up to ``high``."""
+    """``bins`` intervals: one from 0 to ``low``, then equal ratios up to ``high``.
+
+    Attributes:
+        low: The end of the first bin.
+        high: The end of the last.
+        bins: How many there are.
+    """
 
     low: float
     high: float
@@ -54,20 +60,39 @@ class TimeGrid:
         return math.log(self.high / self.low) / (self.bins - 1)
 
     def bin_of(self, time: Float[Array, "*shape"]) -> Int[Array, "*shape"]:
-        """Return each time's bin. Rounding decides at an edge, and the last bin is open."""
+        """Return each time's bin. Rounding decides at an edge, and the last bin is open.
+
+        Args:
+            time: Any array of times.
+        """
         steps = jnp.log(jnp.maximum(time / self.low, 1e-30)) / self.log_ratio
         return jnp.clip(steps + 1, 0, self.bins - 1).astype(jnp.int32)
 
     def bin_holding(self, time: Float[Array, "*shape"]) -> Int[Array, "*shape"]:
-        """As ``bin_of``, but by comparing where that is quicker than a logarithm."""
+        """As ``bin_of``, but by comparing where that is quicker than a logarithm.
+
+        Args:
+            time: Any array of times.
+
+        Returns:
+            Each time's bin.
+        """
         return interval_of(time, jnp.asarray(self.edges[1:-1]), self.bin_of)
 
     def covered(self, time: Float[Array, "*shape"]) -> Float[Array, "*shape G"]:
-        """Return the part of each bin that lies below each time."""
+        """Return the part of each bin that lies below each time.
+
+        Args:
+            time: Any array of times.
+        """
         return jnp.clip((time[..., None] - self.edges[:-1]) * self.inverse_widths, 0, 1)
 
     def bin_ending(self, time: Float[Array, "*shape"]) -> Int[Array, "*shape"]:
-        """Return the bin of an event, exactly: an edge belongs to the bin that it ends."""
+        """Return the bin of an event, exactly: an edge belongs to the bin that it ends.
+
+        Args:
+            time: Any array of runtimes.
+        """
         return jnp.sum(time[..., None] > self.edges[1:-1], axis=-1, dtype=jnp.int32)
 
 
@@ -134,19 +159,35 @@ class Forecast(NamedTuple):
 
     @classmethod
     def from_hazards(cls, grid: TimeGrid, hazard: Float[ArrayLike, "K G"]) -> "Forecast":
-        """Build a forecast from the rise of ``H_k`` over each bin."""
+        """Build a forecast from the rise of ``H_k`` over each bin.
+
+        Args:
+            grid: The bins of time.
+            hazard: For each algorithm and bin, a number that is not negative.
+
+        Returns:
+            The forecast.
+        """
         hazard = jnp.asarray(hazard, dtype=float)
         return cls(grid, running_sum(hazard), hazard * grid.inverse_widths)
 
     def hazard_at(self, time: Float[Array, " K"]) -> tuple[Float[Array, " K"], Float[Array, " K"]]:
-        """Return ``H_k`` and its slope at a time for each algorithm."""
+        """Return ``H_k`` and its slope at a time for each algorithm.
+
+        Args:
+            time: Each algorithm's own running time.
+        """
         index = self.grid.bin_holding(jax.lax.stop_gradient(time))
         bin_end = take(self.grid.edges[1:], index)
         rate = jnp.where(time > self.grid.high, 0.0, pick(self.rate, index))
         return pick(self.cumulative_hazard, index) - rate * jnp.maximum(bin_end - time, 0), rate
 
     def probability(self, time: Float[ArrayLike, "*#K"]) -> Float[Array, " K"]:
-        """Return ``F_k``, the chance that each algorithm finishes within its time."""
+        """Return ``F_k``, the chance that each algorithm finishes within its time.
+
+        Args:
+            time: One running time for all algorithms, or one for each.
+        """
         times = jnp.broadcast_to(jnp.asarray(time, dtype=float), self.rate.shape[:1])
         return -jnp.expm1(-jnp.maximum(self.hazard_at(times)[0], 0))
 

@@ -59,7 +59,8 @@ class Record(NamedTuple):
     @classmethod
     def of(cls, grid: TimeGrid, exposure: Any, times: Array, finished: Array, warm: bool) -> Self:
         """Place the runs that finished on the grid."""
-        algorithms, none = jnp.arange(len(times), dtype=jnp.int32), len(times) * grid.bins
+        algorithms = jnp.arange(len(times), dtype=jnp.int32)
+        none = len(times) * grid.bins
         if warm:
             cells = algorithms * grid.bins + grid.bin_ending(times)
             return cls(exposure, jnp.where(finished, cells, none))
@@ -82,7 +83,7 @@ class Ledger(NamedTuple):
 def weighted_counts(
     records: Record, chosen: Int[Array, " n"], weights: Float[Array, " n"], bins: int
 ) -> Counts:
-    exposure = weighted_sum(lambda own: _exposure(own, bins), records.exposure, chosen, weights)
+    exposure = weighted_sum(lambda entry: _exposure(entry, bins), records.exposure, chosen, weights)
     if records.event.shape[1] > 1:
         events_of = partial(_events, shape=exposure.shape)
         events = weighted_sum(events_of, records.event, chosen, weights)
@@ -114,16 +115,19 @@ def _counts_by_site(problem: Problem, bins: int) -> Ledger:
 
     def add(state: Any, instance: Array, has_features: Array, record: Record) -> Any:
         seen, totals = state
-        own, known = row(site, instance), jnp.asarray(has_features).astype(seen.dtype)
+        its_site = row(site, instance)
+        known = jnp.asarray(has_features).astype(seen.dtype)
         more = Counts(*(known * values for values in record.counts(bins)))
-        added = jax.tree.map(lambda values: row(values, own), totals).add(more)
-        totals = jax.tree.map(lambda values, new: put(values, own, new), totals, added)
-        return put(seen, own, row(seen, own) + known), totals
+        added = jax.tree.map(lambda values: row(values, its_site), totals).add(more)
+        totals = jax.tree.map(lambda values, new: put(values, its_site, new), totals, added)
+        return put(seen, its_site, row(seen, its_site) + known), totals
 
     def near(state: Any, instance: Index, kernel: Kernel) -> Counts:
         seen, totals = state
-        own = row(apart, row(site, instance))
-        weights = kernel(matmul(seen, (own[:, None] < own).astype(seen.dtype)), own)
+        distances = row(apart, row(site, instance))
+        weights = kernel(
+            matmul(seen, (distances[:, None] < distances).astype(seen.dtype)), distances
+        )
         sums = (matmul(weights, values.reshape(num_sites, -1)) for values in totals[:2])
         return Counts(*(values.reshape(-1, bins) for values in sums))
 
@@ -149,7 +153,8 @@ def _records_by_instance(problem: Problem, bins: int, bin_axis: tuple[int, ...])
         return Overwritten(Record(exposure, put(records.event, instance, event)))
 
     def near(state: Overwritten, instance: Index, kernel: Kernel) -> Counts:
-        records, candidates = state.arrays, row(nearest, instance)
+        records = state.arrays
+        candidates = row(nearest, instance)
         place, found = first_few(records.event[candidates, 0] >= 0, NUM_NEIGHBOURS)
         nearer = jnp.arange(NUM_NEIGHBOURS, dtype=float)
         weights = kernel(nearer, take(row(distance, instance), place)) * found

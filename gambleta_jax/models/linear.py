@@ -29,7 +29,8 @@ class Regressions(NamedTuple):
 
     def update(self, algorithm: Index, features: Float[Array, " F"], target: Scalar) -> Self:
         """Add one observation by Potter's rank-one update."""
-        root, weights = row(self.root, algorithm), row(self.weights, algorithm)
+        root = row(self.root, algorithm)
+        weights = row(self.weights, algorithm)
         projected = matmul(root, features)
         variance = 1 + jnp.sum(projected**2)
         direction = matmul(projected, root)

@@ -16,7 +16,8 @@ from gambleta_jax.models.scaling import Scaling
 MAX_SHARED_SITES = 32  # up to so many distinct feature vectors, each keeps its own counts
 NUM_CANDIDATES = 128
 _CELL_SIZE = 8192  # the search is exact up to this many instances
-_QUERIES, _MOST_THREADS = 32, 8  # at a time; their distances stay in the cache
+_QUERIES = 32  # at a time, so that their distances stay in the cache
+_MOST_THREADS = 8
 
 
 class Neighbours(NamedTuple):
@@ -56,7 +57,8 @@ def find_sites(features: Float[np.ndarray, "M F"]) -> Sites:
 
 def blank_neighbours(sites: Sites) -> tuple[Neighbours, Nearby]:
     """Return each instance's site, and zeros in the shapes of the rest."""
-    (num_sites, num_features), size = sites.points.shape, len(sites.site)
+    (num_sites, num_features) = sites.points.shape
+    size = len(sites.site)
     shape = num_sites, min(NUM_CANDIDATES, num_sites)
     neighbours = Neighbours(sites.site, np.zeros(shape, np.int32), np.zeros(shape, np.float32))
     return neighbours, Nearby(np.zeros((size, num_features), np.float32))
@@ -102,7 +104,7 @@ def neighbours_of(sites: Sites, features: Float[np.ndarray, " F"]) -> Neighbours
     shuffled = np.random.default_rng(0).permutation(len(distance))
     nearest = shuffled[np.argsort(distance[shuffled], kind="stable")[:NUM_CANDIDATES]]
     lists = nearest.astype(np.int32), np.float32(distance[nearest] / sites.scaling.typical_distance)
-    return Neighbours(sites.site, *(np.tile(own, (len(distance), 1)) for own in lists))
+    return Neighbours(sites.site, *(np.tile(values, (len(distance), 1)) for values in lists))
 
 
 def _cells(
@@ -112,11 +114,11 @@ def _cells(
     if len(members) <= _CELL_SIZE:
         yield members
         return
-    own = points[members]
-    first = own[np.square(own - own[0]).sum(axis=1).argmax()]
-    second = own[np.square(own - first).sum(axis=1).argmax()]
-    order = np.argsort(own @ (second - first), kind="stable")
-    del own
+    member_points = points[members]
+    first = member_points[np.square(member_points - member_points[0]).sum(axis=1).argmax()]
+    second = member_points[np.square(member_points - first).sum(axis=1).argmax()]
+    order = np.argsort(member_points @ (second - first), kind="stable")
+    del member_points
     for half in np.array_split(members[order], 2):
         yield from _cells(points, half)
 
@@ -125,7 +127,8 @@ def _search(
     points: Float[np.ndarray, "S F"], queries: Int[np.ndarray, " n"], width: int
 ) -> tuple[Int[np.ndarray, "n W"], Float[np.ndarray, "n W"]]:
     """The low bits of a key say how many places after the query a point stands, in a circle."""
-    size, bits = len(points), len(points).bit_length()
+    size = len(points)
+    bits = len(points).bit_length()
     after = sliding_window_view(np.tile(np.arange(size), 2), size)[size - queries]
     keys = cdist(points[queries], points, "cityblock").astype(np.int64) << bits | after
     keys = np.sort(np.partition(keys, width - 1, axis=1)[:, :width], axis=1)

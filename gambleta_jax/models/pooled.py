@@ -26,15 +26,23 @@ class Priors(NamedTuple):
 
 
 # These constants were tuned together; docs/gambleta-plus.md says on what.
-SAMPLING, SMOOTHING, CURIOSITY, OPTIMISM = 0.4, 1.2, 4.0, 1.2
-_OVERALL, _LOCAL = Priors(None, 1.8, 0.55), Priors(1.7, 1.3, 0.12)
-_PRIOR_HAZARD, _PRIOR_EVENTS = 0.34, 0.8  # of the shared curve, for each unit of log time
+SAMPLING = 0.4
+SMOOTHING = 1.2
+CURIOSITY = 4.0
+OPTIMISM = 1.2
+_OVERALL = Priors(None, 1.8, 0.55)
+_LOCAL = Priors(1.7, 1.3, 0.12)
+# Of the shared curve, for each unit of log time.
+_PRIOR_HAZARD = 0.34
+_PRIOR_EVENTS = 0.8
 _BANDWIDTH = 0.22  # of the typical distance between instances
 _CHEAP = 1 / 300  # of the longest time: optimism is halved for a trial that takes so long
 _FORGIVENESS = 1.6  # failures behind the leader count even less in learning than in planning
 _CURIOSITY_EVENTS = 0.03  # the expected events that halve the curiosity about a bin
 _CURIOSITY_RAMP = 1000  # instances; a short table could not earn the exploration back
-_PRIOR_EVIDENCE, _ENOUGH_TRUTH = 5.0, 0.5  # see ``Evidence.trust``
+# See ``Evidence.trust``.
+_PRIOR_EVIDENCE = 5.0
+_ENOUGH_TRUTH = 0.5
 _HIGHEST_HAZARD = 100.0  # in one bin: certain anyway, and keeps float32 sums meaningful
 
 Smoother = Float[Array, "G G"]
@@ -53,8 +61,10 @@ class Evidence(NamedTuple):
 
     def add(self, counts: Counts, overall: Array, local: Array, is_known: Array) -> "Evidence":
         """Add an instance, given its hazards without the neighbours and with them."""
-        expected, change = counts.exposure * overall, (local - overall) / (local + overall)
-        surprise, predicted = counts.events - expected, counts.exposure * local - expected
+        expected = counts.exposure * overall
+        change = (local - overall) / (local + overall)
+        surprise = counts.events - expected
+        predicted = counts.exposure * local - expected
         came_true = self.came_true.add(is_known * jnp.sum(surprise * change))
         return Evidence(came_true, self.predicted.add(is_known * jnp.sum(predicted * change)))
 
@@ -141,14 +151,16 @@ class pooled_hazards(BuiltInModel):
 def _model(problem: Problem, settings: pooled_hazards) -> Model:
     bins = settings.bins
     tries_long_runs = settings.long_runs and long_runs_can_pay(problem)
-    grid, size = grid_over(problem.span, bins), problem.num_algorithms
+    grid = grid_over(problem.span, bins)
+    size = problem.num_algorithms
     ledger = make_ledger(problem, bins, by_bin=True)
     apart = np.abs(np.arange(bins) - np.arange(bins)[:, None]) * grid.log_ratio
     smoother = jnp.exp(-apart / jnp.maximum(settings.smoothing, 1e-6))
     fixed_lag = jnp.asarray(0 if settings.lag is None else settings.lag, float)
 
     def init() -> PooledState:
-        zero, totals = CompensatedSum.zeros(), Totals.zeros(problem, bins)
+        zero = CompensatedSum.zeros()
+        totals = Totals.zeros(problem, bins)
         sums = LagSums(CompensatedSum.zeros((3, size, bins), problem.num_trials), zero)
         return PooledState(
             overall=totals,
@@ -237,7 +249,8 @@ def _model(problem: Problem, settings: pooled_hazards) -> Model:
         shared = _shared_curve(grid, state.overall, smoother)
         hazard = _refine(shared, state.overall, _OVERALL, smoother)
         both = forecasts(state, example.instance, hazard)
-        first, exposure = state.num_seen.astype(jnp.int32) % size, grid.covered(example.runtimes)
+        first = state.num_seen.astype(jnp.int32) % size
+        exposure = grid.covered(example.runtimes)
         is_later = (jnp.arange(size) != first)[:, None]
         behind = covariate(grid, row(example.runtimes, first)) * is_later
         moments = jnp.stack([behind, behind**2]) * exposure
@@ -270,7 +283,7 @@ def _refine(
         expected = matmul(jnp.sum(counts.exposure * hazard, axis=0), smoother)
         hazard *= (events.sum(axis=0) + priors.shared) / (expected + priors.shared)
     expected = counts.exposure * hazard
-    wins, due = (own.sum(axis=1, keepdims=True) for own in (counts.events, expected))
+    wins, due = (by_bin.sum(axis=1, keepdims=True) for by_bin in (counts.events, expected))
     factor = (wins + priors.algorithm) / (due + priors.algorithm)
     smoothed = factor * matmul(expected, smoother)
     return hazard * factor * (events + priors.cell) / (smoothed + priors.cell)

@@ -13,7 +13,8 @@ from gambleta_jax.numerics.indexing import put, row, take
 
 # These bound the work for an instance. Of a larger training set, a random sample is kept, and of
 # more races the latest.
-MOST_TRAINING, MOST_RACED = 4096, 1024
+MOST_TRAINING = 4096
+MOST_RACED = 1024
 _EMPTY = -1
 _FASTEST = 1e9  # keeps speeds within float32
 _QUICK = 0.3  # of the cutoff: a run this long scores one half
@@ -95,7 +96,8 @@ class Rows(NamedTuple):
     ) -> Float[Array, " places"]:
         """Return how far each row is from an instance, or ``HUGE`` for an empty place."""
         assert problem.nearby is not None
-        points, stored = problem.nearby.points, self._without(instance)
+        points = problem.nearby.points
+        stored = self._without(instance)
 
         def distance_to(others: Float[Array, "n F"]) -> Float[Array, " n"]:
             return jnp.sum(feature_weights * jnp.abs(others - row(points, instance)), axis=1)
@@ -111,7 +113,8 @@ class Rows(NamedTuple):
         return jnp.where(self.instance == instance, _EMPTY, self.instance)
 
     def _store(self, kept: Array, place: Array, instance: Array, speeds: Array) -> "Rows":
-        place, stored = jnp.where(kept, place, len(self.instance) - 1), self.speeds.arrays
+        place = jnp.where(kept, place, len(self.instance) - 1)
+        stored = self.speeds.arrays
         stored = jax.lax.dynamic_update_index_in_dim(stored, speeds.astype(stored.dtype), place, 1)
         instances = put(self.instance, place, jnp.where(kept, instance, _EMPTY))
         return self._replace(speeds=Overwritten(stored), instance=instances)
@@ -121,7 +124,8 @@ def weigh_rows(
     speeds: Float[Array, "K n"], distance: Float[Array, " n"], kernel: Kernel
 ) -> WeightedRows:
     """Weigh all rows by their distance. Any sample of them would make the plan a matter of luck."""
-    known, nearest = distance < HUGE, distance.min()
+    known = distance < HUGE
+    nearest = distance.min()
     near = known * jnp.exp((nearest - distance) / (kernel.width + kernel.widening * nearest))
     weights = quotient(near, near.sum()) + kernel.background * quotient(known, known.sum())
     return WeightedRows(speeds, weights, jnp.exp(-jnp.minimum(kernel.shortening * nearest, 10)))

@@ -7,7 +7,8 @@ from jaxtyping import Float
 
 # Ranks are whole numbers in this range, so that distances and their ties are exact on any machine.
 RANK_RANGE = 2**16
-_MOST_CORRELATED, _BLOCK_SIZE = 2048, 512  # instances, and features at a time
+_MOST_CORRELATED = 2048  # instances
+_BLOCK_SIZE = 512  # features at a time
 
 
 class Scaling(NamedTuple):
@@ -52,7 +53,7 @@ class Scaling(NamedTuple):
         centred = sample - sample.sum(axis=0) / max(len(sample), 1)
         unit = centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-9)
         blocks = np.array_split(unit, 1 + unit.shape[1] // _BLOCK_SIZE, axis=1)
-        copies = np.concatenate([np.sum(((own.T @ unit) ** 2) ** 2, axis=1) for own in blocks])
+        copies = np.concatenate([np.sum(((block.T @ unit) ** 2) ** 2, axis=1) for block in blocks])
         # Rounded, as the product's last digits depend on the machine.
         weights = 1 / np.maximum(copies.round(4), 1)
         return weights / (float(weights @ self.spreads) or RANK_RANGE)

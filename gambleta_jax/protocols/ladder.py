@@ -59,7 +59,9 @@ class Ladder:
         """Return the next run, or None if there is none until another has been told."""
         while self._turns and not self._request(*self._turns[-1]):
             self._turns.pop()
-        for instance, cap in reversed(self._turns) if self.left > 0 else ():
+        if self.left <= 0:
+            return None
+        for instance, cap in reversed(self._turns):
             if instance in self._under_way or not (request := self._request(instance, cap)):
                 continue
             if request.cap > self.left and self._under_way:  # they may give some of theirs back

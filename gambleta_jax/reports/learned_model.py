@@ -39,8 +39,13 @@ class LearnedModel:
         """Return each algorithm's chance of finishing by a time, or by each of several.
 
         The ``features`` are one instance's, in the table's order. It need not be in the table.
+
+        Args:
+            time: A running time.
+            features: An instance's features, in the table's order.
         """
-        names, values = self._setting.table.feature_names, np.asarray(features, float).ravel()
+        names = self._setting.table.feature_names
+        values = np.asarray(features, float).ravel()
         if len(values) != len(names):
             raise InputError(f"expected the {len(names)} features {names}, not {len(values)}.")
         forecast = self._predict(values)
@@ -53,15 +58,24 @@ class LearnedModel:
 
         Dashed lines show a generated scenario's truth, or else the recorded runtimes of the
         instances that are nearest by their features. The six likeliest algorithms are drawn.
+
+        Args:
+            instance: The instance whose distributions are drawn.
+
+        Returns:
+            The figure.
         """
-        table, times = self._setting.table, self._setting.cactus_times
+        table = self._setting.table
+        times = self._setting.cactus_times
         if isinstance(instance, str) and instance not in table.instances:
             raise unknown("instance", instance, table.instances)
         row = table.instances.index(instance) if isinstance(instance, str) else instance
         check_integer("instance", row, 0, len(table.instances) - 1)
-        model, (source, truth) = self.probability(times, table.features[row]), self._truth(row)
+        model = self.probability(times, table.features[row])
+        (source, truth) = self._truth(row)
         drawn = np.sort(np.argsort(-model.sum(axis=0), kind="stable")[:_MOST_DRAWN])
-        figure, handles = new_figure(), {}
+        figure = new_figure()
+        handles = {}
         axes = figure.subplots()
         for column, style in zip(drawn, line_styles(map(str, drawn)).values(), strict=True):
             handles[table.algorithms[column]] = look.draw_line(axes, times, model[:, column], style)
@@ -75,9 +89,10 @@ class LearnedModel:
         return add_legend(figure, handles | {source: Line2D([], [], color="black", linestyle="--")})
 
     def _truth(self, row: int) -> tuple[str, Float[np.ndarray, "T K"]]:
-        setting, times = self._setting, self._setting.cactus_times
+        setting = self._setting
+        times = self._setting.cactus_times
         if setting.scenario:
-            return "truth", np.array([setting.scenario.probability(own)[row] for own in times])
+            return "truth", np.array([setting.scenario.probability(time)[row] for time in times])
         points = setting.sites.points[setting.sites.site]
         distance = np.abs(points - points[row]).sum(axis=1)
         runs = setting.table.runtimes[distance <= np.sort(distance)[:NUM_NEIGHBOURS].max()]
@@ -93,6 +108,13 @@ def learn_model(
 
     The model has seen only what the method saw: each winner's runtime, and censored runs.
 
+    Args:
+        table: From ``load_table``, or a scenario from ``generate``.
+        seed: Decides the ordering.
+
+    Returns:
+        The model as it stands after the last instance.
+
     >>> import gambleta_jax as gj
     >>> scenario = gj.generate(instances=200, algorithms=2, features=1, signal=2)
     >>> chances = learn_model(scenario).probability(1.0, features=[1.5])
@@ -100,6 +122,7 @@ def learn_model(
     >>> int(chances.argmax()) == int(truth.argmax())
     True
     """
-    (table, scenario), made = table_of(table), make_method(method)
+    (table, scenario) = table_of(table)
+    made = make_method(method)
     setting = Setting(table, Rules(seed), scenario=scenario)
     return LearnedModel(method_name(method), setting, learn_forecasts(setting, made))

@@ -32,10 +32,12 @@ def regret_figure(result: RegretResult, into: Sequence[Axes] = ()) -> Figure:
     """Draw regret along the game, and beside it the final regret against its bound."""
     figure = look.new_figure(look.PAGE)
     along, final = borrow(figure.subplots(1, 2, width_ratios=[3, 2]), into)
-    styles, handles = line_styles(result.bandits), {}
+    styles = line_styles(result.bandits)
+    handles = {}
     for name, curve in result.curves().groupby("bandit", sort=False):
         trials, mean, margin = (curve[key] for key in ("trials", "regret", "margin"))
-        style, quartiles = styles[name], (curve["q25"], curve["q75"])
+        style = styles[name]
+        quartiles = (curve["q25"], curve["q75"])
         handles[name] = look.draw_band(along, trials, mean, mean - margin, mean + margin, style)
         along.fill_between(trials, *quartiles, color=style["color"], alpha=0.1, lw=0)
     along.set_ylabel("regret (loss units)")
@@ -54,7 +56,8 @@ def best_arm_figure(result: RegretResult, into: Sequence[Axes] = ()) -> Figure:
     """Draw what is known from the arms' means: dynamic regret, and the rate of the best arm."""
     figure = look.new_figure(look.PAGE)
     regret, rate = borrow(figure.subplots(1, 2), into)
-    styles, handles = line_styles(result.bandits), {}
+    styles = line_styles(result.bandits)
+    handles = {}
     for name, curve in result.curves().groupby("bandit", sort=False):
         trials = curve["trials"]
         handles[name] = look.draw_line(regret, trials, curve["dynamic_regret"], styles[name])
@@ -111,7 +114,8 @@ def sweep_figure(results: Results, into: Sequence[Axes] = ()) -> Figure:
     """Draw final regret, and its bounds, against each axis that was swept."""
     panels = sweeps(results)[:_MAX_PANELS]
     figure, grid = look.new_panels(len(panels), into)
-    styles, handles = line_styles(results.game_summary().index.unique("bandit")), {}
+    styles = line_styles(results.game_summary().index.unique("bandit"))
+    handles = {}
     for axes, (axis, games) in zip(grid, panels, strict=True):
         for name, line in games.sort_values(axis).groupby("bandit", sort=False):
             sizes, regret, bound = line[[axis, "mean_regret", "bound"]].astype(float).to_numpy().T

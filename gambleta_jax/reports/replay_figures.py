@@ -25,7 +25,9 @@ from gambleta_jax.reports.tables import NO_ARMS
 from gambleta_jax.results.collection import Results
 from gambleta_jax.results.replay_result import Outcome, ReplayResult
 
-_MAX_ARMS, _MAX_PANELS, _MAX_ALGORITHMS = 10, 6, 15
+_MAX_ARMS = 10
+_MAX_PANELS = 6
+_MAX_ALGORITHMS = 15
 _ARM_PANEL = 1.7  # inches
 _FIXED_ARM: Any = {"marker": "*", "markersize": 7, "linestyle": ""}
 _LOWEST_GAP = -1.5  # one hopeless method must not squeeze all the others together
@@ -43,9 +45,11 @@ def curve_figure(result: ReplayResult, *quantities: str, into: Sequence[Axes] = 
 
 
 def _draw_curves(result: ReplayResult, axes: Axes, quantity: str) -> dict[str, Line2D]:
-    styles, handles = line_styles(result.outcomes), {}
+    styles = line_styles(result.outcomes)
+    handles = {}
     for name, curve in result.curves().groupby("method", sort=False):
-        mean, margin = curve[quantity], curve[f"{quantity}_margin"]
+        mean = curve[quantity]
+        margin = curve[f"{quantity}_margin"]
         band = curve["instances"], mean, mean - margin, mean + margin
         handles[_display_name(result, name)] = look.draw_band(axes, *band, styles[name])
     lowest = min(result.curves()[quantity].fillna(0).min(), 0)
@@ -62,7 +66,8 @@ def _draw_curves(result: ReplayResult, axes: Axes, quantity: str) -> dict[str, L
 def regret_figure(result: ReplayResult, into: Sequence[Axes] = ()) -> Figure:
     """Draw the regret against the best arm, and beside it the same below its bound."""
     figure, (plain, bounded) = look.new_panels(2, into)
-    styles, handles = line_styles(result.outcomes), {}
+    styles = line_styles(result.outcomes)
+    handles = {}
     summary = result.summary()
     for name, curve in result.curves().dropna(subset="regret").groupby("method", sort=False):
         played, mean, margin = (curve[key] for key in ("instances", "regret", "regret_margin"))
@@ -100,7 +105,9 @@ def _display_name(result: ReplayResult, name: str) -> str:
 def cactus_figure(result: ReplayResult, into: Sequence[Axes] = ()) -> Figure:
     """Draw how many instances each algorithm, baseline and method solves within each time."""
     figure = look.new_figure()
-    (axes,), styles, handles = borrow(figure.subplots(), into), line_styles(result.outcomes), {}
+    (axes,) = borrow(figure.subplots(), into)
+    styles = line_styles(result.outcomes)
+    handles = {}
     assert result.times is not None
     assert result.algorithms_solved_by is not None
     for counts in result.algorithms_solved_by:
@@ -126,7 +133,8 @@ def arm_figure(result: ReplayResult, into: Sequence[Axes] = ()) -> Figure:
     all_axes = borrow([panel.subplots() for panel in panels], into)
     for panel, axes, (name, outcome) in zip(panels, all_axes, methods, strict=True):
         curves = _likeliest_arms(outcome)
-        styles, draw = line_styles(curves), partial(look.draw_line, axes, result.checkpoints)
+        styles = line_styles(curves)
+        draw = partial(look.draw_line, axes, result.checkpoints)
         handles = {arm: draw(curve, styles[arm]) for arm, curve in curves.items()}
         total = len(outcome.arms)
         shown = f" (the likeliest {_MAX_ARMS} of {total})" if total > _MAX_ARMS else ""
@@ -179,7 +187,9 @@ def gap_figure(results: Results, into: Sequence[Axes] = ()) -> Figure:
 
 def _dot_plot(rows: list[str], series: dict[str, Any], into: Sequence[Axes]) -> tuple[Figure, Axes]:
     figure = look.new_figure(height=max(0.8 + 0.2 * len(rows), 1.4))
-    (axes,), styles, handles = borrow(figure.subplots(), into), line_styles(series), {}
+    (axes,) = borrow(figure.subplots(), into)
+    styles = line_styles(series)
+    handles = {}
     for place, (name, values) in enumerate(series.items()):
         offset = 0.5 * ((place + 0.5) / len(series) - 0.5)  # equal values must not hide each other
         style: Any = {"marker": "x"} | styles[name] | {"linestyle": "", "clip_on": False}

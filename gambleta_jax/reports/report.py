@@ -60,6 +60,12 @@ def write_report(folder: str | Path) -> Path:
 
     The tables (CSV, Markdown, LaTeX) and figures (PNG, PDF) go to ``report/`` beside it.
 
+    Args:
+        folder: Stored results.
+
+    Returns:
+        The path of the page.
+
     >>> import gambleta_jax as gj
     >>> import tempfile
     >>> result, folder = gj.regret("bernoulli", "random", 4, trials=9), tempfile.mkdtemp()

@@ -23,7 +23,8 @@ from matplotlib.ticker import FuncFormatter
 from gambleta_jax.reports.tables import escape_latex, printable
 
 # Inches. Two-column styles are at least this wide, so fitting a figure to one never shrinks it.
-COLUMN, PAGE = 3.25, 6.75
+COLUMN = 3.25
+PAGE = 6.75
 # Okabe and Ito's palette for colour-blind readers; markers and dashes repeat the distinction.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "*")
@@ -32,7 +33,10 @@ _LONGEST_ROW_LABEL = 26  # beside a panel that is one column wide
 _MOST_MARKERS = 8
 _LOG_SPREAD = 30  # values that span a larger ratio, in about equal ratios, get a log axis
 # Inches, at the sizes of text below.
-_LEGEND_KEY, _LEGEND_LETTER, _LEGEND_ROW, _TITLE_LETTER = 0.42, 0.054, 0.15, 0.066
+_LEGEND_KEY = 0.42
+_LEGEND_LETTER = 0.054
+_LEGEND_ROW = 0.15
+_TITLE_LETTER = 0.066
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a solver may be called $x$
     "text.usetex": False,

@@ -20,7 +20,8 @@ from gambleta_jax.results.replay_result import BASELINES, ReplayResult
 from gambleta_jax.results.variants import Result
 from gambleta_jax.specs import format_spec
 
-_MOST_LABELS, _SIZES = 12, ("arms", "trials", "scale")
+_MOST_LABELS = 12
+_SIZES = ("arms", "trials", "scale")
 _MAX_PANELS = 12
 Lines = dict[str, dict[str, Any]]  # for each line, the value on the axis of each of its points
 
@@ -83,15 +84,16 @@ def across_figure(
 
 def are_variants(members: Sequence[Result]) -> bool:
     """Whether results are of one scenario, table or environment, at several of its settings."""
-    points = [own.settings.get("swept", {"of": own, "settings": {}}) for own in members]
-    settings = {key for own in points for key in own["settings"]} - {"warm"}
-    return len(points) > 1 and len({own["of"] for own in points}) == 1 and bool(settings)
+    points = [member.settings.get("swept", {"of": member, "settings": {}}) for member in members]
+    settings = {key for point in points for key in point["settings"]} - {"warm"}
+    return len(points) > 1 and len({point["of"] for point in points}) == 1 and bool(settings)
 
 
 @drawing
 def variants_figure(members: Sequence[Result], *measures: str, into: Sequence[Axes] = ()) -> Figure:
     """Draw each measure against the setting with the most values, with its 95% interval."""
-    figures, points = {}, {}
+    figures = {}
+    points = {}
     for result in members:
         game = result.game if isinstance(result, RegretResult) else {}
         sizes = {key: game[key] for key in _SIZES if game and f" {key}=" in result.name}
@@ -99,8 +101,11 @@ def variants_figure(members: Sequence[Result], *measures: str, into: Sequence[Ax
             figures[f"{result.name} {name}"] = row
             settings = result.settings["swept"]["settings"] | sizes
             points[f"{result.name} {name}"] = {"of": name, "settings": settings}
-    table, (key, lines) = pd.DataFrame(figures).T, next(iter(_lines(points).items()))
-    shown = [own for own in measures if own in table and table[own].notna().any()] or measures[:1]
+    table = pd.DataFrame(figures).T
+    (key, lines) = next(iter(_lines(points).items()))
+    shown = [
+        measure for measure in measures if measure in table and table[measure].notna().any()
+    ] or measures[:1]
     figure, panels = look.new_panels(len(shown), into)
     styles = line_styles(lines)
     handles: dict[str, Line2D] = {}
@@ -204,7 +209,10 @@ def warm_sweeps(results: Results) -> dict[str, list[ReplayResult]]:
             rules = (result.settings.get(key) for key in ("penalty", "cpus", "presolve", "order"))
             groups.setdefault((result.table["sha256"], *rules), []).append(result)
     swept = (group for group in groups.values() if len(set(map(_training_size, group))) > 1)
-    return {re.sub(r" warm=\d+", "", own[0].name): sorted(own, key=_training_size) for own in swept}
+    return {
+        re.sub(r" warm=\d+", "", group[0].name): sorted(group, key=_training_size)
+        for group in swept
+    }
 
 
 def _training_size(result: ReplayResult) -> int:
@@ -225,7 +233,8 @@ def warm_figure(results: Results, into: Sequence[Axes] = ()) -> Figure:
         axes.set_title(label(name, 26))
         for method, line in summary.groupby(level="method", sort=False):
             low, high = line.filter(like="gap_instance_ci95").clip(-1e6, 1e6).to_numpy().T
-            sizes, gaps = line["rows"], line["gap_closed"]
+            sizes = line["rows"]
+            gaps = line["gap_closed"]
             handles[method] = look.draw_band(axes, sizes, gaps, low, high, styles[method])
         _label_axes(axes, summary)
         if into or len(sweeps) == 1:

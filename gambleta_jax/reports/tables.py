@@ -13,7 +13,9 @@ from gambleta_jax.results.replay_result import ReplayResult
 from gambleta_jax.results.variants import Result
 
 UNDEFINED = "n/a"
-BEST, TIED = "best", "tied"  # the marks of a cell
+# The marks of a cell.
+BEST = "best"
+TIED = "tied"
 CONTRIBUTIONS_NOTE = (
     "Marginal: how far the oracle's mean cost rises without it. Shapley value: its fair part of "
     "all that the oracle saves."
@@ -172,9 +174,9 @@ def summary_table(result: Result) -> TextTable:
         columns |= {"95% interval": ("margin", _margin), "5%": ("q05", number)}
         columns |= {"median": ("median", number), "95%": ("q95", number)}
         columns["bound"] = "bound", number
-        if any(own.pseudo_regret is not None for own in result.bandits.values()):
+        if any(outcome.pseudo_regret is not None for outcome in result.bandits.values()):
             columns["pseudo-regret"] = "pseudo_regret", number
-        if any(own.dynamic_regret is not None for own in result.bandits.values()):
+        if any(outcome.dynamic_regret is not None for outcome in result.bandits.values()):
             columns["dynamic regret"] = "dynamic_regret", number
             columns["best arm"] = "best_arm_rate", percent
         return lay_out(result.summary().reset_index(), ["bandit"], columns)
@@ -188,9 +190,10 @@ def summary_table(result: Result) -> TextTable:
     if result.named_families is not None:
         columns["95% over families"] = "gap_family_ci95", interval_text
     columns["solved"] = "solved", percent
-    for title in ("mean cost", "overhead", "gap closed", "solved") * ("capped" in result.table):
-        key, write = columns[title]
-        columns[title] = key, lambda value, write=write: estimate(write(value))
+    if "capped" in result.table:
+        for title in ("mean cost", "overhead", "gap closed", "solved"):
+            key, write = columns[title]
+            columns[title] = key, lambda value, write=write: estimate(write(value))
     return lay_out(result.summary().reset_index(), ["method"], columns)
 
 
@@ -261,7 +264,9 @@ def contribution_table(values: pd.DataFrame) -> TextTable:
 
 def best_sets_table(content: dict[str, Any], is_estimate: bool) -> TextTable:
     """Lay out the greedy best sets: each has the algorithms of the rows above it, and one more."""
-    sets = ((own["size"], own["adds"], number(own["oracle"])) for own in content["best_sets"])
+    sets = (
+        (entry["size"], entry["adds"], number(entry["oracle"])) for entry in content["best_sets"]
+    )
     rows = [[str(size), printable(new), estimate(cost, is_estimate)] for size, new, cost in sets]
     return TextTable(["best set of", "adds", "its oracle's mean cost"], rows, 2)
 
@@ -269,14 +274,21 @@ def best_sets_table(content: dict[str, Any], is_estimate: bool) -> TextTable:
 def caption(result: Result) -> str:
     """Say in one line what was run."""
     if isinstance(result, ReplayResult):
-        table, cpus = result.table, result.settings["cpus"]
+        table = result.table
+        cpus = result.settings["cpus"]
         order = printable(result.settings.get("order", "random"))
-        limit, penalty = table["cutoff"], result.settings["penalty"]
+        limit = table["cutoff"]
+        penalty = result.settings["penalty"]
         budget = result.settings.get("budget")
         cutoff = "no cutoff" if limit is None else f"cutoff {limit:g} (PAR{penalty:g})"
-        parts = [*table_sizes(table), cutoff, *[f"{cpus} CPUs"] * (cpus > 1)]
-        parts += _protocol(result.settings) + [f"in the order {order}"] * (order != "random")
-        parts += [f"a training budget of {budget}"] * bool(budget)
+        parts = [*table_sizes(table), cutoff]
+        if cpus > 1:
+            parts.append(f"{cpus} CPUs")
+        parts += _protocol(result.settings)
+        if order != "random":
+            parts.append(f"in the order {order}")
+        if budget:
+            parts.append(f"a training budget of {budget}")
         parts.append(_count(result.orderings, "ordering"))
     else:
         game = result.game
@@ -289,8 +301,11 @@ def remarks(result: Result) -> list[str]:
     """Say what a summary leaves open, such as what a method chose on its training sets."""
     if not isinstance(result, ReplayResult):
         return []
-    lacks_regret = result.settings.get("regret") and not len(result.arm_costs())
-    lines = [ESTIMATE_NOTE] * ("capped" in result.table) + [NO_REGRET] * bool(lacks_regret)
+    lines = []
+    if "capped" in result.table:
+        lines.append(ESTIMATE_NOTE)
+    if result.settings.get("regret") and not len(result.arm_costs()):
+        lines.append(NO_REGRET)
     if result.named_families is not None:
         lines.append(
             f"The instances' names show {result.named_families.max() + 1:,} families. For "
@@ -299,9 +314,10 @@ def remarks(result: Result) -> list[str]:
     has_intervals = result.baselines["oracle"].instance_plays is not None
     if has_intervals and result.rival_cost is None and not result.settings.get("test"):
         lines.append(OLD_INTERVALS)
-    for name, parts in result._chosen.items() if _protocol(result.settings) else ():
-        shares = (f"{own} ({part:.0%} of instances)" for own, part in parts.items() if part)
-        lines.append(f"{printable(name)} chose: {', '.join(shares)}.")
+    if _protocol(result.settings):
+        for name, parts in result._chosen.items():
+            shares = (f"{kind} ({part:.0%} of instances)" for kind, part in parts.items() if part)
+            lines.append(f"{printable(name)} chose: {', '.join(shares)}.")
     return lines
 
 

@@ -41,7 +41,14 @@ class Results:
 
     @classmethod
     def of(cls, results: "Result | Results") -> "Results":
-        """Wrap a single result."""
+        """Wrap a single result.
+
+        Args:
+            results: One result, or several already.
+
+        Returns:
+            Them as ``Results``.
+        """
         if isinstance(results, ReplayResult):
             return cls(tables={results.name: results})
         return cls(games={results.name: results}) if isinstance(results, RegretResult) else results
@@ -56,11 +63,18 @@ class Results:
         """Stack the summaries of all tables or, if there are none, of all games.
 
         Each swept setting has a column.
+
+        Returns:
+            A row for each result and method or bandit.
         """
         return self.table_summary() if self.tables else self.game_summary()
 
     def table_summary(self) -> pd.DataFrame:
-        """Stack the tables' summaries."""
+        """Stack the tables' summaries.
+
+        Returns:
+            A row for each table and method.
+        """
         summaries = {
             name: with_settings(result.summary(), result.settings)
             for name, result in self.tables.items()
@@ -68,7 +82,11 @@ class Results:
         return _stack(summaries, "table")
 
     def game_summary(self) -> pd.DataFrame:
-        """Stack the games' summaries, with each game's arms, trials and scale."""
+        """Stack the games' summaries, with each game's arms, trials and scale.
+
+        Returns:
+            A row for each game and bandit.
+        """
         sizes = ("losses", "arms", "trials", "scale")
         summaries = {}
         for name, result in self.games.items():

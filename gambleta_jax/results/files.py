@@ -24,11 +24,14 @@ DAMAGE = (
     OSError, EOFError, LookupError, TypeError, ValueError, AttributeError, OverflowError,
     RecursionError, zipfile.BadZipFile, zlib.error,
 )  # fmt: skip
-PARTIAL_SUFFIX, _LOCK = ".partial", ".lock"
+PARTIAL_SUFFIX = ".partial"
+_LOCK = ".lock"
 LEDGER = ".written.json"  # see ownership.py
 LEDGER_LOCK = ".written.lock"
 _MOST_EXPANSION = 2**28  # bytes; our archives are not compressed, but a user's copy may be
-STAGED, COMMITTED = ".staged", ".committed"  # folders of new files: see `staged`
+# Folders of new files: see `staged`.
+STAGED = ".staged"
+COMMITTED = ".committed"
 Tidy = Callable[[Path, Path], None]  # given the folder and the new files, before any has moved
 
 

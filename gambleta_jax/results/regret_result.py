@@ -74,7 +74,7 @@ class RegretResult:
     @property
     def means(self) -> dict[str, float]:
         """Each bandit's mean final regret."""
-        return {name: interval(own.regret[:, -1])[0] for name, own in self.bandits.items()}
+        return {name: interval(outcome.regret[:, -1])[0] for name, outcome in self.bandits.items()}
 
     def sweep(self) -> pd.DataFrame:
         """Return the summary of the swept bandits, as ``ReplayResult.sweep`` does."""
@@ -82,7 +82,9 @@ class RegretResult:
 
     def summary(self) -> pd.DataFrame:
         """Return the final regret: its mean with a 95% interval, its bound and its quantiles."""
-        rows = ({"bandit": name, **self._figures(own)} for name, own in self.bandits.items())
+        rows = (
+            {"bandit": name, **self._figures(outcome)} for name, outcome in self.bandits.items()
+        )
         return frame(rows).set_index("bandit")
 
     def figures(self) -> pd.DataFrame:
@@ -112,11 +114,18 @@ class RegretResult:
 
     def growth(self) -> pd.DataFrame:
         """Return the exponent with which each bandit's regret grows, as ``ReplayResult`` does."""
-        fits = {name: growth_of(self.checkpoints, own.regret) for name, own in self.bandits.items()}
-        return frame({"bandit": name, **own} for name, own in fits.items()).set_index("bandit")
+        fits = {
+            name: growth_of(self.checkpoints, outcome.regret)
+            for name, outcome in self.bandits.items()
+        }
+        return frame({"bandit": name, **fit} for name, fit in fits.items()).set_index("bandit")
 
     def compare(self, measure: str = "regret") -> pd.DataFrame:
-        """Return paired differences in final regret, for the pairs that ``ReplayResult`` takes."""
+        """Return paired differences in final regret, for the pairs that ``ReplayResult`` takes.
+
+        Args:
+            measure: Only ``regret``.
+        """
         if measure != "regret":
             raise unknown("measure", measure, ["regret"])
         final = {name: outcome.regret[:, -1] for name, outcome in self.bandits.items()}

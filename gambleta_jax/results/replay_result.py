@@ -130,7 +130,10 @@ class ReplayResult:
     @cached_property
     def means(self) -> dict[str, float]:
         """Each method's mean cost."""
-        return {_label(name): float(self._costs(own).mean()) for name, own in self.methods.items()}
+        return {
+            _label(name): float(self._costs(outcome).mean())
+            for name, outcome in self.methods.items()
+        }
 
     @cached_property
     def contestants(self) -> list[str]:
@@ -164,12 +167,13 @@ class ReplayResult:
         """
         outcomes = dict.fromkeys(BASELINES) | self.outcomes
         rows = [{"method": name, **self._figures(name)} for name in outcomes]
-        for row in rows if self.settings.get("regret") else ():
-            regret = self._regret(row["method"]) or {}
-            row["regret"] = regret.get("mean")
-            row["regret_ci95"] = regret.get("ci95")
-            row["fixed_arm_regret"] = regret.get("fixed_arm_regret")
-            row["regret_bound"] = regret.get("bound")
+        if self.settings.get("regret"):
+            for row in rows:
+                regret = self._regret(row["method"]) or {}
+                row["regret"] = regret.get("mean")
+                row["regret_ci95"] = regret.get("ci95")
+                row["fixed_arm_regret"] = regret.get("fixed_arm_regret")
+                row["regret_bound"] = regret.get("bound")
         return frame(rows).set_index("method")
 
     def over_orderings(self, name: str) -> dict[str, list[float] | None]:
@@ -177,6 +181,9 @@ class ReplayResult:
 
         The figures are ``mean_cost``, ``overhead`` and ``gap_closed``. The baselines vary with the
         ordering too, so the last two are Fieller's intervals.
+
+        Args:
+            name: A method or a baseline.
         """
         cost = self._costs(self.outcomes[name])
         oracle = self._costs(self.baselines["oracle"])
@@ -260,7 +267,7 @@ class ReplayResult:
         be below 1, as the best arm in hindsight is partly luck: compare with the ``random`` bandit.
         """
         regrets = self._regrets().items()
-        rows = [{"method": name, **growth_of(self.checkpoints, own)} for name, own in regrets]
+        rows = [{"method": name, **growth_of(self.checkpoints, curves)} for name, curves in regrets]
         return frame(rows, ["method", "exponent", "ci95_low", "ci95_high"]).set_index("method")
 
     def traces(self) -> pd.DataFrame:
@@ -269,7 +276,9 @@ class ReplayResult:
         ``instance`` is a row of the table, and ``winner`` a place among its algorithms or −1.
         ``probability_J`` is the chance that arm ``J`` had, and ``spent_K`` algorithm ``K``'s time.
         """
-        parts = [_tidy(name, own.traces) for name, own in self.outcomes.items() if own.traces]
+        parts = [
+            _tidy(name, outcome.traces) for name, outcome in self.outcomes.items() if outcome.traces
+        ]
         if not parts:
             raise InputError(f"{self.name} has no traces. Replay it with traces=True or --traces.")
         return pd.concat(parts, ignore_index=True)
@@ -284,13 +293,16 @@ class ReplayResult:
 
         With ``measure="regret"``, it compares the total regret of the methods that have one. Each
         trains its own model, and so has its own best arm: a lower regret need not be a lower cost.
+
+        Args:
+            measure: ``cost`` or ``regret``.
         """
         if measure not in ("cost", "regret"):
             raise unknown("measure", measure, ["cost", "regret"])
         if measure == "regret":
-            final = {name: own[:, -1] for name, own in self._regrets().items()}
-            points = {name: own for name, own in self._points.items() if name in final}
-            means = {name: own.mean() for name, own in final.items()}
+            final = {name: curves[:, -1] for name, curves in self._regrets().items()}
+            points = {name: point for name, point in self._points.items() if name in final}
+            means = {name: regrets.mean() for name, regrets in final.items()}
             return statistics.paired_differences(final, pairs_to_compare(means, points))
         costs = {name: self._costs(outcome) for name, outcome in self.outcomes.items()}
         rivals = [name for name in self.baselines if name != "oracle"]
@@ -321,7 +333,9 @@ class ReplayResult:
     def cactus(self) -> pd.DataFrame:
         """Return the mean number of instances that each method solves within each time."""
         outcomes = self.outcomes.items()
-        counts = {name: own.solved_by for name, own in outcomes if own.solved_by is not None}
+        counts = {
+            name: outcome.solved_by for name, outcome in outcomes if outcome.solved_by is not None
+        }
         return pd.DataFrame(counts, index=self.times).rename_axis("time")
 
     def curves(self) -> pd.DataFrame:
@@ -344,13 +358,14 @@ class ReplayResult:
     def as_dict(self) -> dict[str, Any]:
         """Return what ``gambleta run --json`` prints."""
         methods = {name: self._figures(_label(name)) for name in self.methods}
-        for name in methods if self.settings.get("regret") else ():
-            regret = methods[name]["regret"] = self._regret(_label(name))
-            if regret:
-                regret["growth"] = growth_of(self.checkpoints, self._regrets()[_label(name)])
-        for name, own in self.methods.items():
-            if own.training_cost is not None:
-                methods[name]["training_cost"] = float(own.training_cost.mean())
+        if self.settings.get("regret"):
+            for name in methods:
+                regret = methods[name]["regret"] = self._regret(_label(name))
+                if regret:
+                    regret["growth"] = growth_of(self.checkpoints, self._regrets()[_label(name)])
+        for name, outcome in self.methods.items():
+            if outcome.training_cost is not None:
+                methods[name]["training_cost"] = float(outcome.training_cost.mean())
             methods[name] |= {"chosen": self._chosen[name]} if name in self._chosen else {}
         content = {
             "table": self.table,
@@ -382,7 +397,11 @@ class ReplayResult:
     def _regrets(self) -> dict[str, Float[np.ndarray, "R C"]]:
         if not self.settings.get("regret"):
             raise InputError(f"{self.name} has no regret. Replay it with regret=True or --regret.")
-        return {name: own.regret for name, own in self.outcomes.items() if own.regret is not None}
+        return {
+            name: outcome.regret
+            for name, outcome in self.outcomes.items()
+            if outcome.regret is not None
+        }
 
     def _regret(self, name: str) -> dict[str, Any] | None:
         outcome = self.outcomes.get(name)
@@ -412,8 +431,8 @@ class ReplayResult:
         return regret
 
     def _mean_cost(self, baseline: str) -> float | None:
-        own = self.baselines.get(baseline)
-        return None if own is None else float(self._costs(own).mean())
+        outcome = self.baselines.get(baseline)
+        return None if outcome is None else float(self._costs(outcome).mean())
 
     @cached_property
     def _samples(self) -> dict[str, InstanceSample | None]:
@@ -472,8 +491,10 @@ def _tidy(method: str, traces: dict[str, np.ndarray]) -> pd.DataFrame:
     for name in ("instance", "cost", "arm", "winner", "steps"):
         columns |= {name: traces[name]} if name in traces else {}
     for name, title in (("probabilities", "probability"), ("spent", "spent")):
-        columns |= {f"{title}_{at}": own.T for at, own in enumerate(traces[name].T)}
-    return pd.DataFrame({"method": method} | {name: own.ravel() for name, own in columns.items()})
+        columns |= {f"{title}_{at}": values.T for at, values in enumerate(traces[name].T)}
+    return pd.DataFrame(
+        {"method": method} | {name: values.ravel() for name, values in columns.items()}
+    )
 
 
 def _label(method: str) -> str:

@@ -130,9 +130,10 @@ class Scores:
         if not pairs or count >= needed:
             return None
         corrected = f" once it is corrected for {pairs:,} pairs" if pairs > 1 else ""
+        scenarios = "1 scenario" if count == 1 else f"{count} scenarios"
         return (
-            f"With {count} scenario{'s' * (count != 1)}, a test cannot reach significance"
-            f"{corrected}. That takes at least {needed}."
+            f"With {scenarios}, a test cannot reach significance{corrected}. "
+            f"That takes at least {needed}."
         )
 
 

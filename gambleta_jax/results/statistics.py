@@ -16,7 +16,8 @@ ROUNDING = 2.0**-22
 
 def mean_and_margin(samples: Float[np.ndarray, "R *shape"]) -> tuple[Any, Any]:
     """Return the mean over the first axis, and half its 95% Student interval (NaN if R = 1)."""
-    count, mean = len(samples), samples.mean(axis=0, dtype=np.float64)
+    count = len(samples)
+    mean = samples.mean(axis=0, dtype=np.float64)
     if count < 2:
         return mean, mean * np.nan
     deviation = samples.std(axis=0, ddof=1, dtype=np.float64)
@@ -165,6 +166,7 @@ def paired_differences(
     for first, second in itertools.combinations(samples, 2) if pairs is None else pairs:
         differences = difference(samples[first], samples[second], rounding)
         mean, ci95 = interval(differences)
-        pair, wins = {"first": first, "second": second}, float(np.mean(differences < 0))
+        pair = {"first": first, "second": second}
+        wins = float(np.mean(differences < 0))
         rows.append(pair | {"difference": mean, "ci95": ci95, "first_wins": wins})
     return frame(rows, ["first", "second", "difference", "ci95_low", "ci95_high", "first_wins"])

@@ -25,11 +25,17 @@ from gambleta_jax.tables.files import read_versioned
 
 FORMAT = "gambleta-results"
 FORMAT_VERSION = 5  # it only adds to the earlier versions, which are read as they are
-MANIFEST, _ARRAYS = "results.json", "arrays.npz"
+MANIFEST = "results.json"
+_ARRAYS = "arrays.npz"
 
 
 def save_results(results: Result | Results, folder: str | Path, *, overwrite: bool = False) -> None:
     """Store results in a new or empty folder; ``overwrite`` lets them replace earlier results.
+
+    Args:
+        results: One result, or several.
+        folder: Where to store them.
+        overwrite: Whether to replace results that are already there.
 
     >>> import gambleta_jax as gj
     >>> import tempfile
@@ -45,6 +51,12 @@ def save_results(results: Result | Results, folder: str | Path, *, overwrite: bo
 
 def load_results(folder: str | Path) -> Results:
     """Read what ``run``, ``regret``, ``study`` or ``save_results`` stored.
+
+    Args:
+        folder: As written by ``save_results``, a command or a study, of any release.
+
+    Returns:
+        All that it holds.
 
     >>> import gambleta_jax as gj
     >>> import tempfile
@@ -152,14 +164,16 @@ def read_entry(folder: Path, entry: dict[str, Any]) -> Result:
     fields |= {name: values for name, values in arrays.items() if "." not in name}
     if entry["kind"] == "regret":
         bandits = {
-            own["name"]: BanditOutcome(**with_prefix(arrays, f"bandit{index}"), bound=own["bound"])
-            for index, own in enumerate(entry["bandits"])
+            stored["name"]: BanditOutcome(
+                **with_prefix(arrays, f"bandit{index}"), bound=stored["bound"]
+            )
+            for index, stored in enumerate(entry["bandits"])
         }
         return RegretResult(entry["game"], bandits=bandits, **fields)
     baselines = {name: Outcome.of(with_prefix(arrays, name)) for name in entry["baselines"]}
     methods = {
-        own["name"]: Outcome.of(with_prefix(arrays, f"method{index}"), own["arms"])
-        for index, own in enumerate(entry["methods"])
+        stored["name"]: Outcome.of(with_prefix(arrays, f"method{index}"), stored["arms"])
+        for index, stored in enumerate(entry["methods"])
     }
     return ReplayResult(entry["table"], baselines=baselines, methods=methods, **fields)
 
@@ -169,14 +183,22 @@ def encode(result: Result) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     outcomes: dict[str, Any]
     entry = {key: getattr(result, key) for key in ("settings", "timing", "provenance")}
     if isinstance(result, RegretResult):
-        bandits = [{"name": name, "bound": own.bound} for name, own in result.bandits.items()]
+        bandits = [
+            {"name": name, "bound": outcome.bound} for name, outcome in result.bandits.items()
+        ]
         entry = {"kind": "regret", "game": result.game, "bandits": bandits, **entry}
-        outcomes = {f"bandit{index}": own for index, own in enumerate(result.bandits.values())}
+        outcomes = {
+            f"bandit{index}": outcome for index, outcome in enumerate(result.bandits.values())
+        }
     else:
-        methods = [{"name": name, "arms": list(own.arms)} for name, own in result.methods.items()]
+        methods = [
+            {"name": name, "arms": list(outcome.arms)} for name, outcome in result.methods.items()
+        ]
         named = {"table": result.table, "baselines": list(result.baselines), "methods": methods}
         entry = {"kind": "replay", **named, **entry}
-        numbered = {f"method{index}": own for index, own in enumerate(result.methods.values())}
+        numbered = {
+            f"method{index}": outcome for index, outcome in enumerate(result.methods.values())
+        }
         outcomes = result.baselines | numbered
     arrays = _arrays_of(result)
     for prefix, outcome in outcomes.items():
@@ -200,7 +222,8 @@ def check_replaceable(folder: Path, manifest: dict[str, Any] | None, overwrite: 
 
 def write_results(results: Results, folder: Path, figures: dict[str, bytes] | None = None) -> None:
     """Write into a claimed folder. The results that it holds stand until these are complete."""
-    members, notes = results.members, {"failures": results.failures, "recipe": results.recipe}
+    members = results.members
+    notes = {"failures": results.failures, "recipe": results.recipe}
     with new_files(folder) as stage:
         pairs = zip(members, member_folders(members), strict=True)
         entries = [write_entry(member, stage, place) for member, place in pairs]
@@ -229,7 +252,7 @@ def member_folders(members: list[Result]) -> list[str]:
     if len(members) == 1:
         return ["."]
     kinds = ["tables" if isinstance(member, ReplayResult) else "games" for member in members]
-    return entry_folders([(kind, own.name) for kind, own in zip(kinds, members, strict=True)])
+    return entry_folders([(kind, member.name) for kind, member in zip(kinds, members, strict=True)])
 
 
 def entry_folders(members: list[tuple[str, str]]) -> list[str]:

@@ -42,14 +42,14 @@ def sweep_frame(summary: pd.DataFrame, means: Mapping[str, float], points: Point
     """Put the swept settings, and whether each point is the best of its sweep, before a summary."""
     leader_of = leaders(means, points)
     best = {name: {"best": leader_of[name] == name} for name in points}
-    rows = [{"of": own["of"]} | own["settings"] | best[name] for name, own in points.items()]
+    rows = [{"of": point["of"]} | point["settings"] | best[name] for name, point in points.items()]
     return pd.DataFrame(rows, pd.Index(points, name=summary.index.name)).join(summary)
 
 
 def swept_settings(settings: dict[str, Any], name: str) -> dict[str, Any]:
     """Return the swept settings of a result's table or game, and those of one of its methods."""
     points = settings.get("swept"), settings.get("sweep", {}).get(name)
-    return {key: value for own in points if own for key, value in own["settings"].items()}
+    return {key: value for point in points if point for key, value in point["settings"].items()}
 
 
 def with_settings(summary: pd.DataFrame, settings: dict[str, Any]) -> pd.DataFrame:

@@ -76,7 +76,8 @@ def compute_on(
     checked: set[str] = set()
     _wait(client, works, checked)
     run = partial(_run_remotely, _numeric_versions(), experiment.hardware)
-    submit, numbered = partial(client.submit, run, works), enumerate(chunks)
+    submit = partial(client.submit, run, works)
+    numbered = enumerate(chunks)
     futures = (submit(*chunk, turn, key=f"gambleta-{token}-{turn}") for turn, chunk in numbered)
 
     def under_way() -> int:
@@ -90,7 +91,8 @@ def _wait(client: Any, future: Any, checked: set[str]) -> Any:
     """Wait for a task. Say so when there is no worker, and check those that join."""
     has_workers = True
     while True:
-        had_workers, has_workers = has_workers, bool(client.nthreads())
+        had_workers = has_workers
+        has_workers = bool(client.nthreads())
         if had_workers and not has_workers:
             message = f"waiting for a Dask worker to join {client.scheduler.address}."
             warnings.warn(message, InputWarning, stacklevel=1)

@@ -28,7 +28,8 @@ Point = Float[np.ndarray, " F"]
 @lenient()
 def learn_forecasts(setting: Setting, method: AnyMethod) -> Callable[[Point], Forecast]:
     """Play the first ordering. Return a function from features to what the model forecasts."""
-    arrays, size = jax.device_put(setting.prepared()), len(setting.table.instances)
+    arrays = jax.device_put(setting.prepared())
+    size = len(setting.table.instances)
     numbers: Any = np.zeros(1, np.int32), np.uint32(setting.rules.seed)
     key = as_key(run_keys(*numbers)[0])
     ordering = Ordering.start(method, arrays, draw_ordering(key, arrays.repetitions, size))

@@ -190,7 +190,8 @@ def _with_bound(arrays: Arrays, bound: Any) -> Arrays:
 
 def _outcome(arrays: Arrays, arms: tuple[str, ...] = ()) -> Outcome:
     """Turn totals into means over the orderings, or over those that played an instance."""
-    size, plays = len(arrays["solved"]), arrays["instance_plays_sum"]
+    size = len(arrays["solved"])
+    plays = arrays["instance_plays_sum"]
     sums = {name: values for name, values in arrays.items() if name.endswith("_sum")}
     fields = {name: values for name, values in arrays.items() if name not in sums}
     fields |= {name.removesuffix("_sum"): values / size for name, values in sums.items()}

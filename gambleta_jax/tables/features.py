@@ -97,15 +97,16 @@ def _cost_columns(
     found = [
         column for column, name in names.items() if _COST.fullmatch(vocabulary.header_word(name))
     ]
-    for name in () if found else names.values():
-        word = vocabulary.header_word(name)
-        is_extraction = re.search(f"{_COMPUTING}(time|cost)|time(to|for|of)?{_COMPUTING}", word)
-        if vocabulary.is_time(name) or word == "cost" or is_extraction:
-            raise doubt(
-                f"{sheet.source}: column {name!r} may be the time that the features took",
-                ("it is", flag("feature-cost-column", name)),
-                ("it is a feature", flag("keep", name)),
-            )
+    if not found:
+        for name in names.values():
+            word = vocabulary.header_word(name)
+            is_extraction = re.search(f"{_COMPUTING}(time|cost)|time(to|for|of)?{_COMPUTING}", word)
+            if vocabulary.is_time(name) or word == "cost" or is_extraction:
+                raise doubt(
+                    f"{sheet.source}: column {name!r} may be the time that the features took",
+                    ("it is", flag("feature-cost-column", name)),
+                    ("it is a feature", flag("keep", name)),
+                )
     return found
 
 

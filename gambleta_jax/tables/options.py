@@ -138,10 +138,11 @@ class ReadLog:
             if str(name).casefold() not in known:
                 error = unknown("column", name, self.columns)
                 raise InputError(f"{source}: --ignore-column: {error}")
-        for name in options.kept if "keep" in self.honoured else ():
-            is_number = re.fullmatch(r"[\d.]+(e[+-]?\d+)?", name)
-            if not (is_number or name in self.names or name in self.columns):
-                raise unknown("name to keep", name, [*self.columns, *sorted(self.names)])
+        if "keep" in self.honoured:
+            for name in options.kept:
+                is_number = re.fullmatch(r"[\d.]+(e[+-]?\d+)?", name)
+                if not (is_number or name in self.names or name in self.columns):
+                    raise unknown("name to keep", name, [*self.columns, *sorted(self.names)])
         given = [name for name, value in vars(options).items() if value not in (None, (), [])]
         if unused := [name for name in given if name not in (*self.honoured, "ignore_columns")]:
             raise InputError(f"{source}: {' and '.join(unused)} cannot apply here. Leave that out.")

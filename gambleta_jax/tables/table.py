@@ -30,12 +30,17 @@ class RuntimeTable:
     """Recorded runtimes of ``K`` algorithms on ``M`` instances; made by ``load_table``.
 
     Attributes:
+        name: What results call it.
+        instances: The names of its rows.
+        algorithms: The names of its columns.
         runtimes: ``inf`` for a run that never finishes. A pair with fewer than ``P`` repetitions
             is padded at the end with NaN.
+        feature_names: The names of the columns of ``features``.
         features: NaN where a value is missing.
         feature_costs: The time that computing an instance's features takes.
         presolved: Whether computing the features solved the instance.
         cutoff: The budget of the whole portfolio on one instance, if there is one.
+        unit: The unit of time, for labels.
         notes: How the source was read.
         warnings: Gaps in the data that should be checked, such as features that are missing.
         folds: Each instance's fold, if the source has a split for cross-validation.
@@ -106,8 +111,9 @@ class RuntimeTable:
     def steps_digest(self) -> str:
         """A SHA-256 hash of the feature steps, on which only a selector's schedules depend."""
         digest = hashlib.sha256(json.dumps([self.step_names, self.default_steps]).encode())
-        for key in _BY_STEP if self.step_names else ():
-            digest.update(getattr(self, key).astype("<f8").tobytes())
+        if self.step_names:
+            for key in _BY_STEP:
+                digest.update(getattr(self, key).astype("<f8").tobytes())
         return digest.hexdigest()
 
     def describe(self) -> dict[str, Any]:
@@ -120,13 +126,25 @@ class RuntimeTable:
         return {"name": self.name, **sizes, **rules, **names, **capped}
 
     def cost_of(self, time: Float[np.ndarray, "*n"], penalty: float) -> Float[np.ndarray, "*n"]:
-        """Apply the cutoff and its penalty to wall-clock times."""
+        """Apply the cutoff and its penalty to wall-clock times.
+
+        Args:
+            time: Any array of wall-clock times.
+            penalty: A time at or past the cutoff costs so many cutoffs.
+
+        Returns:
+            The costs, in the same shape.
+        """
         if self.cutoff is None:
             return time
         return np.where(time < self.cutoff, time, penalty * self.cutoff)
 
     def select(self, keep: Bool[np.ndarray, " M"]) -> "RuntimeTable":
-        """Return the table of the instances where ``keep`` is true."""
+        """Return the table of the instances where ``keep`` is true.
+
+        Args:
+            keep: For each instance, whether it stays.
+        """
         arrays = {key: getattr(self, key) for key in (*_BY_INSTANCE, *_BY_STEP)}
         rows = {key: values[keep] for key, values in arrays.items() if values is not None}
         return replace(self, instances=tuple(compress(self.instances, keep)), **rows)

@@ -50,11 +50,12 @@ def side_by_side(aslib: Path) -> TextTable:
             "-m", "scripts.benchmark.pairs", name, aslib, cores=cores, **options
         ).json()
 
-    smpy, gambleta3 = pair("smpybandits", cores=1), pair("gambleta3", cores=1)
+    smpy = pair("smpybandits", cores=1)
+    gambleta3 = pair("gambleta3", cores=1)
     pairs = [
         *(
-            (f"{name}, 8,192 runs, one core", f"SMPyBandits {own['version']}", own)
-            for name, own in smpy.items()
+            (f"{name}, 8,192 runs, one core", f"SMPyBandits {timing['version']}", timing)
+            for name, timing in smpy.items()
         ),
         *(
             ("ucb1 on bernoulli, 8,192 runs, one core", rival, found)
@@ -64,14 +65,15 @@ def side_by_side(aslib: Path) -> TextTable:
         ("gambleta3, 256 orderings, one core", "NumPy", gambleta3["numpy"]),
         ("gambleta3, 256 orderings, one core", "numba", gambleta3["numba"]),
         *(
-            ("the same on the newest JAX", "numba", pair("gambleta3", 1, python=own)["numba"])
-            for own in pythons()[1:]
+            ("the same on the newest JAX", "numba", pair("gambleta3", 1, python=python)["numba"])
+            for python in pythons()[1:]
         ),
         *((work, "NumPy", found) for work, found in pair("thompson_numpy").items()),
     ]
     rows = []
     for work, rival, found in pairs:
-        speedup, compiling = found["their_s"] / found["our_s"], found.get("their_compile_s")
+        speedup = found["their_s"] / found["our_s"]
+        compiling = found.get("their_compile_s")
         times = [
             f"{found['our_s']:.2f} + {found['our_compile_s']:.1f}",
             f"{found['their_s']:,.2f}" + (f" + {compiling:.1f}" if compiling else ""),
@@ -92,7 +94,7 @@ def by_version(title: str, found: dict[str, dict[str, float]], form: str) -> Tex
     """Lay out a column of figures for each version."""
     first = next(iter(found.values()))
     rows = [
-        [work, *(form.format(own[work]) if work in own else "" for own in found.values())]
+        [work, *(form.format(column[work]) if work in column else "" for column in found.values())]
         for work in first
     ]
     return TextTable([title, *found], rows)

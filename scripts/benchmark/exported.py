@@ -33,19 +33,22 @@ def megabytes(command: list[str]) -> float:
         time.sleep(1.5)
         main = psutil.Process(process.pid)
         # The keepers are copies of the main process, and share its other pages.
-        keepers = sum(own.memory_full_info().uss for own in main.children())
+        keepers = sum(child.memory_full_info().uss for child in main.children())
         return (main.memory_info().rss + keepers) / 1e6
 
 
 def exported(_: Path) -> TextTable:
     """Call portfolios of four instant solvers, the second with as many rows as are ever kept."""
-    names, rows = tuple(feature_names("smt2")), []
+    names = tuple(feature_names("smt2"))
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
         file, problem, program = (Path(folder, name) for name in ("a.toml", "a.smt2", "program"))
         problem.write_text(PROBLEM)
         for size in (250, 3500):
             table = dataclasses.replace(generated_table(size, 4, len(names)), feature_names=names)
-            solvers = "".join(f"[solvers.{own}]\ncommand = {SOLVER}\n" for own in table.algorithms)
+            solvers = "".join(
+                f"[solvers.{name}]\ncommand = {SOLVER}\n" for name in table.algorithms
+            )
             file.write_text(f'cutoff = 10\n[features]\nbuiltin = "smt2"\n{solvers}')
             write_program(program, read_solver_file(file, jobs=None), Setting(table, Rules()))
             call = [sys.executable, "-S", str(program), str(problem)]

@@ -16,12 +16,15 @@ ORDERINGS = 16_384
 
 def main() -> None:
     """A few orderings are really played, and repeated to fill the chunk."""
-    setting, cpu = Setting(gj.load_table(), Rules()), Hardware("cpu")
+    setting = Setting(gj.load_table(), Rules())
+    cpu = Hardware("cpu")
     work = method_work("gambleta3", gj.methods.gambleta3(), setting, cpu)[0]
-    work, device, size = with_neighbours(work, setting, cpu), cpu.device_for(0), work.chunk_size
+    size = work.chunk_size
+    work = with_neighbours(work, setting, cpu)
+    device = cpu.device_for(0)
     draws = work.draw(device, np.arange(size, dtype=np.int32))
     few = draws, work.play(device, draws, np.int32(size))
-    draws, played = jax.tree.map(lambda own: np.concatenate([own] * (ORDERINGS // size)), few)
+    draws, played = jax.tree.map(lambda values: np.concatenate([values] * (ORDERINGS // size)), few)
     started = time.process_time()
     summarise(baseline_work(setting, cpu), (draws, None), ORDERINGS)
     summarise(work, (draws, played), ORDERINGS)

@@ -64,7 +64,8 @@ def run_process(
             | {"XLA_FLAGS": f"{os.environ.get('XLA_FLAGS', '')} {flags}".strip()},
         )
         _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - started, status
+        seconds = time.perf_counter() - started
+        process.returncode = status
         output.seek(0)
         errors.seek(0)
         if status:

@@ -50,8 +50,11 @@ def regrets_of(result: gj.RegretResult) -> np.ndarray:
 def smpybandits(_: Path) -> Report:
     """UCB1 and Thompson sampling against its versions of them, on losses of 0 or 1."""
     python = environment("smpybandits", "SMPyBandits", "scipy<1.14", "setuptools<80")
-    script, runs, sample = Path(__file__).with_name("smpybandits_policy.py"), 8192, 30
-    losses, reports = 1.0 * (LOSSES > 1), {}
+    script = Path(__file__).with_name("smpybandits_policy.py")
+    runs = 8192
+    sample = 30
+    losses = 1.0 * (LOSSES > 1)
+    reports = {}
     with tempfile.NamedTemporaryFile(suffix=".npy") as file:
         np.save(file.name, losses)
         for name, policy in (("ucb1", "UCB"), ("thompson-sampling", "Thompson")):
@@ -105,7 +108,9 @@ def bandit_numba(_: Path) -> Report:
 
 def gambleta3(_: Path) -> Report:
     """GambleTA3 against NumPy and against numba, ordering by ordering on the same draws."""
-    table, orderings, sample = gj.load_table(), 256, 1
+    table = gj.load_table()
+    orderings = 256
+    sample = 1
     draws = engine_orderings(table, orderings)
     data = plain.prepare(table.runtimes, table.features, table.feature_costs, table.cutoff)
     fixed = data.site, np.argsort(data.distance), data.distance, data.edges
@@ -170,7 +175,8 @@ def own_vmap(aslib: Path) -> Report:
 
 
 def _over_engine(play: Callable[[Any], Any], engine: Callable[[], Any], count: int) -> float:
-    keys, mapped = jax.random.split(jax.random.key(0), count), jax.jit(jax.vmap(play))
+    keys = jax.random.split(jax.random.key(0), count)
+    mapped = jax.jit(jax.vmap(play))
     turns = [
         (timed(lambda: jax.block_until_ready(mapped(keys)))[0], engine().timing["run_s"])
         for _ in range(REPEATS + 2)  # the first compiles

@@ -27,7 +27,10 @@ def quickest(count: int, play: Callable[..., Any], *arguments: Any) -> float:
 def main() -> None:
     """Time each method on each table, and each bandit on Bernoulli losses."""
     found = {}
-    for table in (gj.load_table(), *(gj.load_table(Path(sys.argv[1], own)) for own in SCENARIOS)):
+    for table in (
+        gj.load_table(),
+        *(gj.load_table(Path(sys.argv[1], scenario)) for scenario in SCENARIOS),
+    ):
         for method, orderings in METHODS.items():
             work = f"{method}, {table.name} ({len(table.algorithms)})"
             found[work] = quickest(

@@ -13,7 +13,8 @@ from pyarrow import parquet
 from gambleta_jax.reports.tables import TextTable
 from scripts.benchmark.measuring import run_process
 
-INSTANCES, SOLVERS = 60_000, 50
+INSTANCES = 60_000
+SOLVERS = 50
 READERS = {
     "load_table": "import sys, gambleta_jax as gj; gj.load_table(sys.argv[1], cutoff=1200)",
     "pandas.read_csv": "import sys, pandas; pandas.read_csv(sys.argv[1])",
@@ -30,14 +31,17 @@ except gj.InputError:
 
 def generated_runs() -> dict[str, pd.DataFrame]:
     """Return three million runs, in four columns and in StarExec's thirteen."""
-    random, size = np.random.default_rng(0), INSTANCES * SOLVERS
+    random = np.random.default_rng(0)
+    size = INSTANCES * SOLVERS
     instance, solver = np.divmod(np.arange(size), SOLVERS)
     times = np.minimum(random.lognormal(4, 3, size), 1200).round(4)
     names = {
         "benchmark": pd.Categorical.from_codes(
-            instance, [f"family{own % 97}/problem-{own}.smt2" for own in range(INSTANCES)]
+            instance, [f"family{number % 97}/problem-{number}.smt2" for number in range(INSTANCES)]
         ),
-        "solver": pd.Categorical.from_codes(solver, [f"solver-{own}" for own in range(SOLVERS)]),
+        "solver": pd.Categorical.from_codes(
+            solver, [f"solver-{number}" for number in range(SOLVERS)]
+        ),
     }
     expected = np.where(instance % 2, "sat", "unsat")
     starexec = {

@@ -16,11 +16,15 @@ def main() -> None:
     """Drive the policy directly, which is faster than the library's evaluator."""
     with contextlib.redirect_stdout(sys.stderr):
         module = importlib.import_module(f"SMPyBandits.Policies.{sys.argv[2]}")
-    losses, make, runs = np.load(sys.argv[1]), getattr(module, sys.argv[2]), sys.argv[3]
+    losses = np.load(sys.argv[1])
+    make = getattr(module, sys.argv[2])
+    runs = sys.argv[3]
     np.random.seed(0)
-    regrets, started = [], time.perf_counter()
+    regrets = []
+    started = time.perf_counter()
     for _ in range(int(runs)):
-        policy, paid = make(losses.shape[1]), 0.0
+        policy = make(losses.shape[1])
+        paid = 0.0
         policy.startGame()
         for row in np.random.permutation(losses).tolist():
             arm = policy.choice()

@@ -16,7 +16,8 @@ from gambleta_jax.cli.main import app
 from scripts.manual.tasks import TASKS
 from scripts.pages import BUILD, write_page
 
-ROOT, PAGES = BUILD.parent, BUILD / "manual"
+ROOT = BUILD.parent
+PAGES = BUILD / "manual"
 TUTORIAL = Path("docs/tutorial.ipynb")
 
 
@@ -36,7 +37,8 @@ def copy_pages() -> None:
 
 def run_tutorial() -> None:
     """Run the notebook in an empty folder, and keep it as a page with its output."""
-    notebook, page = nbformat.read(ROOT / TUTORIAL, 4), PAGES / TUTORIAL.with_suffix(".md")
+    notebook = nbformat.read(ROOT / TUTORIAL, 4)
+    page = PAGES / TUTORIAL.with_suffix(".md")
     with tempfile.TemporaryDirectory() as folder:
         ExecutePreprocessor().preprocess(notebook, {"metadata": {"path": folder}})
     text, resources = MarkdownExporter().from_notebook_node(notebook)
@@ -64,7 +66,7 @@ def write_reference() -> None:
 def describe_command(name: str, command: Any) -> list[str]:
     """Lay out what ``--help`` says."""
     context = typer.Context(command, info_name=f"gambleta {name}")
-    records = [own.get_help_record(context) for own in command.params]
+    records = [parameter.get_help_record(context) for parameter in command.params]
     usage = command.get_usage(context).removeprefix("Usage: ")
     flags = (f"- `{name}`: {text}" for name, text in filter(None, records))
     return [

@@ -7,12 +7,12 @@ TASKS = {
         "Read or generate runtimes": "load_table RuntimeTable generate Scenario add_restarts",
         "Replay methods": "replay sweep_replay ReplayResult learn_model LearnedModel",
         "Measure a bandit's regret": "regret sweep_regret load_losses RegretResult",
-        "Use your own jit and vmap": "prepare play play_all_arms Played play_game PlayedGame "
-        "raise_for_status",
+        "Use your own jit and vmap": "prepare Prepared play play_all_arms Played play_game "
+        "PlayedGame raise_for_status",
         "Run, store and report a study": "run_study Results save_results load_results "
         "write_report plot",
         "Try a device": "check_device",
-        "Run real solvers": "Portfolio",
+        "Run real solvers": "Portfolio Request",
         "Handle bad input": "InputError InputWarning",
     },
     gj.bandits: {

@@ -23,8 +23,11 @@ class Exp3Light:
     """Algorithm 2."""
 
     def __init__(self, arms: int, trials: int, bound: float = 1.0) -> None:
-        self.arms, self.trials, self.bound = arms, trials, bound
-        self.estimates, self.epoch = np.zeros(arms), 0
+        self.arms = arms
+        self.trials = trials
+        self.bound = bound
+        self.estimates = np.zeros(arms)
+        self.epoch = 0
 
     def probabilities(self) -> Vector:
         spread = math.log(self.arms) + self.arms * math.log(max(self.trials, 1))
@@ -44,7 +47,9 @@ class Exp3LightA:
     """Algorithm 3."""
 
     def __init__(self, arms: int, trials: int) -> None:
-        self.arms, self.left, self.epoch = arms, trials, 0
+        self.arms = arms
+        self.left = trials
+        self.epoch = 0
         self.solver = Exp3Light(arms, trials)
 
     def probabilities(self) -> Vector:

@@ -49,7 +49,8 @@ def prepare(
     points = np.rint(((rankdata(distinct, axis=0) - 0.5) / len(distinct) - 0.5) * 2**16)
     site = which.ravel()
     if len(points) > 32:
-        points, site = points[site], np.arange(len(site))
+        points = points[site]
+        site = np.arange(len(site))
     distance = cdist(points, points, "cityblock")
     if len(points) > 32:  # each instance is a site, and ties go by a circle in a shuffled order
         place = np.argsort(np.random.default_rng(0).permutation(len(points)))
@@ -62,7 +63,8 @@ class KaplanMeier:
     """Events and runs at risk in each bin, overall and for each site."""
 
     def __init__(self, data: Data, num_algorithms: int) -> None:
-        self.data, self.seen = data, np.zeros(len(data.distance))
+        self.data = data
+        self.seen = np.zeros(len(data.distance))
         self.overall = np.zeros((2, num_algorithms, len(data.edges) - 1))
         self.by_site = np.zeros((len(data.distance), *self.overall.shape))
 
@@ -98,7 +100,8 @@ def solve(
     """Run one instance, uniformly if there is no ``hazard``; return cost, times and winner."""
     spent = np.zeros(len(runtimes))
     while elapsed < data.cutoff:
-        share, duration = np.full(len(spent), data.cpus / len(spent)), math.inf
+        share = np.full(len(spent), data.cpus / len(spent))
+        duration = math.inf
         if hazard is not None:
             share, quantile = best_share(
                 Curves(data.edges, hazard, spent), alpha, data.cutoff - elapsed, data.cpus
@@ -123,9 +126,12 @@ def gambleta3(
     all_arms: bool = False,
 ) -> Trace:
     """Arm 0 is the uniform share, and arm ``j`` minimises the ``j / 10``-quantile."""
-    bandit, model, steps = Exp3LightA(10, len(order)), KaplanMeier(data, runtimes.shape[1]), []
+    bandit = Exp3LightA(10, len(order))
+    model = KaplanMeier(data, runtimes.shape[1])
+    steps = []
     for instance, uniform in zip(order, uniforms, strict=True):
-        probabilities, price = bandit.probabilities(), data.feature_costs[instance]
+        probabilities = bandit.probabilities()
+        price = data.feature_costs[instance]
         arm = draw(probabilities, uniform)
         hazard = model.hazard(instance) if arm else None
         cost, spent, winner = solve(
@@ -135,11 +141,11 @@ def gambleta3(
             solve(
                 data,
                 runtimes[instance],
-                own / 10,
-                model.hazard(instance) if own else None,
-                price * (own > 0),
+                tenths / 10,
+                model.hazard(instance) if tenths else None,
+                price * (tenths > 0),
             )[0]
-            for own in range(10 * all_arms)
+            for tenths in range(10 * all_arms)
         ]
         bandit.update(arm, cost)
         model.observe(instance, spent, winner, price == 0 or (arm > 0 and price < data.cutoff))

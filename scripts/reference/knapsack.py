@@ -31,9 +31,11 @@ def _search(curves: list[Curve], others: Curve, target: float) -> float:
 
 def _undominated_sums(left: Curve, right: Curve, target: float) -> Curve:
     times, gains = (np.add.outer(*pair).ravel() for pair in zip(left, right, strict=True))
-    times, gains = times[gains <= target], gains[gains <= target]
+    times = times[gains <= target]
+    gains = gains[gains <= target]
     order = np.lexsort((-gains, times))
-    times, gains = times[order], gains[order]
+    times = times[order]
+    gains = gains[order]
     kept = gains > np.maximum.accumulate(np.append(-1.0, gains[:-1]))
     return times[kept], gains[kept]
 

@@ -18,7 +18,8 @@ def restart(estimates: np.ndarray, state: np.ndarray, bound: float, trials: int)
     arms = len(estimates)
     for arm in range(arms):
         estimates[arm] = 0.0
-    state[RATE_BOUND], state[LOSS_BOUND] = 1.0, bound
+    state[RATE_BOUND] = 1.0
+    state[LOSS_BOUND] = bound
     state[SPREAD] = 2 * (math.log(arms) + arms * math.log(max(trials, 1))) / arms
 
 
@@ -27,7 +28,8 @@ def choose(
     estimates: np.ndarray, state: np.ndarray, weights: np.ndarray, uniform: float
 ) -> tuple[int, float]:
     """Return an arm and its probability."""
-    lowest, total = math.inf, 0.0
+    lowest = math.inf
+    total = 0.0
     for estimate in estimates:
         lowest = min(lowest, estimate)
     while lowest > state[RATE_BOUND]:
@@ -36,7 +38,8 @@ def choose(
     for arm in range(len(estimates)):
         weights[arm] = math.exp(np.float32(rate * (lowest - estimates[arm])))
         total += weights[arm]
-    chosen, cumulative = 0, 0.0
+    chosen = 0
+    cumulative = 0.0
     for arm in range(len(estimates) - 1):
         cumulative += weights[arm]
         chosen += cumulative <= uniform * total
@@ -61,18 +64,18 @@ def final_regrets(losses: Float[np.ndarray, "M N"], runs: int) -> Float[np.ndarr
     regrets = np.zeros((runs, 20))
     for run in prange(runs):
         np.random.seed(run)
-        estimates, weights, by_arm, state = (
-            np.zeros(arms),
-            np.zeros(arms),
-            np.zeros(arms),
-            np.zeros(3),
-        )
+        estimates = np.zeros(arms)
+        weights = np.zeros(arms)
+        by_arm = np.zeros(arms)
+        state = np.zeros(3)
         restart(estimates, state, 1.0, trials)
-        rows, paid = np.arange(trials), 0.0
+        rows = np.arange(trials)
+        paid = 0.0
         for checkpoint in range(20):
             for trial in range(checkpoint * trials // 20, (checkpoint + 1) * trials // 20):
                 place = trial + int(np.random.random() * (trials - trial))
-                row, rows[place] = rows[place], rows[trial]
+                row = rows[place]
+                rows[place] = rows[trial]
                 arm, chance = choose(estimates, state, weights, np.random.random())
                 learn(estimates, state, arm, chance, losses[row, arm], trials - trial - 1)
                 paid += losses[row, arm]

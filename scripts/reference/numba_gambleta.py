@@ -23,13 +23,17 @@ def _predict(
     local: np.ndarray,
 ) -> None:
     """``counts`` is ``[site or overall, event or at risk, algorithm × bin]``."""
-    reach, nearer = min(2 * math.sqrt(step + 1), 32), 0.0
+    reach = min(2 * math.sqrt(step + 1), 32)
+    nearer = 0.0
     for cell in range(2 * BINS):
-        local[0, cell], local[1, cell] = counts[-1, 0, cell] / max(counts[-1, 1, cell], 1e-30), 1.0
-    passed, last = 0.0, -1.0
+        local[0, cell] = counts[-1, 0, cell] / max(counts[-1, 1, cell], 1e-30)
+        local[1, cell] = 1.0
+    passed = 0.0
+    last = -1.0
     for site in sites:
         if distances[site] > last:
-            nearer, last = passed, distances[site]
+            nearer = passed
+            last = distances[site]
         if nearer >= reach:
             break
         for kind in range(2):
@@ -48,16 +52,22 @@ def _predict(
 
 @compiled
 def _solve(curves: Curves, first: float, second: float, arm: int) -> tuple[float, int]:
-    spent, elapsed, target = curves.spent, 0.0, -math.log1p(-arm / 10)
+    spent = curves.spent
+    elapsed = 0.0
+    target = -math.log1p(-arm / 10)
     spent[0] = spent[1] = 0.0
-    wait, duration, winner = math.inf, 0.0, 0
+    wait = math.inf
+    duration = 0.0
+    winner = 0
     while wait > duration:
-        share, duration = 0.5, math.inf
+        share = 0.5
+        duration = math.inf
         if arm:
             share, quantile = best_share(curves, target)
             duration = elapsed if elapsed > 0 else max(quantile / 4, curves.edges[1])
         waits = (first - spent[0]) / share, (second - spent[1]) / (1 - share)
-        wait, winner = min(waits), int(waits[1] < waits[0])
+        wait = min(waits)
+        winner = int(waits[1] < waits[0])
         passed = min(wait, duration)
         spent[0] += share * passed
         spent[1] += (1 - share) * passed
@@ -114,18 +124,19 @@ def _play(
 ) -> float:
     by_bin = np.zeros((4, 2, BINS))
     curves = Curves(edges, by_bin[0], by_bin[1], np.zeros(2), np.zeros(2), by_bin[2], by_bin[3])
-    counts, seen, local = (
-        np.zeros((len(nearest) + 1, 2, 2 * BINS)),
-        np.zeros(len(nearest)),
-        np.zeros((2, 2 * BINS)),
-    )
-    estimates, weights, state, total = np.zeros(10), np.zeros(10), np.zeros(3), 0.0
+    counts = np.zeros((len(nearest) + 1, 2, 2 * BINS))
+    seen = np.zeros(len(nearest))
+    local = np.zeros((2, 2 * BINS))
+    estimates = np.zeros(10)
+    weights = np.zeros(10)
+    state = np.zeros(3)
+    total = 0.0
     restart(estimates, state, 1.0, len(order))
     for step, instance in enumerate(order):
         arm, chance = choose(estimates, state, weights, uniforms[step])
         if arm:
-            own = site[instance]
-            _predict(curves, counts, seen, nearest[own], distance[own], step, local)
+            its_site = site[instance]
+            _predict(curves, counts, seen, nearest[its_site], distance[its_site], step, local)
         cost, winner = _solve(curves, runtimes[instance, 0], runtimes[instance, 1], arm)
         learn(estimates, state, arm, chance, cost, len(order) - step - 1)
         _observe(curves, counts, site[instance], winner)

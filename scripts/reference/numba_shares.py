@@ -59,17 +59,16 @@ def _buy_one(curves: Curves, algorithm: int, price: float) -> tuple[float, float
     for index in range(curves.times.shape[1]):
         profit = curves.gains[algorithm, index] - price * curves.times[algorithm, index]
         if profit > best and curves.times[algorithm, index] > 0:
-            best, time, gain = (
-                profit,
-                curves.times[algorithm, index],
-                curves.gains[algorithm, index],
-            )
+            best = profit
+            time = curves.times[algorithm, index]
+            gain = curves.gains[algorithm, index]
     return time, gain
 
 
 @compiled
 def _buy(curves: Curves, price: float) -> Plan:
-    first, second = _buy_one(curves, 0, price), _buy_one(curves, 1, price)
+    first = _buy_one(curves, 0, price)
+    second = _buy_one(curves, 1, price)
     return first[0], second[0], first[1], second[1]
 
 
@@ -86,14 +85,16 @@ def _improve(curves: Curves, target: float, best: Plan, plan: Plan) -> Plan:
 
 @compiled
 def _rank(curves: Curves, target: float, plan: Plan) -> float:
-    gain, speed = plan[2] + plan[3], 1 + 2 * curves.edges[-1] / max(plan[0] + plan[1], TINY)
+    gain = plan[2] + plan[3]
+    speed = 1 + 2 * curves.edges[-1] / max(plan[0] + plan[1], TINY)
     return speed if gain >= NEARLY * target else gain / (1 + gain)
 
 
 @compiled
 def _start(curves: Curves, target: float) -> tuple[Plan, bool]:
     """Return a plan, and whether it is proved to be within 1% of the best."""
-    most, short = (_reach(curves, 0, target), _reach(curves, 1, target)), (0.0, 0.0, 0.0, 0.0)
+    most = (_reach(curves, 0, target), _reach(curves, 1, target))
+    short = (0.0, 0.0, 0.0, 0.0)
     enough = most[0][0], most[1][0], most[0][1], most[1][1]
     if enough[2] + enough[3] < NEARLY * target:
         return enough, True
@@ -103,7 +104,9 @@ def _start(curves: Curves, target: float) -> tuple[Plan, bool]:
             gain = curves.cumulative[algorithm, index] - curves.so_far[algorithm]
             curves.times[algorithm, index] = min(max(time, 0.0), most[algorithm][0])
             curves.gains[algorithm, index] = min(max(gain, 0.0), most[algorithm][1])
-    best, price, profit = _improve(curves, target, short, short), 0.0, 0.0
+    best = _improve(curves, target, short, short)
+    price = 0.0
+    profit = 0.0
     if best[2] + best[3] >= NEARLY * target:
         enough = best
     for _ in range(5):
@@ -132,7 +135,11 @@ def _start(curves: Curves, target: float) -> tuple[Plan, bool]:
 @compiled
 def _quantile_near(curves: Curves, share: float, target: float, time: float) -> tuple[float, float]:
     """Return the quantile, and its log's gradient in the first logit."""
-    low, high, first_rate, second_rate, slope = 0.0, math.inf, 0.0, 0.0, 1.0
+    low = 0.0
+    high = math.inf
+    first_rate = 0.0
+    second_rate = 0.0
+    slope = 1.0
     guess = time = time * NEARLY
     for _ in range(3):
         first, first_rate = hazard_at(curves, 0, curves.spent[0] + share * time)
@@ -164,14 +171,22 @@ def best_share(curves: Curves, target: float) -> tuple[float, float]:
     if first + second == 0:
         return 0.5, TINY
     best = (first / (first + second) + FLOOR / 2) / (1 + FLOOR)
-    lowest, target = max(first / best, second / (1 - best)), min(first_gain + second_gain, target)
-    odds, momentum, energy, slow, fast = best / (1 - best), 0.0, 0.0, 1.0, 1.0
+    lowest = max(first / best, second / (1 - best))
+    target = min(first_gain + second_gain, target)
+    odds = best / (1 - best)
+    momentum = 0.0
+    energy = 0.0
+    slow = 1.0
+    fast = 1.0
     for _ in range(0 if is_proved else 5):
         share = odds / (1 + odds)
         quantile, gradient = _quantile_near(curves, share, target, lowest)
         if quantile < lowest * math.exp(-1e-4):
-            best, lowest = share, quantile
-        momentum, energy = 0.9 * momentum + 0.1 * gradient, 0.999 * energy + 0.001 * gradient**2
-        fast, slow = 0.9 * fast, 0.999 * slow
+            best = share
+            lowest = quantile
+        momentum = 0.9 * momentum + 0.1 * gradient
+        energy = 0.999 * energy + 0.001 * gradient**2
+        fast = 0.9 * fast
+        slow = 0.999 * slow
         odds *= math.exp(-0.2 * momentum / (1 - fast) / (math.sqrt(energy / (1 - slow)) + 1e-3))
     return best, lowest

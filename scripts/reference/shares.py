@@ -8,7 +8,9 @@ from jaxtyping import Float
 
 Vector = Float[np.ndarray, " K"]
 Plan = tuple[Vector, Vector]  # a time and a gain of hazard for each algorithm
-NEARLY, TINY, FLOOR = 1 - 1e-5, 1e-30, 1e-3
+NEARLY = 1 - 1e-5
+TINY = 1e-30
+FLOOR = 1e-3
 
 
 class Curves:
@@ -17,8 +19,11 @@ class Curves:
     def __init__(
         self, edges: Float[np.ndarray, " G+1"], hazard: Float[np.ndarray, "K G"], spent: Vector
     ) -> None:
-        self.edges, self.spent, self.rows = edges, spent, np.arange(len(spent))
-        self.cumulative, self.rate = hazard.cumsum(axis=1), hazard / np.diff(edges)
+        self.edges = edges
+        self.spent = spent
+        self.rows = np.arange(len(spent))
+        self.cumulative = hazard.cumsum(axis=1)
+        self.rate = hazard / np.diff(edges)
         self.so_far = np.zeros(len(spent))
         self.so_far = self.gain(np.zeros(len(spent)))[0]
 
@@ -32,7 +37,8 @@ class Curves:
 
     def time_for(self, gain: Vector) -> Vector:
         """Return the time that a gain takes, which must be within reach."""
-        goal, nearly = self.so_far + gain, self.so_far + NEARLY * gain
+        goal = self.so_far + gain
+        nearly = self.so_far + NEARLY * gain
         bins = np.argmax(self.cumulative >= nearly[:, None], axis=1)
         early = np.maximum(self.cumulative[self.rows, bins] - goal, 0) / np.maximum(
             self.rate[self.rows, bins], TINY
@@ -82,7 +88,8 @@ class Knapsack(NamedTuple):
 
     def walk(self, base: Plan) -> tuple[Plan, Plan, float, float]:
         """Return the plans on either side of the target, the price between them, and its profit."""
-        curves, rows = self.curves, self.curves.rows
+        curves = self.curves
+        rows = self.curves.rows
         most_time, most_gain = np.maximum(np.subtract(self.adjust(base), base), 0)
         times = np.clip(curves.edges[1:] - (curves.spent + base[0])[:, None], 0, most_time[:, None])
         gains = np.clip(
@@ -91,11 +98,13 @@ class Knapsack(NamedTuple):
 
         def buy(price: float) -> Plan:
             corner = np.argmax(gains - price * times, axis=1)
-            time, gain = times[rows, corner], gains[rows, corner]
+            time = times[rows, corner]
+            gain = gains[rows, corner]
             worthwhile = (gain > price * time) & (time > 0)
             return base[0] + time * worthwhile, base[1] + gain * worthwhile
 
-        short, enough = base, (base[0] + most_time, base[1] + most_gain)
+        short = base
+        enough = (base[0] + most_time, base[1] + most_gain)
         if not self.passes(enough[0].sum(), enough[1].sum()):
             return enough, enough, 0.0, enough[1].sum()
         if (leader := self.improve(base, base))[1].sum() >= NEARLY * self.target:
@@ -136,10 +145,13 @@ def quantile_near(
 ) -> tuple[float, Vector]:
     """Return the quantile from three guarded Newton steps, and its log's gradient in the share."""
     time *= NEARLY
-    low, high, guess = 0.0, math.inf, time
+    low = 0.0
+    high = math.inf
+    guess = time
     for _ in range(3):
         gain, rate = curves.gain(share * time)
-        shortfall, slope = target - gain.sum(), max(rate @ share, TINY)
+        shortfall = target - gain.sum()
+        slope = max(rate @ share, TINY)
         low, high = (low, time) if shortfall <= 1e-4 * target else (time, high)
         newton = time + shortfall / slope
         time = (
@@ -175,17 +187,23 @@ def best_share(
     weights = floored(times)
     if cpus > 1:
         promise = curves.gain(np.full(len(times), times.max()))[0]
-        weights, is_proved = floored(weights + 0.1 * floored(promise**2)), False
+        weights = floored(weights + 0.1 * floored(promise**2))
+        is_proved = False
     best = fill(weights, cpus)
-    lowest, target = max(np.max(times / best), TINY), min(gains.sum(), -math.log1p(-alpha))
-    logits, momentum, energy = np.log(weights), 0.0, 0.0
+    lowest = max(np.max(times / best), TINY)
+    target = min(gains.sum(), -math.log1p(-alpha))
+    logits = np.log(weights)
+    momentum = 0.0
+    energy = 0.0
     for step in range(1, steps + 2 if target > 0 and not is_proved else 0):
         share = fill(np.exp(logits), cpus)
         quantile, by_share = quantile_near(curves, share, target, lowest)
         if math.log(quantile) < math.log(lowest) - 1e-4:
-            best, lowest = share, quantile
+            best = share
+            lowest = quantile
         free = share * (share < 1)
         gradient = free * (by_share - by_share @ free / max(free.sum(), TINY))
-        momentum, energy = 0.9 * momentum + 0.1 * gradient, 0.999 * energy + 0.001 * gradient**2
+        momentum = 0.9 * momentum + 0.1 * gradient
+        energy = 0.999 * energy + 0.001 * gradient**2
         logits -= 0.1 * momentum / (1 - 0.9**step) / (np.sqrt(energy / (1 - 0.999**step)) + 1e-3)
     return best, lowest

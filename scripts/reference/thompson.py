@@ -15,11 +15,16 @@ def thompson(
     random: np.random.Generator,
 ) -> float:
     """Return the mean PAR10 cost of one ordering."""
-    num_algorithms, size, limit = runtimes.shape[1], features.shape[1], math.log(cutoff)
+    num_algorithms = runtimes.shape[1]
+    size = features.shape[1]
+    limit = math.log(cutoff)
     covariance = np.tile(np.eye(size) / 0.5, (num_algorithms, 1, 1))
     weights = np.zeros((num_algorithms, size))
-    stacked, known = covariance.reshape(-1, size), ~np.isnan(features)
-    sums, counts, total = np.zeros(size), np.zeros(size), 0.0
+    stacked = covariance.reshape(-1, size)
+    known = ~np.isnan(features)
+    sums = np.zeros(size)
+    counts = np.zeros(size)
+    total = 0.0
     noise = random.standard_normal((len(order), num_algorithms + 20))
     for step, instance in enumerate(order):
         context = np.where(known[instance], features[instance], sums / np.maximum(counts, 1))
@@ -27,7 +32,8 @@ def thompson(
             context[0] = 1
         context /= math.sqrt(context @ context)
         directions = (stacked @ context).reshape(num_algorithms, size)
-        means, variances = weights @ context, np.maximum(directions @ context, 0)
+        means = weights @ context
+        variances = np.maximum(directions @ context, 0)
         samples = means + np.sqrt(variances) * noise[step, :num_algorithms]
         chosen = step if step < num_algorithms else int(samples.argmin())
         time = feature_costs[instance] + runtimes[instance, chosen]

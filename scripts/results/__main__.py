@@ -31,7 +31,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(STUDIES))
     for name, text in PATHS.items():
-        parser.add_argument(f"--{name}", type=lambda own: Path(own).resolve(), help=text)
+        parser.add_argument(f"--{name}", type=lambda path: Path(path).resolve(), help=text)
     parser.add_argument(
         "--further", type=Path, nargs="+", help="scenarios that nothing was tuned on"
     )
@@ -46,9 +46,10 @@ def main() -> None:
         if (needed := STUDIES[name]) and not getattr(options, needed):
             print(f"{name} is left as it is: it needs --{needed}.", file=sys.stderr)
             continue
-        own, started = argparse.Namespace(**vars(options)), time.monotonic()
-        own.work = options.work and options.work / name
-        importlib.import_module(f"scripts.results.{name.replace('-', '_')}").main(own)
+        study_options = argparse.Namespace(**vars(options))
+        started = time.monotonic()
+        study_options.work = options.work and options.work / name
+        importlib.import_module(f"scripts.results.{name.replace('-', '_')}").main(study_options)
         print(f"{name} took {time.monotonic() - started:.0f} s.", file=sys.stderr)
 
 

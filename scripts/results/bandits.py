@@ -11,10 +11,13 @@ from gambleta_jax.results.statistics import power_law
 from scripts.pages import RESULTS, write_page
 from scripts.results.common import Difference, Options, made_by, run_study_file, write_answer
 
-RESTARTING, ANYTIME = "exp3light-a", "exp3light-a-anytime"
+RESTARTING = "exp3light-a"
+ANYTIME = "exp3light-a-anytime"
 GAP = 0.8  # of the swept Bernoulli games
 SIZES = "trials", "arms", "scale"
-HARD_ARMS, HARD_TRIALS, HARD_RUNS = (2, 4, 8, 16, 32), 10_000, 256
+HARD_ARMS = (2, 4, 8, 16, 32)
+HARD_TRIALS = 10_000
+HARD_RUNS = 256
 HARD_GAPS = 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5
 REFERENCE = "tsallis-inf"  # its worst case is the least possible, up to a factor
 HARD_BANDITS = RESTARTING, REFERENCE, "random"
@@ -105,10 +108,12 @@ def looseness_table(swept: gj.Results) -> TextTable:
     """Set each theorem beside the measured regret, and beside what uniform play would lose."""
     rows = []
     for name, result in swept.games.items():
-        game, summary = result.game, result.summary()
+        game = result.game
+        summary = result.summary()
         rows.append([name, number(GAP * game["scale"] * game["trials"] * (1 - 1 / game["arms"]))])
         for bandit in ("exp3light", RESTARTING):
-            regret, bound = summary["mean_regret"][bandit], summary["bound"][bandit]
+            regret = summary["mean_regret"][bandit]
+            bound = summary["bound"][bandit]
             rows[-1] += [number(regret), number(bound), f"{bound / regret:,.0f}×"]
     return TextTable(
         [

@@ -27,8 +27,12 @@ from scripts.results.common import (
     write_answer,
 )
 
-OUT, ORDERINGS, PERCENTS = RESULTS / "budget", 2, (1, 3, 10, 30)
-EQUAL, COLD, FULL = "equal shares", "a cold start", "all runs"
+OUT = RESULTS / "budget"
+ORDERINGS = 2
+PERCENTS = (1, 3, 10, 30)
+EQUAL = "equal shares"
+COLD = "a cold start"
+FULL = "all runs"
 
 
 def buy_complete_rows(
@@ -98,7 +102,9 @@ def main(options: Options) -> None:
     gaps = pd.DataFrame(
         {
             table.name: {
-                (way, f"{own}%"): gap_closed(table, way, own) for way in WAYS for own in PERCENTS
+                (way, f"{percentage}%"): gap_closed(table, way, percentage)
+                for way in WAYS
+                for percentage in PERCENTS
             }
             for table in tables
         }

@@ -13,10 +13,15 @@ from gambleta_jax.results.files import write_csv
 from scripts.pages import RESULTS, write_page
 from scripts.results.common import Difference, Options, made_by, write_answer
 
-OUT, ORDERINGS, CUTOFF = RESULTS / "generated", 16, 1000
+OUT = RESULTS / "generated"
+ORDERINGS = 16
+CUTOFF = 1000
 LEARNERS = ["gambleta3", "gambleta-plus", "gambleta-warm"]
-SIGNALS, CORRELATIONS = (0, 0.5, 1, 2), (0, 0.7)
-LATE, BETTER, WORSE = ", last fifth", " beats equal shares", " loses to equal shares"
+SIGNALS = (0, 0.5, 1, 2)
+CORRELATIONS = (0, 0.7)
+LATE = ", last fifth"
+BETTER = " beats equal shares"
+WORSE = " loses to equal shares"
 
 
 def figures_of(result: gj.ReplayResult) -> dict[str, float]:

@@ -74,7 +74,9 @@ def excesses(
     def achieved(hazard: jax.Array, spent: jax.Array, alpha: jax.Array) -> tuple[jax.Array, ...]:
         forecast = Forecast.from_hazards(GRID, hazard)
         outlook = Outlook.after(forecast, spent)
-        optima = [optimise_share(forecast, alpha, spent, descent=own) for own in descents.values()]
+        optima = [
+            optimise_share(forecast, alpha, spent, descent=descent) for descent in descents.values()
+        ]
         optima.append(minimise_quantile(outlook, alpha, np.inf, 1, Descent(), shortlist=True)[0])
         quantile_of = jax.vmap(lambda share: portfolio_quantile(forecast, share, alpha, spent))
         shares = [*(optimum.share for optimum in optima), jnp.full(size, 1 / size)]
@@ -99,21 +101,22 @@ def in_replays(table: gj.RuntimeTable) -> list[str]:
 
     def spy(*arguments: Any) -> Any:
         plan, is_proved = allot(*arguments)
-        jax.debug.callback(lambda own: counts.update([bool(own)]), is_proved)
+        jax.debug.callback(lambda proved: counts.update([bool(proved)]), is_proved)
         return plan, is_proved
 
     with mock.patch("gambleta_jax.allocators.descent.allot", spy):
         # A copy has no recipe, and so is traced anew.
-        own = dataclasses.replace(gj.methods.gambleta3())
-        jax.block_until_ready(gj.play(own, gj.prepare(table), jax.random.key(0)))
+        method = dataclasses.replace(gj.methods.gambleta3())
+        jax.block_until_ready(gj.play(method, gj.prepare(table), jax.random.key(0)))
     methods = ["gambleta3:steps=0", "gambleta3", "gambleta3:always_descend=true"]
     gaps = gj.replay(table, methods, 16).summary()["gap_closed"][methods]
-    return [table.name, percent(counts[False] / counts.total()), *(f"{own:.3f}" for own in gaps)]
+    return [table.name, percent(counts[False] / counts.total()), *(f"{gap:.3f}" for gap in gaps)]
 
 
 def main(options: Options) -> None:
     """Write results/optimiser/README.md."""
-    tables, rows = load_scenarios(options.aslib), []
+    tables = load_scenarios(options.aslib)
+    rows = []
     descents = {
         "no descent": Descent(0),
         "default": Descent(),
@@ -137,7 +140,7 @@ def main(options: Options) -> None:
         "from its start alone. Giving all the time to the best algorithm gets there in "
         f"{within[CONTROLS[1]]:.0%}, and equal shares in {within[CONTROLS[0]]:.0%}.",
     )
-    replayed = [in_replays(own) for own in tables if own.name in REPLAYED]
+    replayed = [in_replays(scenario) for scenario in tables if scenario.name in REPLAYED]
     write_page(
         RESULTS / "optimiser" / "README.md",
         "# Accuracy of the share optimiser",

@@ -26,13 +26,15 @@ from scripts.results.worst_order import worst_order_section
 OUT = RESULTS / "orders"
 HARDEST_FIRST = "runtime:reverse=true"
 ORDERS = ["random", "file", "runtime", HARDEST_FIRST, "winner", "winner:reverse=true"]
-PAPER, MIXTURE = "GambleTA3", "GambleTA4"
+PAPER = "GambleTA3"
+MIXTURE = "GambleTA4"
 STOCHASTIC = "with ε-greedy", "with UCB"
 RANDOM_ARM = "with a random arm"
 COLUMNS = PAPER, *STOCHASTIC, RANDOM_ARM, MIXTURE, "gambleta-plus", "uniform"
 RIVALS = *STOCHASTIC, RANDOM_ARM, "uniform"
 # The scenarios differ far more than the orderings of one do, so each needs only a few.
-ORDERINGS, SCENARIO_ORDERINGS = 32, 4
+ORDERINGS = 32
+SCENARIO_ORDERINGS = 4
 
 
 class Part(NamedTuple):

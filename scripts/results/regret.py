@@ -23,11 +23,15 @@ from scripts.results.common import (
     write_answer,
 )
 
-OUT, PAPER = RESULTS / "regret", "exp3light-a"
-ORDERINGS, RIVAL_ORDERINGS, SCENARIO_ORDERINGS = 256, 128, 16
+OUT = RESULTS / "regret"
+PAPER = "exp3light-a"
+ORDERINGS = 256
+RIVAL_ORDERINGS = 128
+SCENARIO_ORDERINGS = 16
 # None of these needs a bound on the losses.
 BANDITS = PAPER, "exp3light-a-anytime", "scale-free", "epsilon-greedy", "random"
-ALONE, CONTROL = "the best arm alone", "with a random arm"
+ALONE = "the best arm alone"
+CONTROL = "with a random arm"
 
 
 def with_rivals(
@@ -47,15 +51,14 @@ def measure(table: gj.RuntimeTable, orderings: int) -> gj.ReplayResult:
 
 def size_and_growth(table: gj.RuntimeTable, result: gj.ReplayResult) -> dict[str, Any]:
     """The slack takes the largest cost as the unit of time, and so depends on no other."""
-    figures, size = result.as_dict()["methods"]["gambleta3"], result.num_played
-    regret, largest = (
-        figures["regret"]["mean"],
-        10 * table.cutoff if table.cutoff else largest_cost(table),
-    )
+    figures = result.as_dict()["methods"]["gambleta3"]
+    size = result.num_played
+    regret = figures["regret"]["mean"]
+    largest = 10 * table.cutoff if table.cutoff else largest_cost(table)
     best = result.methods["gambleta3"].arm_cost.min(axis=1).mean() * size
     growth = {
-        name: "{:.2f} ({:.2f} to {:.2f})".format(*own) if own.notna().all() else "n/a"
-        for name, own in result.growth().iterrows()
+        name: "{:.2f} ({:.2f} to {:.2f})".format(*fit) if fit.notna().all() else "n/a"
+        for name, fit in result.growth().iterrows()
     }
     return {
         "regret": regret,
@@ -69,22 +72,23 @@ def size_and_growth(table: gj.RuntimeTable, result: gj.ReplayResult) -> dict[str
 
 def largest_cost(table: gj.RuntimeTable) -> float:
     """Return the mean, over some orderings, of the largest cost of any arm on any instance."""
-    arrays, keys = gj.prepare(table), jax.random.split(jax.random.key(0), 32)
+    arrays = gj.prepare(table)
+    keys = jax.random.split(jax.random.key(0), 32)
     return float(
         jax.vmap(lambda key: gj.play_all_arms("gambleta3", arrays, key)[1].max())(keys).mean()
     )
 
 
-def unit_part(table: gj.RuntimeTable, own: dict[str, Any]) -> str:
+def unit_part(table: gj.RuntimeTable, found: dict[str, Any]) -> str:
     """Say how loose the bound is, and how much of that is the unit of time."""
     scaled = dataclasses.replace(table, runtimes=table.runtimes / 2**20)
     figures = gj.replay(scaled, "gambleta3", 64, regret=True).summary().loc["gambleta3"]
-    in_steps = own["slack in the table's unit"]
+    in_steps = found["slack in the table's unit"]
     return (
         "**How loose is the bound?** With the largest cost as the unit of time, which leaves no "
-        f"choice of unit, the bound is {own['slack']:,.0f} times the regret. It bounds the regret "
-        "against a fixed arm, which is less still, and so says nothing about a table of this "
-        "size. In any smaller unit Theorem 2 is looser, because it counts the doublings of "
+        f"choice of unit, the bound is {found['slack']:,.0f} times the regret. It bounds the "
+        "regret against a fixed arm, which is less still, and so says nothing about a table of "
+        "this size. In any smaller unit Theorem 2 is looser, because it counts the doublings of "
         "Exp3Light-A's guess from 1, and has a further factor of the root of the largest loss. "
         f"In steps it is {in_steps / 1e6:.0f} million times the regret, and in units of 2²⁰ steps "
         f"{figures['regret_bound'] / figures['regret']:,.0f} times."
@@ -108,10 +112,8 @@ def paper_parts(
     table: gj.RuntimeTable, result: gj.ReplayResult, rivals: gj.ReplayResult
 ) -> list[str | TextTable]:
     """Answer the three questions on the paper's table."""
-    own, figures = (
-        size_and_growth(table, result),
-        result.as_dict()["methods"]["gambleta3"]["regret"],
-    )
+    found = size_and_growth(table, result)
+    figures = result.as_dict()["methods"]["gambleta3"]["regret"]
     overheads = rivals.summary()["overhead"].astype(float)
     oracle = rivals.summary()["mean_cost"]["oracle"]
     rows = [[PAPER, percent(overheads[PAPER]), ""]]
@@ -126,10 +128,10 @@ def paper_parts(
         f"**How large is the regret?** Over {result.orderings:,} orderings, GambleTA3's mean "
         f"regret is {figures['mean'] / 1e6:,.0f} million steps, with a 95% margin of "
         f"{np.ptp(figures['ci95']) / 2e6:,.0f} million. "
-        f"That is {own['part']:.1%} of its total cost. It grows about "
-        f"as the number of instances to the power {own['exponent']}, with a 95% interval. With a "
-        f"random arm, which learns nothing, the power is {own['control']}.",
-        unit_part(table, own),
+        f"That is {found['part']:.1%} of its total cost. It grows about "
+        f"as the number of instances to the power {found['exponent']}, with a 95% interval. With a "
+        f"random arm, which learns nothing, the power is {found['control']}.",
+        unit_part(table, found),
         "![GambleTA3's regret and its bound](gambleta.png)",
         f"**Would another bandit do better?** {' and '.join(better) or 'None of those tried'} did "
         f"significantly better than Exp3Light-A. The table has {rivals.orderings} orderings, and "
@@ -144,13 +146,13 @@ def paper_parts(
     ]
 
 
-def answer(own: dict[str, Any], over_random: Difference) -> str:
+def answer(found: dict[str, Any], over_random: Difference) -> str:
     """Set the regret beside its bound, and the bandit beside a random arm."""
     verdict = over_random.verdict("a loss", "a gain", "no significant gain")
     return (
-        f"On the paper's table it is {own['part']:.0%} of the cost, and the bound is "
-        f"{own['slack']:,.0f} times as large. It grows to the power {own['exponent']}, and with a "
-        f"random arm {own['control']}. On ASlib, the bandit changes the gap closed by "
+        f"On the paper's table it is {found['part']:.0%} of the cost, and the bound is "
+        f"{found['slack']:,.0f} times as large. It grows to the power {found['exponent']}, "
+        f"and with a random arm {found['control']}. On ASlib, the bandit changes the gap closed by "
         f"{over_random:+.3f} from a random arm's, which is {verdict}."
     )
 
@@ -164,11 +166,18 @@ def scenario_parts(tables: list[gj.RuntimeTable]) -> tuple[list[str | TextTable]
         rivals = with_rivals(table, result, SCENARIO_ORDERINGS)
         sizes[table.name] = size_and_growth(table, result)
         gaps[table.name] = rivals.summary()["gap_closed"][list(rivals.methods)].astype(float)
-    size, gap = pd.DataFrame(sizes).T, pd.DataFrame(gaps).T
+    size = pd.DataFrame(sizes).T
+    gap = pd.DataFrame(gaps).T
     write_csv(OUT / "scenarios.csv", size.join(gap).rename_axis("scenario"))
     rows = [
-        [name, percent(own["part"]), own["exponent"], own["control"], f"{own['slack']:,.0f}×"]
-        for name, own in size.iterrows()
+        [
+            name,
+            percent(scenario_size["part"]),
+            scenario_size["exponent"],
+            scenario_size["control"],
+            f"{scenario_size['slack']:,.0f}×",
+        ]
+        for name, scenario_size in size.iterrows()
     ]
     standings = standings_of(gap)
     pairs = standings.compare()
@@ -204,7 +213,8 @@ def scenario_parts(tables: list[gj.RuntimeTable]) -> tuple[list[str | TextTable]
 
 def main(options: Options) -> None:
     """Measure, and write the page."""
-    tables, table = load_scenarios(options.aslib), gj.load_table()
+    tables = load_scenarios(options.aslib)
+    table = gj.load_table()
     result = measure(table, ORDERINGS)
     on_scenarios, over_random = scenario_parts(tables)
     write_answer("regret", answer(size_and_growth(table, result), over_random))

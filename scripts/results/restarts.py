@@ -6,9 +6,13 @@ from gambleta_jax.reports.tables import TextTable, number
 from scripts.pages import RESULTS, write_page
 from scripts.results.common import Difference, Options, made_by, write_answer
 
-SCHEDULE, ORDERINGS, CUTOFF = "luby:1", 64, 1000
+SCHEDULE = "luby:1"
+ORDERINGS = 64
+CUTOFF = 1000
 KINDS = "lognormal", "weibull", "pareto"
-LIGHT, HEAVY = (0.5,), (2, 4)  # spreads
+# The spreads that give light and heavy tails.
+LIGHT = (0.5,)
+HEAVY = (2, 4)
 METHODS = "gambleta3", "gambleta-plus"
 COLUMNS = "single_best", "uniform", *METHODS
 Replays = dict[tuple[str, float], gj.ReplayResult]  # by kind and spread

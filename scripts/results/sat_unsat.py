@@ -38,7 +38,8 @@ def main(options: Options) -> None:
     (result,) = run_study_file("sat-unsat", options.work).tables.values()
     (alone,) = run_study_file("sat-unsat-allocators", options.work).tables.values()
     (folds,) = run_study_file("sat-unsat-folds", options.work).tables.values()
-    systems, folder = only(result, list(SYSTEMS)), RESULTS / "sat-unsat"
+    systems = only(result, list(SYSTEMS))
+    folder = RESULTS / "sat-unsat"
     save_figure(curve_figure(systems, "cost", "overhead"), folder / "figure1.png")
     save_figure(arm_figure(only(result, list(SYSTEMS[:2]))), folder / "arm-probabilities.png")
     write_answer("sat-unsat", answer(result))

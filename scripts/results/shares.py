@@ -26,7 +26,9 @@ def race() -> tuple[Float[np.ndarray, " steps+1"], Float[np.ndarray, "steps K"]]
     """Return the times at which the share changes, and the shares between them."""
     table = known_instances()
     portfolio = gj.Portfolio(table.algorithms, CUTOFF, table=table, method="gambleta-plus")
-    times, shares, spent = [0.0], [], np.zeros(len(NEEDS))
+    times = [0.0]
+    shares = []
+    spent = np.zeros(len(NEEDS))
     portfolio.begin()
     while request := portfolio.ask():
         shares.append(np.array(list(request.shares.values())))

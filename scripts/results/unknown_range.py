@@ -24,7 +24,9 @@ class Game(NamedTuple):
 
 
 OUT = RESULTS / "unknown-range"
-ARMS, TRIALS, RUNS = 10, 100_000, 300
+ARMS = 10
+TRIALS = 100_000
+RUNS = 300
 SCALES = 0.01, 0.1, 1, 10, 100
 PUBLISHED = Game(deviation=0.1, gap=0.1), Game(deviation=0.5, gap=0.1)
 # The gap is about the standard error of a difference after explore-then-commit's 465 pulls.

@@ -50,7 +50,8 @@ def read_clauses(path: Path) -> tuple[int, list[list[int]]]:
 def _checked_size(path: Path, header: list[str], clauses: list[list[int]]) -> int:
     if len(header) != 4 or header[1] != "cnf" or not "".join(header[2:]).isdecimal():
         raise ValueError(f"{path}: no 'p cnf VARIABLES CLAUSES' line")
-    num_variables, num_clauses = int(header[2]), int(header[3])
+    num_variables = int(header[2])
+    num_clauses = int(header[3])
     if len(clauses) != num_clauses:
         raise ValueError(f"{path}: {num_clauses} clauses declared, {len(clauses)} found")
     for clause in clauses:

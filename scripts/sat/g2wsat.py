@@ -14,7 +14,8 @@ from scripts.sat.generator import Generator, random_below
 
 NOISE_PERCENT = 50
 DIVERSIFICATION_PERCENT = 5
-NUM_FALSE, NUM_PROMISING = 0, 1
+NUM_FALSE = 0
+NUM_PROMISING = 1
 
 
 class Walk(NamedTuple):
@@ -123,7 +124,8 @@ def _better(walk: Walk, variable: int, rival: int) -> bool:
 @njit(inline="always")
 def _best_promising(walk: Walk) -> int:
     """Drop the variables that are no longer decreasing, and return the best one left, or 0."""
-    best, listed = 0, walk.sizes[NUM_PROMISING]
+    best = 0
+    listed = walk.sizes[NUM_PROMISING]
     walk.sizes[NUM_PROMISING] = 0
     for place in range(listed):
         variable = walk.promising[place]
@@ -162,7 +164,8 @@ def _novelty(formula: Formula, walk: Walk, generator: Generator) -> int:
 def _flip(formula: Formula, walk: Walk, variable: int, flip: int) -> int:
     """Flip a variable, keep scores and lists up to date, and return the steps taken."""
     rising = 2 * variable + walk.true[2 * variable]
-    walk.true[rising], walk.true[rising ^ 1] = 1, 0
+    walk.true[rising] = 1
+    walk.true[rising ^ 1] = 0
     walk.score[variable] = -walk.score[variable]
     walk.flipped_at[variable] = flip
     steps = num_changed = 0
@@ -171,7 +174,8 @@ def _flip(formula: Formula, walk: Walk, variable: int, flip: int) -> int:
             formula.first_occurrence[literal], formula.first_occurrence[literal + 1]
         ):
             steps += 1
-            left, right = formula.occurrences[entry, 0], formula.occurrences[entry, 1]
+            left = formula.occurrences[entry, 0]
+            right = formula.occurrences[entry, 1]
             num_true = walk.true[left] + walk.true[right]
             if num_true == 1:
                 critical = left if walk.true[left] else right

@@ -73,10 +73,13 @@ def step_costs(runs: list[Run]) -> dict[str, float]:
     }
     return {
         name: round(
-            1e9 * sum(run.cpu_seconds for run in own) / sum(run.steps or 0 for run in own), 2
+            1e9
+            * sum(run.cpu_seconds for run in solver_runs)
+            / sum(run.steps or 0 for run in solver_runs),
+            2,
         )
-        for name, own in finished.items()
-        if own
+        for name, solver_runs in finished.items()
+        if solver_runs
     }
 
 

@@ -14,8 +14,11 @@ from scripts.sat.generator import Generator, random_below
 
 NEAR_BEST_PERCENT = 60  # branch on any variable that scores this much of the best
 MIN_CANDIDATES = 10
-TRAIL_SIZE, STEPS = 0, 1
-CONFLICT, SATISFIED, LOOK_AGAIN = -1, -2, -3
+TRAIL_SIZE = 0
+STEPS = 1
+CONFLICT = -1
+SATISFIED = -2
+LOOK_AGAIN = -3
 
 
 class Search(NamedTuple):
@@ -43,7 +46,8 @@ def solve(
         np.zeros(size, np.int64),
         np.zeros(2, np.int64),
     )
-    search.value[0], search.value[1] = -1, 1
+    search.value[0] = -1
+    search.value[1] = 1
     untried = np.zeros((size, 2), np.int64)  # each decision's other literal, and its trail size
     return (
         _search(formula, search, untried, generator),
@@ -64,7 +68,8 @@ def _search(
             continue
         if outcome != CONFLICT:
             literal = outcome
-            untried[depth, 0], untried[depth, 1] = literal ^ 1, search.counts[TRAIL_SIZE]
+            untried[depth, 0] = literal ^ 1
+            untried[depth, 1] = search.counts[TRAIL_SIZE]
             depth += 1
         elif depth > 0:
             depth -= 1
@@ -78,7 +83,8 @@ def _search(
 
 @njit(inline="always")
 def _push(search: Search, literal: int) -> None:
-    search.value[literal], search.value[literal ^ 1] = 1, -1
+    search.value[literal] = 1
+    search.value[literal ^ 1] = -1
     search.trail[search.counts[TRAIL_SIZE]] = literal
     search.counts[TRAIL_SIZE] += 1
 
@@ -102,7 +108,8 @@ def _assign(formula: Formula, search: Search, literal: int) -> int:
         head += 1
         for entry in range(formula.first_occurrence[false], formula.first_occurrence[false + 1]):
             steps += 1
-            left, right = formula.occurrences[entry, 0], formula.occurrences[entry, 1]
+            left = formula.occurrences[entry, 0]
+            right = formula.occurrences[entry, 1]
             total = search.value[left] + search.value[right]
             if total == -2:
                 new_binary = CONFLICT
@@ -141,7 +148,8 @@ def _choose_candidates(formula: Formula, search: Search) -> int:
     for in_total, of_each_sign in ((4, 1), (3, 1), (0, 0)):
         count = 0
         for variable in range(1, formula.num_variables + 1):
-            positive, negative = search.binary[2 * variable], search.binary[2 * variable + 1]
+            positive = search.binary[2 * variable]
+            negative = search.binary[2 * variable + 1]
             passes = positive + negative >= in_total and min(positive, negative) >= of_each_sign
             if passes and search.value[2 * variable] == 0:
                 search.candidates[count] = variable

@@ -100,7 +100,7 @@ def test_the_bound_never_lies_below_the_best_plan_and_a_proof_is_right():
     gains = np.pad(hazards.cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
     least = np.array(
         [
-            least_time([(grid.edges, own) for own in curves], target)
+            least_time([(grid.edges, curve) for curve in curves], target)
             for curves, target in zip(gains, targets, strict=True)
         ]
     )
@@ -136,7 +136,9 @@ def test_many_algorithms_are_planned_well_whether_few_or_all_of_them_are_useful(
     hazards = random.exponential(0.3, (40, 20, 6)) * (random.random((40, 20, 6)) < 0.2)
     hazards[0] = [0.05, 0, 0, 0, 0, 1]  # only nineteen first bins together reach the target soon
     gains = np.pad(hazards.cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
-    least = [least_time([(grid.edges, own) for own in curves], -np.log(0.4)) for curves in gains]
+    least = [
+        least_time([(grid.edges, curve) for curve in curves], -np.log(0.4)) for curves in gains
+    ]
     excess = quantiles_among_many(grid, hazards, 0.6) / np.array(least)[:, None] - 1
     assert least[0] == pytest.approx(-np.log(0.4) / 0.05, rel=1e-3)
     assert excess.min() > -1e-3

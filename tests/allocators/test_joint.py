@@ -25,7 +25,7 @@ def test_the_descent_reaches_the_best_share_of_a_grid(spent, optimiser):
         ROWS, None, spent, time_limit=100, descent=Descent(200, optimiser)
     )
     assert cost == pytest.approx(smoothed(share, spent), rel=1e-4)
-    assert cost < 1.002 * min(smoothed(own, spent) for own in grid)
+    assert cost < 1.002 * min(smoothed(candidate, spent) for candidate in grid)
 
 
 def test_it_batches_and_caps_shares_at_one_cpu():

@@ -48,7 +48,7 @@ def test_the_quick_chance_goes_first_and_is_dropped_once_it_has_failed(allocator
     ids=["the end of a curve", "the end of a contract", "the edge of a bin"],
 )
 def test_rounding_does_not_decide_a_plan_where_steps_usually_end(allocator, spent):
-    below, above = (planner(allocator)(*np.multiply(spent, 1 + own)) for own in (-1e-6, 1e-6))
+    below, above = (planner(allocator)(*np.multiply(spent, 1 + nudge)) for nudge in (-1e-6, 1e-6))
     np.testing.assert_allclose(below.share, above.share, atol=1e-3)
     np.testing.assert_allclose(below.duration, above.duration, rtol=1e-3)
 

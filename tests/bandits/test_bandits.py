@@ -167,7 +167,7 @@ def test_a_first_loss_of_zero_is_the_same_when_compiled(arms, prior):
 
 def test_the_limit_of_kl_ucb_is_accurate_for_any_mean_and_count():
     means = [1e-4, 0.01, 0.2, 0.5, 0.9, 0.999, 1.0]
-    mean, limit = (own.ravel() for own in np.meshgrid(means, np.geomspace(1e-6, 20, 15)))
+    mean, limit = (axis.ravel() for axis in np.meshgrid(means, np.geomspace(1e-6, 20, 15)))
     exact = np.array([plain.lowest_mean(*pair) for pair in zip(mean, limit, strict=True)])
     found = np.asarray(jax.jit(log_lower_limit)(mean, limit), float)
     np.testing.assert_allclose(np.log(mean) - found, np.log(mean) - exact, rtol=2e-3)
@@ -191,7 +191,7 @@ def test_the_regrets_that_banditbench_publishes(low, published):
     """
     names, runs = ["ucb1", "tsallis-inf:reduced_variance=true", "thompson-sampling"], 1024
     result = gj.regret(f"bernoulli:low={low},high={1 - low}", names, runs, trials=500)
-    ours = np.array([own.dynamic_regret[:, -1] for own in result.bandits.values()])
+    ours = np.array([outcome.dynamic_regret[:, -1] for outcome in result.bandits.values()])
     error = stats.sem(ours, axis=1)
     assert (
         abs(ours[:2].mean(axis=1) - published) < 0.05 * np.array(published) + 2 * error[:2]
@@ -249,7 +249,7 @@ def test_a_long_lead_is_worked_off_at_the_same_trial_as_in_float64(name):
         gaps = getattr(state, "gaps", state)
         gaps = gaps._replace(value=jnp.array([start, 0.0]))
         state = state._replace(gaps=gaps) if hasattr(state, "gaps") else gaps
-        state = lax.fori_loop(0, trials, lambda _, own: bandit.update(own, 1, 0.3), state)
+        state = lax.fori_loop(0, trials, lambda _, carried: bandit.update(carried, 1, 0.3), state)
         return start - float(getattr(state, "gaps", state).value[0])
 
     start = 1e3 if name == "exp3" else 1e7
@@ -266,9 +266,9 @@ def test_a_long_lead_is_worked_off_at_the_same_trial_as_in_float64(name):
 def test_the_regrets_of_hadiji_and_stoltzs_own_code(deviation, ahb, ucb):
     bandits = ["ahb", f"gaussian-ucb:sigma={2 * deviation}"]
     result = gj.regret(clipped_gaussians(10, 10_000, deviation), bandits, 128, trials=10_000)
-    for own, (mean, error) in zip(result.bandits.values(), (ahb, ucb), strict=True):
-        margin = 3 * np.hypot(error, stats.sem(own.pseudo_regret))
-        assert abs(own.pseudo_regret.mean() - mean) < margin
+    for outcome, (mean, error) in zip(result.bandits.values(), (ahb, ucb), strict=True):
+        margin = 3 * np.hypot(error, stats.sem(outcome.pseudo_regret))
+        assert abs(outcome.pseudo_regret.mean() - mean) < margin
 
 
 def test_gaussian_thompson_draws_from_each_arms_posterior():

@@ -37,15 +37,15 @@ def test_the_bound_with_reduced_variance_has_the_constant_that_is_proved():
 
 def test_bounds_work_under_jit_and_vmap():
     largest = np.array([0, 0.5, 1, 2, 3, 8.0])
-    bounds = [functools.partial(own, 3, 21) for own in (exp3light_bound, exp3light_a_bound)]
+    bounds = [functools.partial(theorem, 3, 21) for theorem in (exp3light_bound, exp3light_a_bound)]
     for bound in [*bounds, gj.bandits.exp3(3, 21, 2).regret_bound]:
-        expected = np.array([bound(own, 50.0) for own in largest], float)
+        expected = np.array([bound(loss, 50.0) for loss in largest], float)
         np.testing.assert_allclose(
             jax.jit(jax.vmap(bound, (0, None)))(largest, 50.0), expected, 1e-5
         )
     for bound in (
-        lambda own: gj.bandits.scale_free(3, 21, [1, 1, own], own).regret_bound(2, 5),
-        lambda own: exp3light_a_bound(own, 10 * own, 3, 5),
+        lambda value: gj.bandits.scale_free(3, 21, [1, 1, value], value).regret_bound(2, 5),
+        lambda value: exp3light_a_bound(value, 10 * value, 3, 5),
     ):
         assert jax.jit(bound)(4) == pytest.approx(bound(4), rel=1e-5)
 

@@ -24,7 +24,7 @@ def test_the_command_runs_the_new_code_after_an_upgrade(tmp_path, write):
         return subprocess.check_output(line, cwd=tmp_path, env=environment).split()[-7]
 
     before, source = cost(), package / "allocators" / "fixed.py"
-    source.write_text(source.read_text().replace("asarray(values,", "asarray(values[::-1],"))
+    source.write_text(source.read_text().replace("(self.weights, d", "(self.weights[::-1], d"))
     assert [before, cost(), cost()] == [b"4.000", b"6.667", b"6.667"]
     assert list((tmp_path / "cache").iterdir())
 

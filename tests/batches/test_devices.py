@@ -109,9 +109,11 @@ def test_what_cannot_fit_is_refused_before_it_starts(small):
 
 def test_few_orderings_get_a_narrow_chunk_and_each_keeps_its_place(small):
     work = work_of(small, "uniform", Hardware("gpu"))
-    widths = [[work.fitted(own).chunk_size for own in work.chunks(size)] for size in (4, 40_000)]
+    widths = [
+        [work.fitted(chunk).chunk_size for chunk in work.chunks(size)] for size in (4, 40_000)
+    ]
     assert widths == [[128], [128, 2048, 16_384, 16_384, 16_384]]
-    assert [number for own in work.chunks(40_000) for number in own] == list(range(40_000))
+    assert [number for chunk in work.chunks(40_000) for number in chunk] == list(range(40_000))
     assert work.chunks(200) == [range(128), range(128, 200)]
     costs = run_chunk(work, range(128, 131), Hardware("cpu"))["traces.cost"]
     expected = gj.replay(small, "uniform", 131, traces=True).methods["uniform"].traces["cost"]

@@ -128,7 +128,7 @@ def always(arm):
 )
 def test_pseudo_regret_is_the_regret_on_the_means(environment):
     """A fixed arm's mean regret against another is the difference of their mean losses."""
-    loyal = [f"scale-free:rate=1e-6,prior={own}" for own in ("1,1e-9,1e-9", "1e-9,1e-9,1")]
+    loyal = [f"scale-free:rate=1e-6,prior={prior}" for prior in ("1,1e-9,1e-9", "1e-9,1e-9,1")]
     result = gj.regret(environment, loyal, 256, arms=3, trials=101)
     first, last = result.bandits.values()
     differences = last.regret[:, -1] - first.regret[:, -1]
@@ -161,10 +161,14 @@ def test_close_means_and_close_losses_of_own_code_are_told_apart_or_refused():
     figures = gj.regret("gaussian:best=1e8,gap=3", always_second, 64, arms=2).summary().iloc[0]
     assert figures["pseudo_regret"] == pytest.approx(3000)
     assert figures["mean_regret"] == pytest.approx(3000, abs=4 * np.sqrt(2 * 1000 / 64))
-    own = gj.regret(lambda key, trial, _: jnp.array([4e6, 4e6 + 1]), always_second, 1, arms=2)
-    assert own.means["always_second"] == 1000
-    own = gj.regret(lambda key, trial, _: jnp.array([1e8, 1e8 + 3]), always_second, 1, arms=2)
-    assert own.means["always_second"] == 3000
+    of_function = gj.regret(
+        lambda key, trial, _: jnp.array([4e6, 4e6 + 1]), always_second, 1, arms=2
+    )
+    assert of_function.means["always_second"] == 1000
+    of_function = gj.regret(
+        lambda key, trial, _: jnp.array([1e8, 1e8 + 3]), always_second, 1, arms=2
+    )
+    assert of_function.means["always_second"] == 3000
     coarse = gj.regret(lambda key, trial, _: jnp.array([1.0, 2.0]), always_second, 1, arms=2)
     assert coarse.settings["precision"] == "float32"
     with pytest.raises(gj.InputError, match="too little of their size for float32"):

@@ -51,9 +51,9 @@ def test_a_regret_study_is_play_game_for_each_key(name):
 def float_settings(factory):
     parameters = inspect.signature(factory).parameters.values()
     return {
-        own.name: jnp.full(3 if "Sequence" in str(own.annotation) else (), 0.5)
-        for own in parameters
-        if "float" in str(own.annotation)
+        parameter.name: jnp.full(3 if "Sequence" in str(parameter.annotation) else (), 0.5)
+        for parameter in parameters
+        if "float" in str(parameter.annotation)
     }
 
 
@@ -61,7 +61,7 @@ def float_settings(factory):
 def test_every_float_setting_of_a_method_can_be_traced(small, factory):
     if settings := float_settings(factory):
         arrays, key = gj.prepare(small), jax.random.key(0)
-        played = jax.eval_shape(lambda own: gj.play(factory(**own), arrays, key), settings)
+        played = jax.eval_shape(lambda values: gj.play(factory(**values), arrays, key), settings)
         assert (played.cost.shape, played.cost.dtype) == ((60,), np.float32)
 
 
@@ -73,10 +73,13 @@ def test_every_float_setting_of_a_bandit_can_be_traced(factory):
 
     if settings := float_settings(factory):
         plain = jax.tree.map(lambda value: value.tolist(), settings)
-        traced, fixed = jax.jit(lambda own: (after_a_loss(own), after_a_loss(plain)))(settings)
+        traced, fixed = jax.jit(
+            lambda traced_bandit: (after_a_loss(traced_bandit), after_a_loss(plain))
+        )(settings)
         np.testing.assert_allclose(traced, fixed, rtol=1e-5)
         game = jax.eval_shape(
-            lambda own: gj.play_game(factory(3, 70, **own), LOSSES / 2, jax.random.key(0)), settings
+            lambda values: gj.play_game(factory(3, 70, **values), LOSSES / 2, jax.random.key(0)),
+            settings,
         )
         assert game.loss.shape == (70,)
 
@@ -107,7 +110,7 @@ def test_repetitions_are_drawn_from_the_runs_that_are_given_wherever_a_nan_stand
         return play(keys_of(0, 30))
 
     for found in (costs(runs), jax.jit(costs)(runs)):
-        assert [np.unique(own).tolist() for own in found.T] == [[1, 3], [1, 3], [400]]
+        assert [np.unique(column).tolist() for column in found.T] == [[1, 3], [1, 3], [400]]
 
 
 def test_a_fault_is_a_status_and_nan_until_it_is_raised():
@@ -183,9 +186,9 @@ def test_a_keyed_bandit_has_its_own_key_in_each_game_and_ordering(tmp_path):
     assert set(map(tuple, arms.tolist())) == {(0, 0, 0), (1, 1, 1)}
     portfolio = gj.Portfolio(["0", "1"], 10, method=method, horizon=9)
     portfolio.save(tmp_path / "state")
-    for own in (portfolio, gj.Portfolio.load(tmp_path / "state", method)):
-        own.begin()
-        assert own.ask().shares[str(arms[0, 0])] == 1
+    for player in (portfolio, gj.Portfolio.load(tmp_path / "state", method)):
+        player.begin()
+        assert player.ask().shares[str(arms[0, 0])] == 1
 
 
 @pytest.mark.parametrize("never", [30, np.inf])

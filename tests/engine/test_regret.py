@@ -38,7 +38,9 @@ def test_an_arm_that_would_never_finish_costs_infinity_and_harms_nothing():
 
 def test_each_arm_of_gambleta3_agrees_with_a_plain_loop(small, float64):
     data = plain.prepare(small.runtimes, small.features, small.feature_costs, small.cutoff)
-    expected = plain.gambleta3(data, *(own[0] for own in engine_orderings(small, 1)), all_arms=True)
+    expected = plain.gambleta3(
+        data, *(draws[0] for draws in engine_orderings(small, 1)), all_arms=True
+    )
     traces = gj.replay(small, "gambleta3", 1, regret=True, traces=True).methods["gambleta3"].traces
     # A descent may start right on a corner of a curve, where rounding picks the slope.
     assert np.isclose(traces["arm_costs"][0], expected.arm_costs, rtol=1e-4).mean() > 0.99
@@ -47,7 +49,9 @@ def test_each_arm_of_gambleta3_agrees_with_a_plain_loop(small, float64):
 
 def test_asking_changes_no_decision_and_reaches_the_report(small, command, tmp_path, quick_figures):
     names = ["gambleta-plus", "thompson"]
-    usual, asked = (gj.replay(small, names, 4, regret=own, traces=True) for own in (False, True))
+    usual, asked = (
+        gj.replay(small, names, 4, regret=with_regret, traces=True) for with_regret in (False, True)
+    )
     for name, values in usual.methods["gambleta-plus"].traces.items():
         np.testing.assert_array_equal(asked.methods["gambleta-plus"].traces[name], values)
     gj.save_results(asked, tmp_path / "out")

@@ -24,7 +24,7 @@ def test_probabilities_are_scipys_and_draws_follow_them(kind):
     for correlation in (-0.4, 0.8):
         scenario = gj.generate(kind, 5000, 3, signal=2, spread=0.7, correlation=correlation)
         levels = np.asarray(scenario.probability(scenario.runtimes(jax.random.key(1))), float)
-        assert min(stats.kstest(own, "uniform").pvalue for own in levels.T) > 1e-3
+        assert min(stats.kstest(column, "uniform").pvalue for column in levels.T) > 1e-3
         assert stats.spearmanr(levels[:, 0], levels[:, 2])[0] == pytest.approx(
             6 / np.pi * np.arcsin(correlation / 2), abs=0.04
         )
@@ -79,8 +79,8 @@ def test_the_learned_model_is_near_the_truth_where_it_has_seen_runs(optimised):
 def test_a_useless_feature_does_no_harm(method, rules, optimised):
     table = gj.generate(instances=1200, algorithms=2, features=1, signal=0, spread=2).table
     blind, misled = (
-        gj.replay(own, method, 2, **rules).means[method]
-        for own in (gj.load_table(table.runtimes[..., 0]), table)
+        gj.replay(source, method, 2, **rules).means[method]
+        for source in (gj.load_table(table.runtimes[..., 0]), table)
     )
     assert misled < 1.1 * blind
 
@@ -92,7 +92,7 @@ def test_replay_says_where_a_scenarios_settings_can_be_swept():
 
 def test_the_single_best_allows_for_rare_timeouts():
     scenario = gj.generate(instances=200, cutoff=30, seed=19)
-    costs = [expected_costs(scenario._distributions, 30, 10, (own,)).mean() for own in (2, 3)]
+    costs = [expected_costs(scenario._distributions, 30, 10, (cpus,)).mean() for cpus in (2, 3)]
     assert costs == pytest.approx([3.186, 2.997], abs=1e-3)
     assert gj.replay(scenario, "uniform", 1).table["single_best"] == ["3"]
 
@@ -151,8 +151,8 @@ def test_drift_turns_the_effects_into_others_that_are_as_strong():
             scenario.features[rows], np.log(scenario.table.runtimes[rows, :, 0])
         )[0].ravel()
 
-    first, middle, last = (effects(1, slice(own, own + 40)) for own in (0, 9980, 19_960))
+    first, middle, last = (effects(1, slice(start, start + 40)) for start in (0, 9980, 19_960))
     np.testing.assert_allclose(first, effects(0, slice(-40, None)), atol=0.01)
-    cosines = [first @ own / (first @ first) for own in (middle, last)]
+    cosines = [first @ later / (first @ first) for later in (middle, last)]
     assert cosines == pytest.approx([0.5**0.5, 0], abs=0.2)
     assert last @ last == pytest.approx(first @ first, rel=0.01)

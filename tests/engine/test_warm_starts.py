@@ -89,13 +89,13 @@ def test_a_bandit_learns_from_the_given_rows():
 
 
 def test_a_model_that_cannot_study_runs_cold_and_is_refused_warm(small):
-    def own(problem):
+    def own_model(problem):
         forecast = gj.models.Forecast.from_hazards(
             gj.models.TimeGrid(1.0, 9.0, 2), jnp.ones((3, 2))
         )
         return gj.models.Model(lambda: (), lambda *_: forecast, lambda state, _: state)
 
-    method = gj.methods.gambleta([gj.allocators.uniform()], model=own, name="mine")
+    method = gj.methods.gambleta([gj.allocators.uniform()], model=own_model, name="mine")
     costs = gj.replay(small, method, 1).costs()
     assert costs["mine"].item() == pytest.approx(costs["uniform"].item())
     with pytest.raises(gj.InputError, match=r"mine cannot be given a warm start.*`study`"):

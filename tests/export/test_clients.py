@@ -117,7 +117,7 @@ def test_a_file_with_no_table_logs_races_from_which_the_next_is_trained(
             subprocess.Popen([sys.executable, "best", problem], stdout=subprocess.DEVNULL)
             for _ in range(3)
         ]
-        assert [own.wait() for own in calls] == [0] * 3
+        assert [call.wait() for call in calls] == [0] * 3
     Path("first/race-0.json").write_text('{"format": "gambleta-l')
     table = gj.load_table("first")
     assert np.isfinite(table.capped).tolist() == [[True, False]] * 3

@@ -41,7 +41,7 @@ def files(write, tmp_path, monkeypatch):
     for name in names:
         write("x\n" * int(name[-1]) if "short" in name else "12 " * 99 * int(name[-1]), name)
     rows = [{"instance": name, **builtin_features("text", name)} for name in names]
-    table = pd.DataFrame(rows).add_prefix("feature_").rename(columns=lambda own: own[8:])
+    table = pd.DataFrame(rows).add_prefix("feature_").rename(columns=lambda column: column[8:])
     times = {"a": [0.1] * 6 + [np.inf] * 6, ODD: [np.inf] * 6 + [0.2] * 6}
     loaded = gj.load_table(
         pd.DataFrame(times, names), cutoff=5, features=table.set_index("instance")

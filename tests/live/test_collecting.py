@@ -238,7 +238,7 @@ def test_answers_are_counted_and_contradictions_named(command, shell_solvers, wr
     status, output, errors = command("collect", solvers, "in", "--out", "runs", "--json")
     assert status == 0, errors
     found = json.loads(output)["contradictions"]
-    assert [(own["instance"], own["stated"]) for own in found] == [
+    assert [(entry["instance"], entry["stated"]) for entry in found] == [
         ("in/split", None),
         ("in/stated", "unsat"),
     ]

@@ -47,7 +47,7 @@ def test_each_instance_ends_in_one_of_three_ways(solve, solvers, instance):
         instance("broken", a={"exit": 1}, w={"exit": 2}),
     ]
     won, lost, broken = solve(solvers("aw", "cutoff = 1"), *paths, "--method", "uniform")
-    assert [own["instance"] for own in (won, lost, broken)] == list(map(str, paths))
+    assert [report["instance"] for report in (won, lost, broken)] == list(map(str, paths))
     assert (won["status"], won["solver"], Path(won["output"]).read_text()) == (
         "solved",
         "w",
@@ -106,13 +106,15 @@ def test_nothing_outlives_the_command(solvers, instance, start, wait_for, surviv
     process = start("-c", INTERRUPTIBLE, *arguments, start_new_session=True)
     wait_for(
         lambda: (
-            len(survivors()) == 4 and psutil.STATUS_STOPPED in [own.status() for own in survivors()]
+            len(survivors()) == 4
+            and psutil.STATUS_STOPPED in [survivor.status() for survivor in survivors()]
         )
     )
     running = survivors()
     os.killpg(process.pid, stop)  # the whole group, as a terminal or a batch system does it
     assert process.wait(60) == status
-    wait_for(lambda: not any(own.is_running() for own in running))  # a zombie counts as running
+    # A zombie counts as running.
+    wait_for(lambda: not any(survivor.is_running() for survivor in running))
 
 
 def test_a_warm_start_and_a_state_carry_across_calls(solve, command, solvers, instance):

@@ -35,8 +35,8 @@ def test_the_choice_sees_the_training_rows_alone():
         held_out[:, None, None], np.roll(table.runtimes, 1, axis=1) / 99, table.runtimes
     )
     rules = {"test": np.array(table.instances)[held_out], "families": families}
-    for own in (table, dataclasses.replace(table, runtimes=changed)):
-        assert gj.replay(own, WARM, 1, **rules).methods[WARM].chosen.tolist() == [0, 0, 0, 1]
+    for variant in (table, dataclasses.replace(table, runtimes=changed)):
+        assert gj.replay(variant, WARM, 1, **rules).methods[WARM].chosen.tolist() == [0, 0, 0, 1]
 
 
 def test_features_that_cost_much_and_say_nothing_are_not_paid_for():

@@ -31,9 +31,9 @@ def test_thousands_of_orderings_of_awkward_tables(method, optimised):
     runtimes[0] = 0
     runtimes[1, :, :] = runtimes[1, 0, 0]
     table = gj.load_table(runtimes, cutoff=1e11, features=features)
-    for own in (table, dataclasses.replace(table, runtimes=table.runtimes * 1e-15)):
+    for scaled in (table, dataclasses.replace(table, runtimes=table.runtimes * 1e-15)):
         result = gj.replay(
-            own, method, 256 if method in SLOW else 1024, warm=4 * (method in TRAINED)
+            scaled, method, 256 if method in SLOW else 1024, warm=4 * (method in TRAINED)
         )  # a fault on any instance would raise
         costs = result.costs()
         assert np.isfinite(result.methods[method].solver_time).all()
@@ -55,15 +55,15 @@ def merged_quotients(program):
     """List the divisions of or by a quotient, which XLA rewrites with a product of two operands."""
     quotients, found = set(), []
     for equation in program.eqns:
-        operands = [own for own in equation.invars if not isinstance(own, core.Literal)]
+        operands = [operand for operand in equation.invars if not isinstance(operand, core.Literal)]
         name, takes_one = equation.primitive.name, bool(quotients.intersection(operands))
         divides = name == "div" and not isinstance(equation.invars[1], core.Literal)
         if divides and takes_one:
             frames = equation.source_info.traceback.frames
             found += [
-                f"{own.file_name}:{own.line_num}"
-                for own in frames
-                if "gambleta_jax" in own.file_name
+                f"{frame.file_name}:{frame.line_num}"
+                for frame in frames
+                if "gambleta_jax" in frame.file_name
             ][:1]
         if divides or (
             takes_one and name in ("convert_element_type", "reshape", "broadcast_in_dim")

@@ -27,9 +27,11 @@ def test_an_arm_must_lead_by_more_than_luck():
         arms = np.repeat([0, 1], [96, 4])
         costs = np.tile([-10.0, 10], 50) + jax.numpy.where(arms, rival, 30)
         start = ArmCosts.start(3)
-        seen = jax.lax.scan(lambda own, step: (own.add(*step), None), start, (arms, costs))[0]
+        seen = jax.lax.scan(lambda carried, step: (carried.add(*step), None), start, (arms, costs))[
+            0
+        ]
         return seen.best(np.ones(3) / 3), start.best(np.array([0.4, 0.2, 0.4]))
 
     even = 30 + 20 / np.sqrt(96) - 20 / np.sqrt(4)
     assert best(even + 0.01)[0].tolist() == [1, 0, 0]
-    assert [own.tolist() for own in best(even - 0.01)] == [[0, 1, 0], [0.5, 0, 0.5]]
+    assert [values.tolist() for values in best(even - 0.01)] == [[0, 1, 0], [0.5, 0, 0.5]]

@@ -69,7 +69,7 @@ def test_a_dead_heat_goes_to_each_algorithm_equally_often():
 
 
 def test_each_status_has_a_number_of_its_own():
-    assert [own.value for own in Status.__members__.values()] == list(range(12))
+    assert [status.value for status in Status.__members__.values()] == list(range(12))
 
 
 def test_a_fixed_share_takes_one_step_also_after_a_training_set():
@@ -91,8 +91,8 @@ def test_with_presolving_the_oracle_may_presolve_too():
     assert low < gap < high <= 1
     # A stored result may have an oracle that could not, and its interval must still hold the gap.
     stored = dataclasses.replace(result, baselines=gj.replay(table, "uniform", 2).baselines)
-    own = stored.summary().iloc[-1]
-    assert own["gap_instance_ci95_high"] > own["gap_closed"] > 1
+    row = stored.summary().iloc[-1]
+    assert row["gap_instance_ci95_high"] > row["gap_closed"] > 1
 
 
 def test_a_share_below_the_cpus_idles_in_a_replay_and_is_scaled_up_for_real():

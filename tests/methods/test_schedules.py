@@ -34,14 +34,18 @@ def test_sunnys_worked_example():
 
 def test_sunny_takes_the_set_that_brute_force_does():
     random, schedule = np.random.default_rng(0), jax.jit(sunny_schedule)
-    subsets = [own for size in range(1, 7) for own in itertools.combinations(range(6), size)]
+    subsets = [subset for size in range(1, 7) for subset in itertools.combinations(range(6), size)]
     for _ in range(30):
         runtimes = random.random((40, 6)) * np.where(random.random((40, 1)) < 0.8, 1.2, 3)
         runtimes[:, 0] = np.minimum(runtimes[:, 0], np.where(runtimes.min(axis=1) < 1, 9, 0.5))
         times = np.minimum(runtimes, 1)
         best = min(
             subsets,
-            key=lambda own: ((times[:, own] == 1).all(axis=1).sum(), len(own), times[:, own].sum()),
+            key=lambda subset: (
+                (times[:, subset] == 1).all(axis=1).sum(),
+                len(subset),
+                times[:, subset].sum(),
+            ),
         )
         assert sorted(dict(turns(schedule(runtimes, np.ones(40, bool), 0)))) == list(best)
 
@@ -49,7 +53,7 @@ def test_sunny_takes_the_set_that_brute_force_does():
 def test_with_many_algorithms_sunny_still_covers_every_row():
     runtimes = np.where(np.eye(40)[:8], 0.5, NEVER)
     assert turns(jax.jit(sunny_schedule)(runtimes, np.ones(8, bool), 0), 8) == [
-        (own, 1) for own in range(8)
+        (solver, 1) for solver in range(8)
     ]
 
 
@@ -89,8 +93,8 @@ def test_the_greedy_schedule_is_that_of_a_plain_loop():
     spent, left, expected = np.zeros(4), rows, []
     while len(left):
         _, algorithm, until = max(
-            (np.sum(column <= time) / (time - spent[own]), own, time)
-            for own, column in enumerate(left.T)
+            (np.sum(column <= time) / (time - spent[solver]), solver, time)
+            for solver, column in enumerate(left.T)
             for time in column
         )
         spent[algorithm], left = until, left[left[:, algorithm] > until]

@@ -26,7 +26,10 @@ def test_each_cost_agrees_with_plain_numpy(small, rules):
         else:
             halves = order[:30], order[30:]
             expected = np.append(
-                *(gambleta_warm(*parts, *own, learns=False) for own in (halves[::-1], halves))
+                *(
+                    gambleta_warm(*parts, *ordered, learns=False)
+                    for ordered in (halves[::-1], halves)
+                )
             )
         np.testing.assert_allclose(costs, expected, rtol=1e-4)
 

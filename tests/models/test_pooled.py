@@ -109,7 +109,9 @@ def test_a_training_set_teaches_the_lag(correlation, low, high):
     model = make_model(warm=True)
     runs = gj.generate(algorithms=2, signal=0, correlation=correlation).runtimes(jax.random.key(0))
     state, _ = jax.lax.scan(
-        lambda state, own: (model.study(state, CompleteRow(0, own, 0.0)), None), model.init(), runs
+        lambda state, row_runtimes: (model.study(state, CompleteRow(0, row_runtimes, 0.0)), None),
+        model.init(),
+        runs,
     )
     assert low <= jax.jit(model.predict)(state, 0, jax.random.key(0)).lag <= np.float32(high)
 

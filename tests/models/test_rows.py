@@ -19,7 +19,7 @@ def empty(monkeypatch):
 
 
 def test_of_a_long_training_set_a_reservoir_sample_is_kept(empty):
-    kept = jax.lax.fori_loop(0, 400, lambda row, own: own.add_training(row, jnp.ones(1)), empty)
+    kept = jax.lax.fori_loop(0, 400, lambda row, store: store.add_training(row, jnp.ones(1)), empty)
     expected = list(range(100))
     for count in range(100, 400):  # Vitter's Algorithm R, with the same draws
         key = jax.random.fold_in(jax.random.key(0), count)

@@ -70,7 +70,7 @@ def test_highest_breaks_ties_by_index():
 @pytest.mark.parametrize("count", [0, 2, 5])
 def test_first_places_in_either_form(mode, count):
     with tracing_for(mode):
-        places, found = jax.jit(lambda own: forms.first_few(own > 2, count))(
+        places, found = jax.jit(lambda numbers: forms.first_few(numbers > 2, count))(
             np.float32([3, 1, 3, 0, 7, 2])
         )
     assert places[found].tolist() == [0, 2, 4][:count]
@@ -104,8 +104,8 @@ def test_means_and_counts_go_on_beyond_what_float32_can_count():
     totals = Totals.zeros(problem, 1).add(Counts(jnp.full((1, 1), 2.0**25), jnp.full((1, 1), 2e7)))
     start = totals, RunningMean.start(seen=10**8 - 1).add(1e8)
 
-    def add(_, own):
-        return own[0].add(Counts(jnp.ones((1, 1)), jnp.full((1, 1), 0.3))), own[1].add(0.0)
+    def add(_, sums):
+        return sums[0].add(Counts(jnp.ones((1, 1)), jnp.full((1, 1), 0.3))), sums[1].add(0.0)
 
     totals, mean = jax.lax.fori_loop(0, 10**5, add, start)
     assert totals.events.item() - 2**25 == pytest.approx(1e5, rel=1e-3)

@@ -29,10 +29,10 @@ def test_a_case_worked_by_hand():
 def test_it_keeps_the_budget_goes_on_with_more_and_sees_only_what_it_paid_for():
     runtimes = np.random.default_rng(0).lognormal(2, 2, (60, 4))
     few, more = requests(runtimes, 300), requests(runtimes, 900)
-    assert [own[:2] for own in more[: len(few)]] == [own[:2] for own in few]
+    assert [job[:2] for job in more[: len(few)]] == [job[:2] for job in few]
     assert buy_rows(runtimes, np.full(60, 0.25), 64, 300)[1] == pytest.approx(300)
     seen = np.zeros_like(runtimes)
-    for instance, algorithm, cap in (own for own in few if own[1] is not None):
+    for instance, algorithm, cap in (job for job in few if job[1] is not None):
         seen[instance, algorithm] = cap
     assert requests(np.where(runtimes > seen, np.inf, runtimes), 300) == few
 

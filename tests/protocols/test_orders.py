@@ -53,9 +53,9 @@ def test_a_function_gets_a_key_for_each_ordering_and_baselines_follow_it():
         return jax.random.uniform(key, (6,))
 
     result = gj.replay(TABLE, "uniform", 9, order=scores, warm=2)
-    own, baseline = result.methods["uniform"], result.baselines["uniform"]
-    np.testing.assert_array_equal(own.cumulative_cost, baseline.cumulative_cost)
-    assert len(np.unique(own.cumulative_cost, axis=0)) > 5
+    played, baseline = result.methods["uniform"], result.baselines["uniform"]
+    np.testing.assert_array_equal(played.cumulative_cost, baseline.cumulative_cost)
+    assert len(np.unique(played.cumulative_cost, axis=0)) > 5
 
 
 def test_the_first_instances_are_the_training_set_and_random_is_the_default():

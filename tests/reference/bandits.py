@@ -102,9 +102,9 @@ class Ucb:
     def probabilities(self) -> np.ndarray:
         recent, bounds = self.history[-self.window :], np.full(self.arms, -np.inf)
         for arm in range(self.arms):
-            if own := [loss for pulled, loss in recent if pulled == arm]:
-                width = math.sqrt(self.exploration * math.log(len(recent)) / len(own))
-                bounds[arm] = np.mean(own) / self.bound - width
+            if seen := [loss for pulled, loss in recent if pulled == arm]:
+                width = math.sqrt(self.exploration * math.log(len(recent)) / len(seen))
+                bounds[arm] = np.mean(seen) / self.bound - width
         return (bounds == bounds.min()) / np.sum(bounds == bounds.min())
 
     def update(self, arm: int, loss: float) -> None:
@@ -136,7 +136,7 @@ class EpsilonGreedy(Random):
     def probabilities(self) -> Vector:
         falling = self.settings.get("decay", 0) * len(self.losses) / (self.played + 1)
         epsilon = self.settings.get("epsilon", min(falling, 1))
-        greedy = _on_lowest([np.mean(own) if own else -math.inf for own in self.losses])
+        greedy = _on_lowest([np.mean(seen) if seen else -math.inf for seen in self.losses])
         return epsilon * super().probabilities() + (1 - epsilon) * greedy
 
 
@@ -145,19 +145,19 @@ class ExploreThenCommit(Random):
 
     def probabilities(self) -> Vector:
         if self.played < (pulls := int(self.settings["pulls"])) * len(self.losses):
-            return _on_lowest([len(own) for own in self.losses])
-        return _on_lowest([sum(own[:pulls]) for own in self.losses])
+            return _on_lowest([len(seen) for seen in self.losses])
+        return _on_lowest([sum(seen[:pulls]) for seen in self.losses])
 
 
 class KlUcb(Random):
     """Garivier and Cappé (2011), with SciPy's root finder."""
 
     def probabilities(self) -> Vector:
-        means = [np.mean(own or 0) / self.settings["bound"] for own in self.losses]
+        means = [np.mean(seen or 0) / self.settings["bound"] for seen in self.losses]
         return _on_lowest(
             [
-                lowest_mean(mean, math.log(self.played) / len(own)) if own else -math.inf
-                for mean, own in zip(means, self.losses, strict=True)
+                lowest_mean(mean, math.log(self.played) / len(seen)) if seen else -math.inf
+                for mean, seen in zip(means, self.losses, strict=True)
             ]
         )
 

@@ -146,6 +146,6 @@ def test_plot_draws_each_figure_by_name_also_into_a_users_axes():
         assert gj.plot(result, name, ax=axes) is figure
         assert len(axes.lines) == len(gj.plot(result, name).axes[0].lines) > 0
         assert figure.axes == [axes]
-    assert [own.get_text() for own in axes.get_legend().texts] == ["_$x$"]
+    assert [entry.get_text() for entry in axes.get_legend().texts] == ["_$x$"]
     with pytest.raises(gj.InputError, match="Did you mean 'cactus'"):
         gj.plot(result, "kaktus")

@@ -22,18 +22,18 @@ def test_students_test_just_rejects_the_ends_of_an_interval(runtimes, family_siz
     rules = {"folds": 2, "families": families} if family_size > 1 else {}
     printed = gj.replay(table, "share:3,1", 5, **rules).as_dict()
     costs = (runtimes / [0.75, 0.25]).min(axis=1), runtimes[:, 0], runtimes.min(axis=1)
-    own, best, oracle = (values.reshape(-1, family_size).sum(axis=1) for values in costs)
+    method, best, oracle = (values.reshape(-1, family_size).sum(axis=1) for values in costs)
     figures, comparison = printed["methods"]["share:3,1"], printed["comparisons"][0]
     assert np.ptp(figures["ci95"]) < 1e-9
     assert figures["gap_instance_ci95"][0] < figures["gap_instance_ci95"][1]
     # The few instances where the single best is slow pull the gap closed up, so that end is wider.
     gap, (low, high) = figures["gap_closed"], figures["gap_instance_ci95"]
-    critical = stats.t.ppf(0.975, len(own) - 1)
-    shift = stats.skew(best - own - gap * (best - oracle)) * (2 * critical**2 + 1) / 6
-    for end in low, gap + (high - gap) / (1 + shift / len(own) ** 0.5 / critical):
-        found = stats.ttest_rel(best - own, end * (best - oracle))
+    critical = stats.t.ppf(0.975, len(method) - 1)
+    shift = stats.skew(best - method - gap * (best - oracle)) * (2 * critical**2 + 1) / 6
+    for end in low, gap + (high - gap) / (1 + shift / len(method) ** 0.5 / critical):
+        found = stats.ttest_rel(best - method, end * (best - oracle))
         assert found.pvalue == pytest.approx(0.05, 1e-3)
-    expected = stats.ttest_rel(own / family_size, best / family_size).confidence_interval()
+    expected = stats.ttest_rel(method / family_size, best / family_size).confidence_interval()
     assert [comparison[f"instance_ci95_{end}"] for end in ("low", "high")] == pytest.approx(
         expected, rel=1e-4
     )

@@ -79,7 +79,7 @@ def test_rounding_is_no_win():
 def test_a_games_figures_are_those_of_its_last_checkpoint():
     regrets = {"a": [[0, 0, 1], [9, 9, 3]], "b": [[5, 5, 4], [0, 0, 8]]}
     outcomes = {
-        name: BanditOutcome(np.array(own), np.zeros(2), None) for name, own in regrets.items()
+        name: BanditOutcome(np.array(curves), np.zeros(2), None) for name, curves in regrets.items()
     }
     result = gj.RegretResult({}, {}, np.array([1, 2, 3]), outcomes, {}, {})
     assert result.means == {"a": 2, "b": 6} == result.regrets().mean().to_dict()
@@ -106,8 +106,10 @@ def test_an_exponent_is_that_of_the_last_three_quarters():
 
 def test_growth_regret_and_traces_of_a_replay():
     table = gj.load_table([[1, 3]] * 200, cutoff=9)
-    arms = [gj.allocators.single_algorithm(own) for own in "01"]
-    methods = {own: gj.methods.gambleta(arms, own) for own in ("random", "epsilon-greedy:0")}
+    arms = [gj.allocators.single_algorithm(choice) for choice in "01"]
+    methods = {
+        choice: gj.methods.gambleta(arms, choice) for choice in ("random", "epsilon-greedy:0")
+    }
     result = gj.replay(table, methods, 64, regret=True, traces=True)
     assert result.growth()["exponent"].tolist() == pytest.approx([1, 0], abs=0.03)
     assert result.compare("regret")["difference"][0] == pytest.approx(200 - 2, abs=8)

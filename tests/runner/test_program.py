@@ -136,7 +136,7 @@ def test_many_calls_at_once_keep_apart(program, shell_solvers, write):
         subprocess.Popen([*command, write(f"{number}", f"{number}.txt")], stdout=subprocess.PIPE)
         for number in range(6)
     ]
-    assert [int(own.communicate()[0]) for own in calls] == list(range(6))
+    assert [int(started.communicate()[0]) for started in calls] == list(range(6))
 
 
 @pytest.mark.parametrize("with_keepers", [False, True])
@@ -147,7 +147,7 @@ def test_no_solver_outlives_kill_9(
     wait_for(lambda: len(started()) == 2 and len(survivors()) == 4)
     # A keeper finds a process in a new session at its next look, and a pause follows one.
     for state in ("running", "stopped"):
-        wait_for(lambda: state in {own.status() for own in survivors() if "w" in own.cmdline()})  # noqa: B023
+        wait_for(lambda: state in {left.status() for left in survivors() if "w" in left.cmdline()})  # noqa: B023
     keepers = psutil.Process(process.pid).children() if with_keepers else []
     for victim in (process, *keepers):
         os.kill(victim.pid, signal.SIGSTOP)  # so that none of them can clean up

@@ -72,6 +72,6 @@ def test_ctrl_z_pauses_the_solvers(solvers, instance, start, wait_for, survivors
     process = start("-m", "gambleta_jax", *arguments)
     for number, state in ((0, "running"), (signal.SIGSTOP, "stopped"), (signal.SIGCONT, "running")):
         process.send_signal(number)
-        wait_for(lambda: [own.status() for own in survivors()] == [state])  # noqa: B023
+        wait_for(lambda: [survivor.status() for survivor in survivors()] == [state])  # noqa: B023
     process.kill()
     wait_for(lambda: not survivors())

@@ -87,8 +87,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(
         monkeypatch.chdir(tmp_path / "mine")
         monkeypatch.setattr(sys, "path", list(sys.path))
         second = gj.allocators.Allocator("second", lambda *_: gj.allocators.Step(np.eye(2)[1]))
-        own = {"tables": gj.load_table([[3, 90]]), "methods": ["lab.tilted", second]}
-        remote = gj.run_study(own | {"orderings": 1}, tmp_path / "own", client=client)
+        with_own_code = {"tables": gj.load_table([[3, 90]]), "methods": ["lab.tilted", second]}
+        remote = gj.run_study(with_own_code | {"orderings": 1}, tmp_path / "own", client=client)
         assert remote.members[0].means == {"lab.tilted": 4, "second": 90}
         write(SELECTOR, "mine/lab_selector.py")
         write('{"0": "0", "1": "0"}', "mine/choices.json")

@@ -68,7 +68,9 @@ def test_only_new_and_damaged_chunks_are_computed(study, tmp_path, monkeypatch, 
     units = tmp_path.glob("out/units/tables/one/*/0-64.npz")
     (of_method,) = (unit for unit in units if "solved" in np.load(unit))
     of_method.write_bytes(b"PK")
-    monkeypatch.setattr(experiment, "run_chunk", lambda *own: computed.append(own[1]) or run(*own))
+    monkeypatch.setattr(
+        experiment, "run_chunk", lambda *arguments: computed.append(arguments[1]) or run(*arguments)
+    )
     assert_same(gj.run_study(study("orderings = 140"), tmp_path / "out", threads=1), expected)
     assert computed == [range(64, 128), range(128, 140), range(64), range(64, 128), range(128, 140)]
 
@@ -141,11 +143,9 @@ def test_a_table_too_large_for_memory_is_named_and_spares_the_others(study, tmp_
 def test_warm_starts_and_folds(study, tmp_path):
     tables = "{path = 'one.csv', warm = [1, 2]}, {path = 'one.csv', name = 'all'}"
     results = gj.run_study(study("folds = 3", tables), tmp_path / "out").tables
-    assert {name: (own.num_played, own.settings["folds"]) for name, own in results.items()} == {
-        "one warm=1": (2, None),
-        "one warm=2": (1, None),
-        "all": (3, 3),
-    }
+    assert {
+        name: (result.num_played, result.settings["folds"]) for name, result in results.items()
+    } == {"one warm=1": (2, None), "one warm=2": (1, None), "all": (3, 3)}
 
 
 def test_results_of_other_code_are_never_joined(study, tmp_path, monkeypatch, command):

@@ -29,8 +29,8 @@ bandits = [{bandit = "exp3", grid = {loss_bound = [1, 2]}}]
         "bernoulli arms=2",
         "bernoulli arms=3",
     ]
-    first, own, game = (list(builders.values())[place](Hardware()) for place in (0, 2, -1))
-    assert (first.identity["seed"], own.identity["seed"], game.identity["seed"]) == (1, 2, 1)
+    first, third, game = (list(builders.values())[place](Hardware()) for place in (0, 2, -1))
+    assert (first.identity["seed"], third.identity["seed"], game.identity["seed"]) == (1, 2, 1)
     assert [work.name for work in first.works[1:]] == [
         "thompson:sigma=2,ridge=8",
         "thompson:sigma=2,ridge=16",

@@ -47,7 +47,7 @@ def test_methods_that_differ_in_floats_share_a_program(small):
     names = ["thompson", "thompson:sigma=2", "thompson:ridge=3", "epsilon-greedy"]
     works = replay_experiment(Setting(small, Rules()), choose_methods(names), 1, Hardware()).works
     first, *others = (work.play.signature for work in works[1:])
-    assert [own == first for own in others] == [True, True, False]
+    assert [other == first for other in others] == [True, True, False]
 
 
 def test_a_point_is_the_method_at_that_setting_and_is_compared_with_the_best(small):
@@ -149,7 +149,7 @@ def test_an_environments_settings_are_swept_into_the_summary(command, tmp_path):
 def test_a_scenarios_sweep_is_drawn_against_its_setting_and_never_clipped():
     scenario = gj.generate(instances=20, signal=1.5)
     results = gj.sweep_replay(scenario, "share:1,1,1,99", 4, sweep={"signal": [2, 0]})
-    assert list(results.tables) == [f"lognormal:instances=20,signal={own}" for own in (2, 0)]
+    assert list(results.tables) == [f"lognormal:instances=20,signal={signal}" for signal in (2, 0)]
     gaps = results.summary().xs("share:1,1,1,99", level="method").sort_values("signal")
     line = gj.plot(results, "gap-closed").axes[0].lines[-2]
     assert line.get_xydata().tolist() == gaps[["signal", "gap_closed"]].to_numpy().tolist()

@@ -170,7 +170,10 @@ def _compile_fastest(device: Any, signature: _Signature) -> Any:
 
 def _compile(device: Any, signature: _Signature, mode: Mode) -> Any:
     """A user's code is traced anew in each call, and compiled anew only if it has changed."""
-    lowered = trace(signature, mode, *[device] * (device != jax.devices()[0])).lower()
+    if device == jax.devices()[0]:  # the same call as earlier ones, whose trace JAX has kept
+        lowered = trace(signature, mode).lower()
+    else:
+        lowered = trace(signature, mode, device).lower()
     # The text holds neither a callback's code nor a constant that JAX has made an argument.
     if re.search(r"callback|jax\.const", text := lowered.as_text()):
         return _compile_lowered(device, lowered, mode)

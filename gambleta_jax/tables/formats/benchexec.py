@@ -119,7 +119,7 @@ def _blocks(columns: Iterable[tuple[int, str, str, str]]) -> dict[str, dict[str,
         names = [f"{tool} {run_set}".strip() for tool, run_set, _ in blocks]
     runs = enumerate(zip(names, blocks, strict=True), 1)
     counts = Counter(names)
-    return {name + f" ({at})" * (counts[name] > 1): block[2] for at, (name, block) in runs}
+    return {f"{name} ({at})" if counts[name] > 1 else name: block[2] for at, (name, block) in runs}
 
 
 def _cells(task: str, properties: str, expected: str, algorithm: str, columns: dict) -> list[str]:

@@ -43,7 +43,9 @@ def read_json(source: str, text: str, log: ReadLog) -> Sheet | None:
         for count, record in enumerate(hyperfine_runs(_records(source, text)), 1):
             for key, cell in _flattened(record):
                 column = cells.setdefault(key, [])
-                column += [""] * (count - 1 - len(column)) + [cell] * (len(column) < count)
+                if len(column) < count:  # of a key that comes twice in a record, the first counts
+                    column += [""] * (count - 1 - len(column))
+                    column.append(cell)
             limits.check_columns(source, len(cells))
             limits.check_parsed_cells(source, count * len(cells))
     except json.JSONDecodeError as error:

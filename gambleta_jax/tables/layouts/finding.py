@@ -219,7 +219,9 @@ def _check_no_running_total(sheet: Sheet, column: int, numeric: list[int]) -> No
     rows = slice(200)
     clock = sheet.columns[column].take(rows)
     steps = np.diff(clock.plain[clock.codes])
-    for other in numeric[:_MOST_LABELS] if len(steps) > 4 and np.ptp(steps) > 0 else ():
+    if not (len(steps) > 4 and np.ptp(steps) > 0):
+        return
+    for other in numeric[:_MOST_LABELS]:
         cells = sheet.columns[other].take(rows)
         times = cells.plain[cells.codes][1:]
         if other != column and np.mean(np.abs(steps - times) <= 0.1 * times) > 0.7:

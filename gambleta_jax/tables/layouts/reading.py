@@ -61,8 +61,8 @@ def read_layouts(
 
 def check_names(kind: str, given: Sequence[object], known: Iterable[str]) -> None:
     """Refuse a name that is not there, as a mistyped one would change nothing."""
-    for name in set(map(str, given)).difference(known) if given else ():
-        raise unknown(kind, name, known)
+    if given and (strangers := set(map(str, given)).difference(known)):
+        raise unknown(kind, min(strangers), known)
 
 
 def _read_runs(sheet: Sheet, cutoff: float | None, options: ReadOptions, log: ReadLog) -> Runs:

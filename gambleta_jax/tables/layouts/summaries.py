@@ -228,7 +228,10 @@ def _unnamed_at_ends(
         if not (ends.any() and free[ends].all() and np.isfinite(values[ends]).all()):
             continue
         # The named rows further in may be subtotals, or instances.
-        for body in [~(block | named), ~block][: 1 + np.any(named & ~block)]:
+        bodies = [~(block | named)]
+        if np.any(named & ~block):
+            bodies.append(~block)
+        for body in bodies:
             # One column usually shows at once that it is not so.
             parts = (values[:, :1], values)
             sums = (_sum_up(part[ends], part[body], cutoff) for part in parts)

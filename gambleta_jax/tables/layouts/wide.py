@@ -303,7 +303,8 @@ def _check_no_grid_of_measures(sheet: Sheet, solvers: dict[int, str]) -> None:
     """Refuse ``ash_x, ash_y, elm_x, elm_y``, unless x and y are versions or both end like times."""
     by_word: dict[str, dict[str, int]] = defaultdict(dict)
     for column, header in solvers.items():
-        for stem, word in _cut(header)[:1]:
+        if cuts := _cut(header):
+            stem, word = cuts[0]
             by_word[word][stem] = column
     bare = {header.casefold(): column for column, header in solvers.items()}
     for stems in list(by_word.values()):  # a bare `ash` beside `ash_x` has the empty word

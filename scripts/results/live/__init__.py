@@ -32,7 +32,9 @@ from scripts.results.common import Options
 SETS = [f"{kind}{size}" for size in (150, 175, 200, 225) for kind in ("uf", "uuf")]
 PARTS = {"given": range(1, 11), "new": range(11, 31)}  # the formulas' numbers within each set
 HERE = Path(__file__).parent
-SOLVERS, RUNS = Path("solvers.toml"), Path("runs")  # in the working folder
+# In the working folder.
+SOLVERS = Path("solvers.toml")
+RUNS = Path("runs")
 Outcome = dict[str, Any]
 
 
@@ -82,8 +84,8 @@ def take_turns(instances: list[str], given: gj.RuntimeTable) -> dict[str, pd.Dat
             collecting.collect(SOLVERS, [instance], RUNS)
             rows["cold"].append(next(cold))
     return {
-        name: pd.DataFrame(own)[["instance", "status", "solver", "cost", "wall_s", "own_cpu"]]
-        for name, own in rows.items()
+        name: pd.DataFrame(calls)[["instance", "status", "solver", "cost", "wall_s", "own_cpu"]]
+        for name, calls in rows.items()
     }
 
 
@@ -116,10 +118,10 @@ def start_up(instance: str) -> list[float]:
     return seconds
 
 
-def beside_best(own: Float[np.ndarray, " M"], best: Float[np.ndarray, " M"]) -> list[str]:
+def beside_best(costs: Float[np.ndarray, " M"], best: Float[np.ndarray, " M"]) -> list[str]:
     """Give a total, its ratio to the best solver's, and that ratio's 95% interval."""
-    ends = interval_text(ratio_interval(own, best), "{:,.0%}".format)
-    return [f"{own.sum():.1f}", percent(own.sum() / best.sum()), ends]
+    ends = interval_text(ratio_interval(costs, best), "{:,.0%}".format)
+    return [f"{costs.sum():.1f}", percent(costs.sum() / best.sum()), ends]
 
 
 def cost_table(
@@ -130,12 +132,13 @@ def cost_table(
     alone = dict(zip(new.algorithms, times.T, strict=True)) | {"oracle": times.min(axis=1)}
     best = times[:, times.sum(axis=0).argmin()]
     rows = [
-        [name, f"{np.sum(own < new.cutoff)}", *beside_best(own, best), "", ""]
-        for name, own in alone.items()
+        [name, f"{np.sum(solver_costs < new.cutoff)}", *beside_best(solver_costs, best), "", ""]
+        for name, solver_costs in alone.items()
     ]
     for name, method in (("cold", "gambleta-plus"), ("warm", "gambleta-warm")):
         run = runs[name].set_index("instance").loc[list(new.instances)]
-        costs, solved = run["cost"].to_numpy(), (run["status"] == "solved").sum()
+        costs = run["cost"].to_numpy()
+        solved = (run["status"] == "solved").sum()
         replayed = f"{predicted[name]:.1f}", f"{predicted[name] / costs.sum() - 1:+.1%}"
         rows.append([f"live, {name}: {method}", str(solved), *beside_best(costs, best), *replayed])
     live = "solved", "CPU time (s)", "of the best solver's", "95% over formulas"
@@ -144,7 +147,8 @@ def cost_table(
 
 def main(options: Options) -> None:
     """Collect, solve, and write the page."""
-    satlib, work = options.satlib.resolve(), options.work or Path(tempfile.mkdtemp())
+    satlib = options.satlib.resolve()
+    work = options.work or Path(tempfile.mkdtemp())
     work.mkdir(parents=True, exist_ok=True)
     os.chdir(work)
     prepare(satlib)

@@ -34,7 +34,10 @@ from gambleta_jax.results.statistics import ratio_interval
 from scripts.pages import RESULTS, describe_machine, write_page
 from scripts.results.common import Options
 
-SOLVERS, RUNS, FOLDS, PENALTY = Path("solvers.toml"), Path("runs"), 4, 10
+SOLVERS = Path("solvers.toml")
+RUNS = Path("runs")
+FOLDS = 4
+PENALTY = 10
 BUDGET = 0.1
 Command = tuple[str, ...]
 
@@ -48,7 +51,8 @@ def call(command: Command, cutoff: float) -> dict[str, Any]:
         resource.prlimit(process.pid, resource.RLIMIT_CPU, (math.ceil(cutoff),) * 2)
         answer = re.search(r"(?m)^(un)?sat$", process.stdout.read())
         usage = os.wait4(process.pid, 0)[2]
-    cpu, wall = usage.ru_utime + usage.ru_stime, time.perf_counter() - started
+    cpu = usage.ru_utime + usage.ru_stime
+    wall = time.perf_counter() - started
     return {"answer": answer[0] if answer and cpu < cutoff else None, "cpu": cpu, "wall": wall}
 
 
@@ -68,7 +72,8 @@ def on_a_budget(solvers: SolverFile, given: gj.RuntimeTable, name: str) -> Comma
 
 def run_all(table: gj.RuntimeTable, folds: dict[str, np.ndarray]) -> pd.DataFrame:
     """Call all contestants on one problem before the next, as a processor's speed drifts."""
-    solvers, contestants = read_solver_file(SOLVERS, jobs=None), {}
+    solvers = read_solver_file(SOLVERS, jobs=None)
+    contestants = {}
     equal = exported(solvers, None, "equal.pyz")
     for split, fold_of in folds.items():
         for fold in range(FOLDS):
@@ -99,19 +104,20 @@ def scores(
     calls: pd.DataFrame, table: gj.RuntimeTable, families: np.ndarray | None, replayed: pd.Series
 ) -> TextTable:
     """Set the real calls of one split beside the replay."""
-    own = dict(list(calls.groupby("contestant", sort=False)))
+    calls_of = dict(list(calls.groupby("contestant", sort=False)))
     costs = {
         name: np.where(made["answer"].isna(), PENALTY * table.cutoff, made["cpu"])
-        for name, made in own.items()
+        for name, made in calls_of.items()
     }
-    groups, rows = np.arange(len(table.instances)) if families is None else families, []
-    for name in own:
+    groups = np.arange(len(table.instances)) if families is None else families
+    rows = []
+    for name in calls_of:
         predicted = {"equal shares": "uniform", "exported": "gambleta-warm"}.get(name)
         excess = np.bincount(groups, costs[name] - costs["single best"])
         ends = interval_text(ratio_interval(excess, np.bincount(groups)), "{:+.2f}".format)
-        real = [f"{own[name]['answer'].notna().sum()}", f"{costs[name].mean():.2f}"]
+        real = [f"{calls_of[name]['answer'].notna().sum()}", f"{costs[name].mean():.2f}"]
         more = [ends * (name != "single best"), f"{replayed[predicted]:.2f}" if predicted else ""]
-        rows.append([name, *real, f"{own[name]['cpu'].median():.3f}", *more])
+        rows.append([name, *real, f"{calls_of[name]['cpu'].median():.3f}", *more])
     header = "solved", "PAR10 (s)", "median (s)", "less the single best's, 95%", "replay's PAR10"
     return TextTable(["", *header], rows)
 

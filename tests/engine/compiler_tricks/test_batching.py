@@ -29,8 +29,10 @@ def is_one_loop(work):
 
 
 def work_of(table, method, **rules):
-    own = Setting(table, Rules(cpus=rules.pop("cpus", 1)), Protocol(**rules))
-    return with_neighbours(method_work("own", make_method(method), own, CPU, True)[0], own, CPU)
+    setting = Setting(table, Rules(cpus=rules.pop("cpus", 1)), Protocol(**rules))
+    return with_neighbours(
+        method_work("own", make_method(method), setting, CPU, True)[0], setting, CPU
+    )
 
 
 def run(work, count):
@@ -40,7 +42,7 @@ def run(work, count):
 def in_mode(work, mode, count, **options):
     """Play the first runs of a chunk as another kind of device would."""
     draws = jax.tree.map(
-        lambda own: own[:count],
+        lambda values: values[:count],
         work.draw(jax.devices()[0], np.arange(work.chunk_size, dtype=np.int32)),
     )
     arguments = draws, np.int32(count), *work.play.arguments[2:]
@@ -109,10 +111,10 @@ def test_what_cannot_go_into_one_loop_is_recognised(name):
 
 
 def test_what_cannot_go_into_one_loop_still_runs():
-    own = Allocator(
+    allocator = Allocator(
         "own", lambda problem, forecast, progress: Step(OWN_SHARES["callback"](progress.spent))
     )
-    work = work_of(gj.load_table([[1, 9], [9, 3]]), own)
+    work = work_of(gj.load_table([[1, 9], [9, 3]]), allocator)
     assert not is_one_loop(work)
     assert run(work, 2)["traces.cost"].tolist() == [[4, 4]] * 2
 
@@ -124,13 +126,15 @@ def test_a_jax_that_does_not_take_the_tag(monkeypatch, fault):
 
     modes, real = [], compiling._compile
     monkeypatch.setattr(compiling, "_by_text", {})
-    monkeypatch.setattr(compiling, "_compile", lambda *own: modes.append(own[2]) or real(*own))
+    monkeypatch.setattr(
+        compiling, "_compile", lambda *arguments: modes.append(arguments[2]) or real(*arguments)
+    )
     if fault == "does not link":
         monkeypatch.setattr(batching, "fits_one_function", lambda _: True)
     else:
         replacement = reject if fault == "rejected" else lambda called, **_: called
         monkeypatch.setattr("jax.experimental.xla_metadata.set_xla_metadata", replacement)
-    own = Allocator(
+    allocator = Allocator(
         "own",
         lambda problem, forecast, progress: Step(
             OWN_SHARES["sort"](progress.spent)
@@ -138,7 +142,7 @@ def test_a_jax_that_does_not_take_the_tag(monkeypatch, fault):
             else jnp.array([0.25, 0.75])
         ),
     )
-    work = work_of(gj.load_table([[1, 9], [9, 3]]), own)
+    work = work_of(gj.load_table([[1, 9], [9, 3]]), allocator)
     assert run(work, 2)["traces.cost"].tolist() == [[4, 4]] * 2
     assert modes[-1] is Mode.BATCHED or fault == "does not link"  # a later XLA can link a sort
 
@@ -165,7 +169,9 @@ def test_the_draws_are_those_of_jax(size):
         repetitions = jax.random.bits(repetition, (size, 2)) % 5
         return jax.random.permutation(order, size), repetitions, jax.random.key_data(method)
 
-    np.testing.assert_equal([np.asarray(own)[2] for own in ours[:3]], jax.device_get([*expected()]))
+    np.testing.assert_equal(
+        [np.asarray(values)[2] for values in ours[:3]], jax.device_get([*expected()])
+    )
 
 
 def test_neighbours_and_points_are_sought_only_for_a_method_that_reads_them(small, monkeypatch):

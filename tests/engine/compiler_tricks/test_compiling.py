@@ -85,8 +85,8 @@ def test_a_large_constant_of_own_code_is_never_stale():
 
 def test_one_method_is_traced_anew_in_each_replay():
     share = [0.25, 0.75]
-    own = gj.allocators.Allocator("own", lambda *_: gj.allocators.Step(jnp.array(share)))
-    method = gj.methods.gambleta([own])
+    allocator = gj.allocators.Allocator("own", lambda *_: gj.allocators.Step(jnp.array(share)))
+    method = gj.methods.gambleta([allocator])
     assert cost(method) == 4
     share[:] = 1.0, 0.0
     assert cost(method) == 5

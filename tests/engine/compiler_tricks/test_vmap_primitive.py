@@ -41,5 +41,5 @@ def test_the_inline_forms_give_what_they_replace():
     random = np.random.default_rng(0)
     given = random.random((3, 40, 50), np.float32), random.random(5000, np.float32)
     replaced = jax.extend.core.jaxpr_as_fun(without_library_calls(jax.make_jaxpr(mixed)(*given)))
-    for own, expected in zip(jax.jit(replaced)(*given), mixed(*given), strict=True):
-        np.testing.assert_allclose(own, expected, rtol=1e-5)
+    for found, expected in zip(jax.jit(replaced)(*given), mixed(*given), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-5)

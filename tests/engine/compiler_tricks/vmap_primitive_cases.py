@@ -42,8 +42,11 @@ def transformations():
     same(run(lambda key: gj.play("uniform", ARRAYS, key).arm, KEYS[0]), 0)
     run(lambda key: gj.play("uniform", ARRAYS, key).order, KEYS[0], is_fast=False)
     same(run(jax.vmap(jax.vmap(cost, (None, 0)), (0, None)), KEYS, WEIGHTS), EXACT)
-    same(run(lambda: lax.map(lambda own: jax.vmap(cost, (0, None))(KEYS, own), WEIGHTS)).T, EXACT)
-    same(run(jax.vmap(lambda key: lax.map(lambda own: cost(key, own), WEIGHTS)), KEYS), EXACT)
+    same(
+        run(lambda: lax.map(lambda weight: jax.vmap(cost, (0, None))(KEYS, weight), WEIGHTS)).T,
+        EXACT,
+    )
+    same(run(jax.vmap(lambda key: lax.map(lambda weight: cost(key, weight), WEIGHTS)), KEYS), EXACT)
     same(run(lambda flag: lax.cond(flag, cost, lambda _: 0.0, KEYS[0]), True), EXACT[0])
     same(run(jax.vmap(jax.jacfwd(cost, 1), (0, None)), KEYS, 0.5, is_fast=False), -4 + 8 - 28)
     assert jax.jit(jax.vmap(cost))(KEYS[:0]).shape == (0,)
@@ -58,8 +61,11 @@ def float64():
 
 
 def what_keeps_the_plain_form():
-    own = gj.allocators.Allocator("own", lambda *_: gj.allocators.Step(jnp.array([0.5, 0.5])))
-    same(run(jax.vmap(lambda key: gj.play(own, ARRAYS, key).cost.sum()), KEYS, is_fast=False), 20)
+    allocator = gj.allocators.Allocator("own", lambda *_: gj.allocators.Step(jnp.array([0.5, 0.5])))
+    same(
+        run(jax.vmap(lambda key: gj.play(allocator, ARRAYS, key).cost.sum()), KEYS, is_fast=False),
+        20,
+    )
     mesh, spec = Mesh(jax.devices(), "keys"), PartitionSpec("keys")
     sharded = jax.device_put(KEYS, NamedSharding(mesh, spec))
     same(run(jax.vmap(cost), sharded, is_fast=False), EXACT[0])
