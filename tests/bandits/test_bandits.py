@@ -15,7 +15,7 @@ from gambleta_jax.bandits import draw_arm
 from gambleta_jax.bandits.base import first_state
 from gambleta_jax.bandits.catalogue import BANDITS, make_bandit
 from gambleta_jax.bandits.ucb import log_lower_limit
-from scripts.results.unknown_range import clipped_gaussians
+from scripts.results.unknown_range import Game, clipped_gaussians
 from tests.reference import bandits as plain
 
 PLAIN = {
@@ -265,7 +265,8 @@ def test_a_long_lead_is_worked_off_at_the_same_trial_as_in_float64(name):
 )
 def test_the_regrets_of_hadiji_and_stoltzs_own_code(deviation, ahb, ucb):
     bandits = ["ahb", f"gaussian-ucb:sigma={2 * deviation}"]
-    result = gj.regret(clipped_gaussians(10, 10_000, deviation), bandits, 128, trials=10_000)
+    losses = clipped_gaussians(Game(deviation, gap=0.1), shift=0)
+    result = gj.regret(losses, bandits, 128, arms=10, trials=10_000)
     for outcome, (mean, error) in zip(result.bandits.values(), (ahb, ucb), strict=True):
         margin = 3 * np.hypot(error, stats.sem(outcome.pseudo_regret))
         assert abs(outcome.pseudo_regret.mean() - mean) < margin

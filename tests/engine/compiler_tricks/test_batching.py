@@ -1,5 +1,7 @@
 """One compiled loop, plain ``vmap`` and the accelerator's staggered loop play the same game."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -66,7 +68,9 @@ def test_replays_agree(small, method, rules, mode):
     work = work_of(small, method, **rules)
     assert is_one_loop(work)
     loop = staggered if mode is Mode.ACCELERATED else None
-    alone, trajectory = run(work, 8), in_mode(work, mode, 8, loop=loop)
+    options = dataclasses.replace(work.play.options["options"], loop=loop)
+    alone = run(work, 8)
+    trajectory = in_mode(work, mode, 8, options=options)
     # Rounding can still decide at the edge of a bin, and that ordering then takes another path.
     same = np.isclose(trajectory.cost, alone["traces.cost"], rtol=2e-3)
     assert same[:, :5].all()
