@@ -133,7 +133,7 @@ def warm_parts(
         "on the same folds and with the same feature costs: "
         "`forest` is scikit-learn's extra trees on log costs, and "
         f"the others are from asf {offline['asf-lib'][0]}, with scikit-learn's default forests "
-        "([their script](../../scripts/results/aslib/choose.py)). "
+        "([their script](../../scripts/results/aslib/offline.py)). "
         f"The pairwise one, being slow, was run on up to {MOST_FOR_PAIRWISE} solvers. "
         "Run2Survive's figures are as published by Tornede et al. "
         "(ACML 2020), whose protocol may differ.",
