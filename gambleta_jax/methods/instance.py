@@ -193,6 +193,7 @@ def run_turns(problem: Problem, truth: Truth, run: RunState, turns: Turns) -> Ru
         passed = jnp.where(solved, needed, jnp.minimum(time, problem.cutoff - elapsed))
         status = jnp.where(is_late, out_of_time.value, run.status)
         ran_for = jnp.where(runs, passed, 0)
+        assert run.repeated is not None
         after = RunState(
             progress=Progress(jnp.maximum(spent, ran_for), elapsed + passed),
             status=jnp.where(solved, Status.SOLVED.value, status),
@@ -212,7 +213,7 @@ def run_turns(problem: Problem, truth: Truth, run: RunState, turns: Turns) -> Ru
 def advance(problem: Problem, truth: Truth, run: RunState, step: Step) -> RunState:
     """Run under one share until an algorithm finishes, the step ends or the cutoff comes."""
     runtimes = truth.runtimes
-    (spent, elapsed) = run.progress
+    spent, elapsed = run.progress
     share = jnp.asarray(step.share, spent.dtype)
     duration = jnp.asarray(step.duration, spent.dtype)
     can_end = (share > 0) & (runtimes < jnp.inf)  # a quotient with `inf` has no derivative
