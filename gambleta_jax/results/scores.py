@@ -151,18 +151,26 @@ def scores_of(variant: Variant, measure: str) -> Scores:
         raise InputError(f"these results have no {measure}.")
     rows = {}
     left_out = {}
+    scored_as: dict[str, str] = {}  # by a table's hash
     for name, table in figures.items():
         values = table[measure].reindex(methods)
+        digest = _table_digest(variant.members[name])
         if are_tables and table["gap_closed"].isna().all():
             left_out[name] = "it has no gap between a single best and the oracle"
         elif values.isna().any():
             left_out[name] = f"it has no {measure} for {values.index[values.isna()][0]}"
+        elif digest and scored_as.setdefault(digest, name) != name:
+            left_out[name] = f"it is the same table as {scored_as[digest]}"
         else:
             basis = table["mean_cost"].reindex(methods) if measure in _FROM_COST else values
             rows[name] = _with_ties(values.to_numpy(float), basis.to_numpy(float))
     columns = pd.Index(methods, name="method" if are_tables else "bandit")
     values = pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)
     return Scores(measure=measure, values=values, left_out=left_out)
+
+
+def _table_digest(result: Result) -> str | None:
+    return result.table.get("sha256") if isinstance(result, ReplayResult) else None
 
 
 def _contestants(result: Result) -> pd.DataFrame:

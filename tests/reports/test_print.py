@@ -1,5 +1,6 @@
 """From many scenarios to a paper's table and figures."""
 
+import dataclasses
 import json
 import shutil
 import subprocess
@@ -140,6 +141,8 @@ def test_results_of_earlier_releases_get_the_statistics(
 ):
     monkeypatch.setattr("gambleta_jax.reports.report.result_figures", lambda _: {})
     stored = gj.load_results(Path(__file__).parents[1] / f"results/version-{version}")
-    gj.save_results(gj.Results(dict.fromkeys("ab", stored.tables["sample"])), tmp_path)
+    sample = stored.tables["sample"]
+    another = dataclasses.replace(sample, table=sample.table | {"sha256": "0" * 64})
+    gj.save_results(gj.Results({"a": sample, "b": another}), tmp_path)
     assert "Across the scenarios" in gj.write_report(tmp_path).read_text("utf-8")
     assert (tmp_path / "report/ranks.pdf").exists()

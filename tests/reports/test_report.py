@@ -50,7 +50,8 @@ def test_a_report_is_self_contained_and_keeps_names_as_text(tmp_path):
 def test_a_report_of_tables_and_a_sweep(tmp_path, monkeypatch):
     monkeypatch.setattr("gambleta_jax.reports.report.result_figures", lambda _: {})  # as above
     tables = {
-        name: gj.replay(gj.load_table([[1, 9], [9, 2]], name=name), "uniform", 1) for name in "ab"
+        name: gj.replay(gj.load_table([[1, 9], [9, time]], name=name), "uniform", 1)
+        for name, time in {"a": 2, "b": 3}.items()
     }
     games = gj.sweep_regret([[0, 1]] * 8, runs=2, trials=[4, 8]).games
     gj.save_results(gj.Results(tables, games, {"c": "<b>broken</b>"}, complete=False), tmp_path)

@@ -161,6 +161,15 @@ def test_in_a_profile_over_instances_a_timeout_is_within_no_ratio():
     }
 
 
+def test_a_table_under_a_second_name_counts_once():
+    uneven = gj.load_table([[1, 9], [9, 1]])
+    even = gj.load_table([[1, 5], [5, 1]])
+    results = gj.sweep_replay({"a": uneven, "b": even, "copy": uneven}, "uniform", 1)
+    with pytest.warns(gj.InputWarning, match="copy is left out .* the same table as a"):
+        found = results.aggregate().loc["uniform"]
+    assert (found["mean"], found["tables"]) == (pytest.approx((0.75 + 0.5) / 2), 2)
+
+
 def test_variants_of_a_table_are_not_scenarios():
     random = np.random.default_rng(0)
     tables = [gj.load_table(random.lognormal(size=(9, 2)), name=name) for name in "ab"]
