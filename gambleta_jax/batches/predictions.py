@@ -77,6 +77,8 @@ def _by_place(
         return list(predicted)
     if not all(_is_row(value) and len(value) == len(algorithms) for value in predicted):
         raise InputError(f"{source}: it has the shape {_shape(predicted)}. {wanted}")
+    if np.array(predicted).dtype == bool:  # as costs, they would choose one that is not marked
+        raise InputError(f"{source}: it holds True and False, which are no costs. {wanted}")
     costs = np.array(predicted, float)
     if np.isnan(costs).any():
         row, column = np.argwhere(np.isnan(costs))[0]

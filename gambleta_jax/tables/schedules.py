@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,7 @@ from gambleta_jax.tables.options import ReadLog, ReadOptions
 
 MAX_ENTRIES = 1000  # in one schedule
 _BEFORE_JSON = b"\xef\xbb\xbf \t\r\n"  # a byte order mark, and white space
+_TIME_LIMIT = re.compile(r"budget|limit|cutoff|^time(out)?\b", re.IGNORECASE)  # in a column's name
 
 
 class Entry(NamedTuple):
@@ -111,6 +113,12 @@ def _whole_number(text: str) -> int | float:
 
 def _rows_of_sheet(source: Any) -> Iterator[tuple[str, str, Any]]:
     sheet = read_sheet(source, ReadOptions(), ReadLog())
+    if title := next(filter(_TIME_LIMIT.search, sheet.header), None):
+        raise InputError(
+            f"{sheet.source}: the column {title!r} may hold time limits, but each algorithm in a "
+            "table runs to the cutoff. Remove the column, or give the schedules as JSON, such as "
+            '{"a.cnf": [["glucose", 10], "probsat"]}.'
+        )
     instances = sheet["instance"].cells()
     algorithms = sheet["algorithm"].cells()
     for row, (instance, algorithm) in enumerate(zip(instances, algorithms, strict=True)):

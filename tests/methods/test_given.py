@@ -132,6 +132,8 @@ def test_a_bad_schedule_is_refused_where_it_stands(write, value, message):
         ("a.csv", "instance,algorithm\nw,a\nx,d\ny,c\nz,c", "line 3: unknown algorithm 'd'"),
         ("a.csv", "instance,algorithm\nw,a\nw,b", "line 3: 'w' has another schedule"),
         ("a.csv", "instance,choice\nw,a", "unknown column 'algorithm'"),
+        ("a.csv", "instance,algorithm,timeLimit\nw,a,2", "'timeLimit' may hold time limits"),
+        ("a.csv", "instance,algorithm,Time (s)\nw,a,2", "may hold time limits"),
         ("a.json", '{"w": "a", "w": "b"}', "'w' has another schedule"),
         ("a.json", '{"w": "a",\n}', "not valid JSON .*line 2"),
         ("a.json", '[["w", "a"]]', "expected an object by instance"),

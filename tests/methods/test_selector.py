@@ -180,6 +180,7 @@ def test_each_form_of_prediction(folded, make):
         (lambda _: np.ones((3, 20)), r"shape \(3, 20\)"),
         (lambda _: np.ones(20), r"shape \(20,\)"),
         (lambda _: np.full((20, 3), np.nan), "instance '0': the cost of 'a' is NaN"),
+        (lambda _: np.eye(20, 3, dtype=bool), "True and False, which are no costs"),
         (lambda _: np.zeros(20, int), "instance '0': unknown algorithm '0'"),
         (lambda _: {"0": "a"}, r"nothing for instance '3' \(19 missing"),
         (lambda features: frame(features)[["a", "b"]], "nothing for algorithm 'c'"),
