@@ -39,7 +39,11 @@ def cross_validate(name: str, tables: list[gj.RuntimeTable], work: Path) -> pd.D
     if results.failures:
         raise SystemExit(f"{name} failed: {results.failures}")
     rows = [
-        {"table": table, "selector": name, **result.figures().loc[name, ["mean_cost", "gap_closed"]]}
+        {
+            "table": table,
+            "selector": name,
+            **result.figures().loc[name, ["mean_cost", "gap_closed"]],
+        }
         for table, result in results.tables.items()
     ]
     return pd.DataFrame(rows)
