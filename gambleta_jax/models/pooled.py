@@ -14,7 +14,7 @@ from gambleta_jax.models.grid import Forecast, TimeGrid, grid_over
 from gambleta_jax.models.lag import LagSums, covariate, lag_discount
 from gambleta_jax.models.ledger import NUM_NEIGHBOURS, Counts, Record, Totals, make_ledger
 from gambleta_jax.models.long_runs import LongRuns, long_runs_can_pay
-from gambleta_jax.numerics import CompensatedSum, Scalar, matmul, power, quotient, row
+from gambleta_jax.numerics import HUGE, CompensatedSum, Scalar, matmul, power, quotient, row
 
 
 class Priors(NamedTuple):
@@ -259,7 +259,9 @@ def _model(problem: Problem, settings: pooled_hazards) -> Model:
         if state.long_runs is not None:
             runs = state.long_runs.add_runs(problem.cutoff, example.runtimes, finished)
             state = state._replace(long_runs=runs)
-        return add(state, (example.instance, True), finished, trail)
+        # This adds 0. Unless the ledger's write waits for its read, XLA copies all of it.
+        instance = example.instance + (both[1].min() < -HUGE)
+        return add(state, (instance, True), finished, trail)
 
     return Model(init, predict, update, follow, study)
 
