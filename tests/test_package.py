@@ -96,15 +96,13 @@ def public_callables():
             member = getattr(module, name)
             if inspect.isfunction(member) or inspect.isclass(member):
                 yield name, member
-            is_type = inspect.isclass(member) and not name.islower()
-            if not is_type:
+            if not inspect.isclass(member) or name.islower():  # a factory is no type
                 continue
             # A field's default may be a function, and is explained as a field.
             for attribute in vars(member).keys() - getattr(member, "__annotations__", {}).keys():
                 method = getattr(member, attribute, None)
-                if (
-                    inspect.isfunction(method) or inspect.ismethod(method)
-                ) and not attribute.startswith("_"):
+                is_method = inspect.isfunction(method) or inspect.ismethod(method)
+                if is_method and not attribute.startswith("_"):
                     yield f"{name}.{attribute}", method
 
 
@@ -114,7 +112,7 @@ def test_every_public_argument_field_and_return_value_is_explained():
         if inspect.isclass(member) and issubclass(member, Exception):
             continue
         text = member.__doc__ or ""
-        entries = re.findall(r"(?m)^ +([*\w, ]+):", text)
+        entries = re.findall(r"(?m)^ +([*\w]+(?:, [*\w]+)*):", text)
         explained = set(re.findall(r"\w+", " ".join(entries)))
         signature = inspect.signature(member)
         for argument in signature.parameters.keys() - explained - {"self"}:

@@ -224,6 +224,13 @@ class _Renamed(Preset):
         return self.method
 
 
+def without_new_name(method: AnyMethod) -> AnyMethod:
+    """Undo ``named``, so that a built-in method can be told by its class."""
+    while isinstance(method, _Renamed):
+        method = method.method
+    return method
+
+
 @lenient()
 def checked_start(method: AnyMethod, problem: Problem) -> Player:
     """Set a method up, and check that it suits a problem with or without a training set."""

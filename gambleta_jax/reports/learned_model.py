@@ -38,11 +38,9 @@ class LearnedModel:
     ) -> Float[np.ndarray, "*times K"]:
         """Return each algorithm's chance of finishing by a time, or by each of several.
 
-        The ``features`` are one instance's, in the table's order. It need not be in the table.
-
         Args:
             time: A running time.
-            features: An instance's features, in the table's order.
+            features: An instance's, in the table's order. It need not be in the table.
         """
         names = self._setting.table.feature_names
         values = np.asarray(features, float).ravel()
@@ -110,6 +108,7 @@ def learn_model(
 
     Args:
         table: From ``load_table``, or a scenario from ``generate``.
+        method: Any that learns runtime distributions, given as for ``replay``.
         seed: Decides the ordering.
 
     Returns:

@@ -14,7 +14,7 @@ from gambleta_jax.engine.setting import Setting
 from gambleta_jax.engine.trajectory import Trajectory
 from gambleta_jax.errors import InputError
 from gambleta_jax.methods import informed
-from gambleta_jax.methods.base import AnyMethod
+from gambleta_jax.methods.base import AnyMethod, without_new_name
 from gambleta_jax.methods.instance import Status, fault_error
 from gambleta_jax.models import Forecast, Problem
 from gambleta_jax.models.grid import forecasts_in
@@ -40,7 +40,7 @@ def learn_forecasts(setting: Setting, method: AnyMethod) -> Callable[[Point], Fo
         return forecasts_in(method.start(problem).begin(state, instance, key).briefing)
 
     found = jax.eval_shape(predict, ordering.init(), arrays.problem, np.int32(0))
-    if not found or isinstance(method, informed):
+    if not found or isinstance(without_new_name(method), informed):
         raise InputError(f"{method.name} learns no runtime distributions. Try gambleta3.")
     blank = Trajectory.empty(arrays.problem, ordering.player, size, ())
     state, played = jax.jit(lambda: ordering.play(ordering.init(), blank, 0, size))()
