@@ -86,7 +86,7 @@ def test_a_useless_feature_does_no_harm(method, rules, optimised):
 
 
 def test_replay_says_where_a_scenarios_settings_can_be_swept():
-    with pytest.raises(gj.InputError, match="makes several results.*Use sweep_replay"):
+    with pytest.raises(gj.InputError, match=r"makes several results.*Use sweep_replay"):
         gj.replay(gj.generate(instances=5), sweep={"signal": [0, 1]})
 
 
