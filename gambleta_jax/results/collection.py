@@ -39,6 +39,10 @@ class Results:
     complete: bool = True
     recipe: dict[str, str] = dataclasses.field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        if not (isinstance(self.tables, Mapping) and isinstance(self.games, Mapping)):
+            raise InputError("Results takes mappings from names to results, as tables= and games=.")
+
     @classmethod
     def of(cls, results: "Result | Results") -> "Results":
         """Wrap a single result.

@@ -255,3 +255,8 @@ def test_text_with_a_semicolon_is_quoted(tmp_path):
     assert (tmp_path / "cells.csv").read_text() == '"name","cost"\n"a;=2+2",1.5\n"\'=1",""\n'
     write_csv(tmp_path / "header.csv", pd.DataFrame({"a;=2+2": np.float32([0.5])}))
     assert (tmp_path / "header.csv").read_text() == '"a;=2+2"\n0.5\n'
+
+
+def test_results_without_names_are_refused():
+    with pytest.raises(gj.InputError, match="mappings from names"):
+        gj.Results([made_up("a", oracle=[1], uniform=[2])])

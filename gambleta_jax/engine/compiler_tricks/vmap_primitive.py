@@ -39,7 +39,7 @@ from gambleta_jax.numerics.jax_settings import JaxSettings, current_settings, le
 SWITCH = "GAMBLETA_FAST_PLAY"
 # Of jaxlib. `scripts/test-jax` tests them, and must pass before one is added.
 TESTED_SERIES = "0.8", "0.9", "0.10", "0.11", "0.12"
-SURVIVES_SHARD_MAP = not jaxlib.__version__.startswith("0.11.")  # whose compiler crashes there
+SURVIVES_SHARD_MAP = not jaxlib.__version__.startswith("0.11.")  # it crashes on the primitive
 
 
 Level = tuple[int, tuple[bool, ...]]  # of a `vmap`: its size, and which arguments have its axis
@@ -147,6 +147,8 @@ def _trace(call: _Call, _settings: JaxSettings) -> tuple[Any, Any]:
 
 def is_allowed() -> bool:
     """Whether this series of JAX was tested, and the user has not turned the loop off."""
+    if not SURVIVES_SHARD_MAP and jax.sharding.get_abstract_mesh().manual_axes:
+        return False
     is_off = os.environ.get(SWITCH, "").strip().lower() in ("0", "false", "no", "off")
     return not is_off and jax.default_backend() == "cpu" and _is_tested(jaxlib.__version__)
 
@@ -233,7 +235,7 @@ def _is_on_one_device(module: Any) -> bool:
     """XLA cannot split the loop among devices, and an export may meet any number of them."""
     axes = module.axis_context
     if hasattr(axes, "mesh"):
-        is_alone = SURVIVES_SHARD_MAP and set(axes.manual_axes) >= set(axes.mesh.axis_names)
+        is_alone = set(axes.manual_axes) >= set(axes.mesh.axis_names)
     else:
         is_alone = getattr(axes, "num_devices", None) == 1
     return is_alone and not module.lowering_parameters.for_export

@@ -155,8 +155,8 @@ def main(options: Options) -> None:
             study="aslib",
             method=PLUS,
         ),
-        "`gambleta-plus` was tuned on some of them. All twelve served as a check on how it learns "
-        "its lag, which was designed on generated tables.",
+        "The model of `gambleta-plus` was tuned on some of them. None is held out: its long runs "
+        "were designed on all twelve, which also served as a check on how it learns its lag.",
         tuning_table(results),
         "![Gap closed on each scenario](gap-closed.png)",
         scenario_table(results),
