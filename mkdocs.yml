@@ -71,6 +71,7 @@ nav:
       - The order of the instances: results/orders/README.md
       - Restarts: results/restarts/README.md
       - What learning costs: results/generated/README.md
+      - Whole methods as arms: results/arms/README.md
       - Training on a budget: results/budget/README.md
       - Coverage of the intervals: results/intervals/README.md
       - The optimiser: results/optimiser/README.md

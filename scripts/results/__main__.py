@@ -11,7 +11,7 @@ from gambleta_jax.batches.cache import use_cache
 # Each study, and the option that it cannot do without.
 STUDIES = {
     **dict.fromkeys(("sat-unsat", "bandits", "unknown-range", "generated", "restarts", "shares")),
-    **dict.fromkeys(("regret", "orders", "aslib", "budget", "optimiser"), "aslib"),
+    **dict.fromkeys(("regret", "orders", "aslib", "budget", "arms", "optimiser"), "aslib"),
     "intervals": None,
     "live": "satlib",
     "smt": "smt",
@@ -22,6 +22,7 @@ PATHS = {
     "smt": "SMT-LIB problems, in a folder for each family",
     "reference": "a CSV of the peers' mean PAR10: scenario, bj_e_thompson, degroote_linear",
     "published": "a CSV of scenario and run2survive_published",
+    "online": "a CSV of published regrets: scenario, thompson_rev, thompson_rev_sd",
     "work": "keep raw results here, and resume from them",
 }
 

@@ -112,8 +112,7 @@ def gaps_of(figures: pd.DataFrame, start: str) -> pd.DataFrame:
     gaps = rows.pivot(index="scenario", columns="method", values="gap_closed")
     gaps = gaps[rows["method"].unique()]
     alone = gaps.filter(like=" alone")
-    usual = [alone.loc[name, alone.drop(name).mean().idxmax()] for name in alone.index]
-    return gaps.assign(**{USUAL: usual, BEST: alone.max(axis=1)})
+    return gaps.assign(**{USUAL: alone[alone.mean().idxmax()], BEST: alone.max(axis=1)})
 
 
 def lead(gaps: pd.DataFrame, bandit: str, rival: str) -> Difference:
@@ -136,16 +135,18 @@ def findings(gaps: pd.DataFrame) -> str:
     """Answer the three questions, for the bandit that closes more of the gap."""
     bandit = gaps[list(BANDITS)].mean().idxmax()
     num_near = (gaps[bandit] > gaps[BEST] - NEAR).sum()
+    usual = gaps.filter(like=" alone").mean().idxmax().removesuffix(" alone")
     verdicts = {
         rival: lead(gaps, bandit, rival).verdict("worse", "better", "not significantly different")
         for rival in (RANDOM, USUAL)
     }
     return (
         f"GambleTA closes {gaps[bandit].mean():.2f} of the gap with `{bandit}`, the better of two "
-        f"bandits. It comes within {NEAR} of the best arm on {num_near} of {len(gaps)} scenarios. "
+        f"bandits, and equal shares alone {gaps['uniform alone'].mean():.2f}. "
+        f"It comes within {NEAR} of the best arm on {num_near} of {len(gaps)} scenarios. "
         f"Against a random arm ({gaps[RANDOM].mean():.2f}) it is {verdicts[RANDOM]}, and against "
-        f"always taking the arm that is best on average ({gaps[USUAL].mean():.2f}) it is "
-        f"{verdicts[USUAL]}."
+        f"always taking the arm that is best on average (`{usual}`, {gaps[USUAL].mean():.2f}) "
+        f"it is {verdicts[USUAL]}."
     )
 
 
@@ -189,7 +190,7 @@ def published_parts(figures: pd.DataFrame, path: Path) -> list[str | TextTable]:
         f"Ours lies within one published standard deviation on {len(rows) - len(outside)} of "
         f"{len(rows)} scenarios{', and not on ' + ', '.join(outside) if len(outside) else ''}. "
         "The protocols differ a little: their code charges every feature step, where we use and "
-        "charge the default ones.",
+        "charge the default ones. That matters where a scenario has expensive further steps.",
         TextTable(["scenario", "published", "thompson-rev", "deviations", "thompson"], rows),
     ]
 
@@ -211,15 +212,15 @@ def write(figures: pd.DataFrame, published: Path | None) -> None:
         "scenarios. `gambleta-plus` was tuned on these scenarios, and the other arms and the "
         f"bandits were not. {made_by('arms')}",
         f"- **{RANDOM.capitalize()}** is drawn for each instance with equal chances.\n"
-        f"- **{USUAL.capitalize()}** is the one that closes most of the gap on the other "
-        "scenarios. It plays every instance.\n"
+        f"- **{USUAL.capitalize()}** is the one with the best mean over these "
+        "scenarios. It plays every instance of all of them.\n"
         f"- **{BEST.capitalize()}** is the best on this scenario, in hindsight, when each plays "
         "every instance. The regret that the paper bounds is against a weaker rival: an arm that "
         "has learned only from the instances for which it was drawn.",
         "## From a cold start",
         *start_parts(cold),
         "## With a training set",
-        f"{TRAINING_FOLDS} of a scenario's ten folds are the training set, on which the bandit "
+        f"The training set is {TRAINING_FOLDS} of a scenario's 10 folds, on which the bandit "
         "learns too. The rest is played in random order, while all but the forest learn on. The "
         "forest is [extra trees on log costs](../../scripts/results/forests.py). As this is slow "
         "to compile, it takes every second scenario by name.",

@@ -18,10 +18,10 @@ def test_the_chooser_draws_as_the_bandit_that_it_stands_for(name):
     np.testing.assert_array_equal(*chances)
 
 
-def test_the_best_arm_on_average_is_chosen_on_the_other_scenarios():
+def test_the_best_arm_on_average_is_the_same_on_all_scenarios():
     gaps = pd.DataFrame({"a alone": [9.0, 0, 0], "b alone": [1.0, 2, 3]}, list("xyz"))
     figures = gaps.rename_axis("scenario").reset_index()
     figures = figures.melt("scenario", var_name="method", value_name="gap_closed")
     found = arms.gaps_of(figures.assign(start=arms.COLD), arms.COLD)
-    assert found[arms.USUAL].tolist() == [1, 0, 0]
+    assert found[arms.USUAL].tolist() == [9, 0, 0]
     assert found[arms.BEST].tolist() == [9, 2, 3]
