@@ -190,7 +190,7 @@ def published_parts(figures: pd.DataFrame, path: Path) -> list[str | TextTable]:
         f"Ours lies within one published standard deviation on {len(rows) - len(outside)} of "
         f"{len(rows)} scenarios{', and not on ' + ', '.join(outside) if len(outside) else ''}. "
         "The protocols differ a little: their code charges every feature step, where we use and "
-        "charge the default ones. That matters where a scenario has expensive further steps.",
+        "charge the default ones. Whether that causes the differences is not known.",
         TextTable(["scenario", "published", "thompson-rev", "deviations", "thompson"], rows),
     ]
 
