@@ -26,8 +26,8 @@ class Game(NamedTuple):
 OUT = RESULTS / "unknown-range"
 ARMS = 10
 TRIALS = 100_000
-RUNS = 300
-SCALES = 0.01, 0.1, 1, 10, 100
+RUNS = 128
+SCALES = 0.01, 1, 100
 PUBLISHED = Game(deviation=0.1, gap=0.1), Game(deviation=0.5, gap=0.1)
 # The gap is about the standard error of a difference after explore-then-commit's 465 pulls.
 SMALL_GAP = Game(deviation=0.5, gap=0.03)
