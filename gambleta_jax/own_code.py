@@ -67,7 +67,8 @@ def import_from(folder: Path, module_name: str) -> Any:
         _forget(top_names & _imported.keys())
     importlib.invalidate_caches()
     # Python takes bytecode for current if the source has the same size and second.
-    wrote_no_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    wrote_no_bytecode = sys.dont_write_bytecode
+    sys.dont_write_bytecode = True
     sys.path.insert(0, str(folder))
     try:
         module = importlib.import_module(module_name)

@@ -99,8 +99,8 @@ def tuning_table(results: gj.Results) -> TextTable:
     gaps["lead"] = gaps[PLUS] - gaps["gambleta3"]
     groups = gaps.groupby(np.where(gaps.index.isin(TUNED_ON), "tuned on", "the others"), sort=False)
     rows = [
-        [f"{name} ({len(own)})", *map(two_decimals, [*own.mean(), own[PLUS].min()])]
-        for name, own in groups
+        [f"{name} ({len(group)})", *map(two_decimals, [*group.mean(), group[PLUS].min()])]
+        for name, group in groups
     ]
     return TextTable(["scenarios", *gaps.columns, f"{PLUS}'s worst"], rows)
 
@@ -111,7 +111,8 @@ def peer_table(results: gj.Results, reference: pd.DataFrame) -> TextTable:
     for name, result in results.tables.items():
         rows.append([name])
         for method, column in AUTHORS_COLUMNS.items():
-            costs, theirs = result.costs()[method], reference[column][name]
+            costs = result.costs()[method]
+            theirs = reference[column][name]
             deviations = (costs.mean() - theirs) / (costs.std() / np.sqrt(3))
             rows[-1] += [tables.number(costs.mean()), tables.number(theirs), f"{deviations:+.1f}"]
     return TextTable(

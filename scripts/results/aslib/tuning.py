@@ -58,20 +58,20 @@ def changed(name: str, value: float) -> Hyperparameters:
 
 def gaps(variants: dict[str, Hyperparameters], case: tuple[gj.RuntimeTable, str]) -> pd.Series:
     """Return the gap that each variant closes on one table under one protocol."""
-    (table, protocol), hardware = case, Hardware("cpu")
+    (table, protocol) = case
+    hardware = Hardware("cpu")
     rules, orderings = PROTOCOLS[protocol]
     if protocol == "two features":
         table = dataclasses.replace(
             table, features=table.features[:, :2], feature_names=table.feature_names[:2]
         )
     families = FAMILIES[table.name] if protocol == "by family" else None
-    setting, span = (
-        Setting(table, Rules(SEED), Protocol(families=families, **rules)),
-        range(orderings),
-    )
+    setting = Setting(table, Rules(SEED), Protocol(families=families, **rules))
+    span = range(orderings)
     baselines = run_chunk(baseline_work(setting, hardware), span, hardware)
     oracle, best = (
-        baselines[f"{own}.cumulative_cost"][:, -1].mean() for own in ("oracle", "single_best")
+        baselines[f"{baseline}.cumulative_cost"][:, -1].mean()
+        for baseline in ("oracle", "single_best")
     )
     found = {}
     for name, tuned in variants.items():

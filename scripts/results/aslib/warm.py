@@ -45,7 +45,7 @@ def with_interval(folds: gj.Results, gaps: pd.DataFrame) -> TextTable:
     ends = folds.summary().xs(WARM, level="method")[
         ["gap_instance_ci95_low", "gap_instance_ci95_high"]
     ]
-    intervals = [tables.interval_text(own.tolist()) for _, own in ends.iterrows()]
+    intervals = [tables.interval_text(interval.tolist()) for _, interval in ends.iterrows()]
     table = with_mean(gaps)
     intervals += [""] * (len(table.rows) - len(intervals))
     return table.with_column(f"{WARM}: 95% interval", intervals)
@@ -55,9 +55,9 @@ def tuning_parts(out: Path) -> list[str | TextTable]:
     """Say what each constant is worth, from the file that ``tuning.py`` writes."""
     table = pd.read_csv(out / "tuning.csv", index_col=["scenario", "protocol"])
     figures = summary(table)
-    rows = [[name, *(f"{own:.3f}" for own in row)] for name, row in figures.iterrows()]
+    rows = [[name, *(f"{gap:.3f}" for gap in row)] for name, row in figures.iterrows()]
     rows.append(
-        ["chosen on the other scenarios", *(f"{own:.3f}" for own in held_out(table)), "", ""]
+        ["chosen on the other scenarios", *(f"{gap:.3f}" for gap in held_out(table)), "", ""]
     )
     return [
         f"## The hyperparameters of `{WARM}`",
@@ -82,7 +82,7 @@ def true_cutoff(
     """Give the figures again for the scenario whose runs stopped before its stated cutoff."""
     name, cutoff = SHORTER_CUTOFF
     again = run_study_file(
-        study, work, [own for own in scenarios if own.name == name], by_family, cutoff
+        study, work, [folder for folder in scenarios if folder.name == name], by_family, cutoff
     )
     gaps = gaps_closed(results)[method].astype(float)
     gaps[name] = gaps_closed(again)[method][name]
@@ -111,7 +111,7 @@ def warm_parts(
 ) -> list[str | TextTable]:
     """Run the studies, write their figure and tables, and return the page's parts."""
     sweep = run_study_file("aslib-warm", work, scenarios)
-    named = [own for own in scenarios if own.name in FAMILIES]
+    named = [folder for folder in scenarios if folder.name in FAMILIES]
     families = run_study_file("aslib-folds", work and work / "families", named, by_family=True)
     write_csv(out / "families.csv", families.summary())
     offline = pd.read_csv(out / "offline.csv")
