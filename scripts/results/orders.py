@@ -242,7 +242,7 @@ def main(options: Options) -> None:
         "GambleTA3 is set beside the same method with two stochastic bandits. The controls are a "
         "random arm, and equal shares (`uniform`), to which no order matters. UCB is told the "
         "standard deviation of the costs under equal shares. No bandit was tuned; `gambleta-plus` "
-        f"was, on some of the scenarios. The 95% intervals are over {ORDERINGS} orderings or, for "
+        f"was, on the ASlib scenarios. The 95% intervals are over {ORDERINGS} orderings or, for "
         f"ASlib, over the scenarios, with {SCENARIO_ORDERINGS} orderings of each. "
         f"{made_by('orders')}",
         f"**Does the adversarial bandit pay for itself?** {answer(leads)} A case is an order on "
