@@ -257,6 +257,6 @@ def test_text_with_a_semicolon_is_quoted(tmp_path):
     assert (tmp_path / "header.csv").read_text() == '"a;=2+2"\n0.5\n'
 
 
-def test_results_without_names_are_refused():
+def test_results_without_names_are_refused(made_up):
     with pytest.raises(gj.InputError, match="mappings from names"):
         gj.Results([made_up("a", oracle=[1], uniform=[2])])
