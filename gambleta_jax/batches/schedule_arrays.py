@@ -105,11 +105,16 @@ def given_turns(setting: Setting, method: given, is_arm: bool) -> Turns:
     is_played = _can_be_played(setting)
     if (is_missing & is_played).any():
         raise _missing_error(table, method, is_missing & is_played)
+    if is_arm and setting.protocol.test is not None and is_missing[~is_played].all():
+        raise InputError(
+            f"{schedules.source} has no schedule for any training instance of {table.name}, so "
+            "GambleTA could not compare its arms. Add some, or replay it as a method by itself."
+        )
     if is_arm and is_missing.any():
         warnings.warn(
             f"{schedules.source}: {is_missing.sum():,} of the {np.sum(~is_played):,} training "
             f"instances of {table.name} have no schedule. GambleTA compares its arms only on "
-            "those that have one, and with none it draws an arm at random.",
+            "those that have one.",
             InputWarning,
             stacklevel=1,
         )

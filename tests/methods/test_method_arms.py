@@ -130,6 +130,13 @@ def test_arms_are_compared_only_where_a_given_one_has_schedules():
         assert gj.replay(table, method, 2, test=range(10)).means["gambleta"] == 2
 
 
+def test_a_given_arm_with_schedules_only_for_the_test_set_is_refused():
+    table = gj.load_table([[2.0, 30.0]] * 60, cutoff=100)
+    method = gambleta(["uniform", given(dict.fromkeys(range(10), "0"))], "random")
+    with pytest.raises(gj.InputError, match="no schedule for any training instance"):
+        gj.replay(table, method, 2, test=range(10))
+
+
 def test_the_command_and_a_study_take_methods_as_arms(write, command, tmp_path):
     table = write("instance,a,b\n" + "".join(f"i{row},2,30\n" for row in range(9)))
     choices = write(json.dumps({f"i{row}": "a" for row in range(9)}), "mine.json")
